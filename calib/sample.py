@@ -1,11 +1,12 @@
 """Which dates and quotes an estimator sees: the sample choices of Gruber (2015), and thinning of dense strikes."""
 
+import datetime
 from collections.abc import Iterator
-from typing import Literal, Self, get_args
+from typing import Any, Literal, Self, get_args
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from ..sim.arrays import Flags, Floats, Ints
 from ..sim.errors import InputError
@@ -19,6 +20,8 @@ Weekday = Literal["monday", "tuesday", "wednesday", "thursday", "friday"]
 class SampleChoice(Settings):
     """The `[sample]` table. By default everything stays."""
 
+    start: str | None = None  # The first date, as YYYY-MM-DD.
+    end: str | None = None  # The last date, which is kept too.
     weekday: Weekday | None = None
     # One date a month: the weekday (Wednesday, if none is given) of the week before the third Friday.
     monthly: bool = False
@@ -29,8 +32,22 @@ class SampleChoice(Settings):
     min_price: float | None = Field(None, ge=0)  # In currency.
     max_strikes: int | None = Field(None, ge=2)  # For each date and maturity, spread evenly over its moneyness.
 
+    @field_validator("start", "end", mode="before")
+    @classmethod
+    def _iso_date(cls, value: Any) -> str | None:
+        if value is None:
+            return None
+        if isinstance(value, datetime.date | np.datetime64):
+            return str(value)[:10]
+        try:
+            return datetime.date.fromisoformat(str(value)).isoformat()
+        except ValueError:
+            raise InputError(f"'{value}' is not a date. Write YYYY-MM-DD.") from None
+
     @model_validator(mode="after")
-    def _check_days(self) -> Self:
+    def _check_order(self) -> Self:
+        if self.start and self.end and self.start > self.end:
+            raise InputError(f"start is {self.start}, after end, {self.end}. Swap them.")
         if self.min_days is not None and self.max_days is not None and self.min_days > self.max_days:
             raise InputError(f"min_days is {self.min_days:g}, above max_days, {self.max_days:g}. Swap them.")
         return self
@@ -46,12 +63,10 @@ class SampleChoice(Settings):
         return panel if dates.all() else panel.take_dates(np.flatnonzero(dates)), left_out
 
     def keep_dates(self, date: NDArray[np.datetime64]) -> Flags:
-        days = date.astype("datetime64[D]")
-        weekday = get_args(Weekday).index(self.weekday or "wednesday")
-        if self.monthly:
-            third_friday = np.busday_offset(days.astype("datetime64[M]"), 2, roll="forward", weekmask="Fri")
-            return days == third_friday - np.timedelta64(11 - weekday, "D")
-        return np.is_busday(days, weekmask=[day == weekday or not self.weekday for day in range(7)])
+        keep = np.ones(len(date), dtype=bool)
+        for _, passes in self._date_filters(date.astype("datetime64[D]")):
+            keep &= passes
+        return keep
 
     def keep_quotes(self, panel: Panel) -> tuple[Flags, dict[str, int]]:
         """Which quotes stay, and the others counted under the first rule they break. Each date is judged alone."""
@@ -65,10 +80,22 @@ class SampleChoice(Settings):
             keep[np.flatnonzero(keep)] = stays
         return keep, {reason: count for reason, count in left_out.items() if count}
 
+    def _date_filters(self, days: NDArray[np.datetime64]) -> Iterator[tuple[str, Flags]]:
+        if self.start:
+            yield f"before {self.start}", days >= np.datetime64(self.start)
+        if self.end:
+            yield f"after {self.end}", days <= np.datetime64(self.end)
+        name = self.weekday or "wednesday"
+        weekday = get_args(Weekday).index(name)
+        if self.monthly:
+            third_friday = np.busday_offset(days.astype("datetime64[M]"), 2, roll="forward", weekmask="Fri")
+            yield f"not on the month's {name.title()}", days == third_friday - np.timedelta64(11 - weekday, "D")
+        elif self.weekday:
+            yield f"not on a {name.title()}", np.is_busday(days, weekmask=[day == weekday for day in range(7)])
+
     def _filters(self, panel: Panel) -> Iterator[tuple[str, Flags]]:
-        if self.weekday or self.monthly:
-            which = "the month's" if self.monthly else "a"
-            yield f"not on {which} {(self.weekday or 'wednesday').title()}", self.keep_dates(panel.date)[panel.day]
+        for reason, passes in self._date_filters(panel.date.astype("datetime64[D]")):
+            yield reason, passes[panel.day]
         days = np.round(panel.maturity * 365, 9)
         if self.min_days is not None:
             yield f"under {self.min_days:g} days to expiry", days >= self.min_days

@@ -53,6 +53,7 @@ class Gatherer:
             with reading(source):
                 for table, plan in self._planned(source):
                     self.plans.append(plan)
+                    self.findings.used |= plan.used
                     self.account.files += 1
                     for text in plan.notes:
                         self.account.note(text)

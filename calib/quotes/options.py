@@ -1,6 +1,7 @@
 """The options of the reader: the `[data]` table of a study file, less `quotes`."""
 
 import datetime
+import os
 import re
 from pathlib import Path
 from typing import Any, Literal, Self
@@ -141,6 +142,13 @@ class ReadOptions(Settings):
         except LookupError:
             raise InputError(f"Unknown encoding '{name}'. Name one such as cp1251 or shift_jis.") from None
         return name
+
+
+def is_store(given: Any) -> bool:
+    """Whether what is given as quotes names a store, and not files or a table."""
+    if not isinstance(given, str | os.PathLike):
+        return False
+    return "://" in str(given) or Path(os.path.expanduser(given), "zarr.json").is_file()
 
 
 def how_to_set(option: str, *values: str) -> str:

@@ -1,26 +1,50 @@
 """Reading quotes from Python."""
 
 import warnings
+from pkgutil import resolve_name
 from typing import Any
 
 import pandas as pd
 
-from .account import QuoteWarning
-from .options import ReadOptions
+from .account import Account, QuoteWarning
+from .options import ReadOptions, is_store
 from .stream import QuoteStream
+
+# Only the cluster layer knows stores, so its reader is looked up when one is met.
+_STORE_READER = "smilecube.cluster.studies.sources:stored_quotes"
 
 
 def read_quotes(paths: Any, **options: Any) -> pd.DataFrame:
     """Cleaned out-of-the-money quotes, ordered by date, maturity and moneyness.
 
-    `paths` is a file, a folder, a glob, a DataFrame or an xarray cube, or a list of them. The options are those of
-    a study's `[data]` table (docs/quotes.md). The columns are date, expiry, settlement, maturity, strike, forward,
-    discount, moneyness and iv, with bid and ask where they are known. `.attrs["account"]` holds what was dropped and
-    why, and its warnings are also issued as `QuoteWarning`.
+    Parameters
+    ----------
+    paths
+        A file, a folder, a glob, a DataFrame or an xarray cube, or a list of them. Or one smilecube store, of an
+        import or of a study: its quotes come back as they were stored, before any `[sample]`.
+    **options
+        Those of a study's `[data]` table (docs/quotes.md). With a store they filter its quotes further.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The columns are date, expiry, settlement, maturity (years), strike, forward, discount, moneyness (log(K/F))
+        and iv (a decimal), with bid and ask where they are known. `.attrs["account"]` holds what was dropped and
+        why, and its warnings are also issued as `QuoteWarning`.
     """
-    stream = QuoteStream(paths, ReadOptions.read(options))
-    quotes = pd.concat(stream, ignore_index=True)
-    quotes.attrs["account"] = stream.account.as_dict()
-    for text in stream.account.warnings:
+    given = paths[0] if isinstance(paths, list | tuple) and len(paths) == 1 else paths
+    if is_store(given):
+        quotes, account = resolve_name(_STORE_READER)(given)
+        if options:
+            quotes, account = _cleaned(quotes, options)
+    else:
+        quotes, account = _cleaned(paths, options)
+    quotes.attrs["account"] = account.as_dict()
+    for text in account.warnings:
         warnings.warn(text, QuoteWarning, stacklevel=2)
     return quotes
+
+
+def _cleaned(sources: Any, options: dict[str, Any]) -> tuple[pd.DataFrame, Account]:
+    stream = QuoteStream(sources, ReadOptions.read(options))
+    return pd.concat(stream, ignore_index=True), stream.account

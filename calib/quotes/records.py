@@ -37,6 +37,7 @@ class Findings:
     others: set[str] = field(default_factory=set)  # the underlyings left out
     secids: set[str] = field(default_factory=set)
     styles: set[str] = field(default_factory=set)  # "a" and "e"
+    used: set[str] = field(default_factory=set)  # the options that had an effect
     us: bool = False
 
     def add(self, part: "Findings") -> None:

@@ -56,7 +56,8 @@ class QuoteStream:
             waiting: list[Columns] = []
             rows = 0
             for day in days:
-                if quotes := cleaner.clean(Chain(day, self._snapshot(shelf, day), gatherer.plans, account)):
+                parts = self._snapshot(shelf, day, gatherer.findings.used)
+                if quotes := cleaner.clean(Chain(day, parts, gatherer.plans, account)):
                     waiting.append(quotes)
                     rows += len(quotes["iv"])
                     account.kept += len(quotes["iv"])
@@ -69,7 +70,7 @@ class QuoteStream:
         if not account.kept:
             raise InputError("\n".join(["No quote is usable.", *account.lines()]))
 
-    def _snapshot(self, shelf: Shelf, day: int) -> list[Columns]:
+    def _snapshot(self, shelf: Shelf, day: int, used: set[str]) -> list[Columns]:
         """The date's records at the chosen time. Other times are let go piece by piece, as they may be millions."""
         wanted, crowded = self.options.snapshot, shelf.rows(day) > limits.QUOTES_A_DATE
         times: set[int] = set()
@@ -80,6 +81,7 @@ class QuoteStream:
             raise several_snapshots(day, times)
         chosen = None
         if wanted and times:
+            used.add("snapshot")
             latest = {"first": min(times), "last": max(times)}.get(wanted, read_time(wanted))
             chosen = max((time for time in times if time <= latest), default=NO_TIME)
         parts, rows = [], 0

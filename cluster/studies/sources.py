@@ -5,18 +5,18 @@ import os
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ...calib.panel import Panel
 from ...calib.quotes.account import Account
-from ...calib.quotes.options import ReadOptions
+from ...calib.quotes.options import ReadOptions, is_store
 from ...sim.errors import InputError
 from ...sim.models.base import Model
 from ...sim.surfaces import Surfaces, date_labels
 from ...sim.synthetic import PanelDesign, synthetic_surfaces
+from ..store.audit import find_damage
 from ..store.quote_table import PIECE_ROWS, QuoteTable, frame_of
 from ..store.store import Store
 
@@ -40,7 +40,7 @@ class Source(ABC):
 def source_of(quotes: Any, options: Mapping[str, Any], path: int | None) -> Source:
     """The source that a `[data]` table names."""
     listed = list(quotes) if isinstance(quotes, list | tuple) else [quotes]
-    if len(listed) == 1 and _is_store(listed[0]):
+    if len(listed) == 1 and is_store(listed[0]):
         if options:
             raise InputError(
                 f"'data.{next(iter(options))}' is an option for reading files, and {listed[0]} is a store, which was "
@@ -58,8 +58,18 @@ def source_of(quotes: Any, options: Mapping[str, Any], path: int | None) -> Sour
     return QuoteFiles(listed, ReadOptions.read(options, "data"))
 
 
-def _is_store(given: Any) -> bool:
-    return isinstance(given, str | os.PathLike) and ("://" in str(given) or Path(given, "zarr.json").is_file())
+def stored_quotes(url: str | os.PathLike[str]) -> tuple["pd.DataFrame", Account]:
+    """All the quotes of a store, for `read_quotes`."""
+    import pandas as pd
+
+    store = Store.existing(os.path.expanduser(url))
+    if damage := find_damage(store, decode=False, unmark=False):
+        raise InputError(f"{store.url} has lost {damage[0]}. Import the quotes, or run the study, again.")
+    source = source_of(store.url, {}, None)
+    quotes = pd.concat(source.pieces(), ignore_index=True)
+    if np.array_equal(quotes["time"], (quotes["date"] - quotes["date"][0]) / np.timedelta64(365, "D")):
+        del quotes["time"]
+    return quotes, source.account()
 
 
 class QuoteFiles(Source):

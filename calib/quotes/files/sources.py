@@ -54,7 +54,9 @@ def _files(path: Path, passed_over: list[Path]) -> list[Path]:
     if path.is_file():
         return [path]
     if (path / "zarr.json").exists():
-        raise InputError(f"{path} is a Zarr store. Give it alone to --quotes, or open it and pass its table or cube.")
+        raise InputError(
+            f"{path} is a Zarr store. Give it alone to --quotes or read_quotes, or pass its table or cube."
+        )
     if path.is_dir():
         inside = sorted(file for file in path.rglob("*") if file.is_file() and not _hidden(file.relative_to(path)))
         passed_over += [file for file in inside if not _may_hold_quotes(file)]

@@ -34,6 +34,7 @@ class Table:
     unit: str = "line"
     decimal: str | None = None  # the mark that a number such as 1.234 has, if the container tells
     optional: bool = False  # a workbook's sheet, which may hold something else than quotes
+    option: str | None = None  # the option that its container heeds
 
 
 def piece_of_rows(rows: Iterable[tuple[int, Row]], width: int, wanted: Sequence[int]) -> Piece:

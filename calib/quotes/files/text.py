@@ -59,7 +59,8 @@ def text_table(name: str, stream: IO[bytes], start: bytes, encoding: str | None,
         for line, block in chain([(skipped + 1, body)], blocks):
             yield partial(_parse, block, line, delimiter, numbered[header][1], wanted)
 
-    return Table(name, [row for _, row in numbered], pieces, decimal="." if delimiter == "," else None)
+    decimal = "." if delimiter == "," else None
+    return Table(name, [row for _, row in numbered], pieces, decimal=decimal, option="encoding")
 
 
 def _encoding(start: bytes, given: str | None) -> str:

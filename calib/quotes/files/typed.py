@@ -63,7 +63,7 @@ def workbook_tables(name: str, stream: IO[bytes], only: str | None) -> Iterator[
         head = list(islice(rows, HEAD_ROWS))
         limits.check_columns(name, max(map(filled_width, head), default=0))
         label = name if len(book.worksheets) == 1 else f"{name}, sheet {sheet.title}"
-        yield Table(label, head, partial(_sheet_pieces, head, rows), "row", optional=len(sheets) > 1)
+        yield Table(label, head, partial(_sheet_pieces, head, rows), "row", optional=len(sheets) > 1, option="sheet")
 
 
 def _sheet_pieces(head: list[Row], rest: Iterator[Row], header: int, wanted: Sequence[int]) -> Iterator[Pending]:

@@ -39,6 +39,7 @@ class Plan:
     maturity_in_days: bool = False
     values_assumed: bool = False  # the quotes are taken for prices, though nothing says so
     notes: list[str] = field(default_factory=list)
+    used: set[str] = field(default_factory=set)  # the options that bear on this table
 
     @property
     def wanted(self) -> list[int]:
@@ -75,6 +76,20 @@ class _Planner:
             self.choose_units()
         if self.questions:
             raise InputError(f"{table.name} " + " It also ".join(self.questions))
+        self.note_options()
+
+    def note_options(self) -> None:
+        applies = {
+            "vol_unit": any(map(self.has, VOLATILITIES)),
+            "rate_unit": self.has("rate") or self.has("dividend"),
+            "strike_scale": self.has("strike"),
+            "underlying": any(map(self.has, ("underlying", "root", "symbol"))),
+            "exercise": not self.has("exercise"),
+            "drop_below_tick": self.has("bid", "ask") or self.has("bid_iv", "ask_iv"),
+        }
+        self.plan.used |= {name for name, holds in applies.items() if holds}
+        if self.table.option:
+            self.plan.used.add(self.table.option)
 
     def has(self, *fields: str) -> bool:
         return all(name in side for side in self.plan.sides for name in fields)
@@ -118,6 +133,7 @@ class _Planner:
             self.questions.append("has no date such as 2019-06-11 or 20190611 in its name. Rename it.")
         elif given:
             self.give("date", iso(named) if given == "filename" else given)
+            self.plan.used.add("date")
         elif not self.has("date"):
             hint, choices = "", ['"YYYY-MM-DD"']
             names = [plain_name(cell) for cell in self.plan.header.names]
@@ -148,6 +164,7 @@ class _Planner:
             self.questions.append(_lacks("strike"))
         if self.options.type and not (symbols or self.has("type")):
             self.give("type", self.options.type)
+            self.plan.used.add("type")
         for name, least in [("volume", self.options.min_volume), ("open_interest", self.options.min_open_interest)]:
             if least and not self.has(name):
                 self.questions.append(f"cannot be filtered by min_{name}, since it " + _lacks(name))
@@ -241,6 +258,7 @@ class _Planner:
                 )
 
         if self.has("maturity") and not self.plan.maturity_in_days and not self.plan.layout.cleaned:
+            self.plan.used.add("maturity_unit")
             heading = self.heading("maturity").lower()
             stated = self.options.maturity_unit or next((word for word in ("days", "years") if word in heading), None)
             times = self.sizes(text for text in self.cells("maturity") if not is_tenor(text))

@@ -10,10 +10,11 @@ from ..options import ReadOptions, how_to_set
 from ..records import Columns, Findings
 from ..spelling.dates import iso
 from ..spelling.symbols import CALL, PUT, UNKNOWN
+from ..unused import idle_options
 from . import listings
 from .chain import Chain
 from .contracts import drop_duplicates, set_maturities
-from .forwards import Forwards
+from .forwards import DOUBTFUL_ERROR, Forwards
 from .staleness import Yesterday
 
 CLOSED = "weekend or US market holiday"
@@ -54,13 +55,15 @@ class Cleaner:
         if self.us and not listings.is_open(np.array(chain.day)):
             return self._lose(chain, CLOSED)
         morning_index = bool(self.findings.underlyings & listings.MONTHLY_MORNING)
-        set_maturities(chain, self.options, self.us, morning_index)
-        drop_duplicates(chain, self.options)
+        set_maturities(chain, self.options, self.us, morning_index, self.findings.used)
+        drop_duplicates(chain, self.options, self.findings.used)
         if not len(chain):
             return None
         stale, chain["unchanged"] = self.yesterday.compare(chain) if self.yesterday else (False, chain["line"] < 0)
         if stale and not self.options.keep_stale_dates:
             return self._lose(chain, STALE)
+        if stale:
+            self.findings.used.add("keep_stale_dates")
         self.yesterday = Yesterday(chain)
         return chain.drop(chain["maturity"] <= 0, "expired, or expiring that day")
 
@@ -100,6 +103,8 @@ class Cleaner:
         chain["price"] = chain["price"] - intrinsic
         for name in ("bid", "ask"):
             chain[name] = np.maximum(chain[name] - intrinsic, 0)
+        if (chain["inside"] & ~spare).any():
+            self.findings.used.add("use_in_the_money")
         chain.drop(chain["inside"] & spare, IN_THE_MONEY)
 
     def _volatilities(self, chain: Chain) -> None:
@@ -132,6 +137,13 @@ class Cleaner:
         """Says what only all the dates together show."""
         for text in self.forwards.notes():
             account.note(text)
+        for text in idle_options(self.options, self.findings.used | self.forwards.used):
+            account.note(text)
+        if count := self.forwards.doubtful_rates:
+            account.warn(
+                f"Parity leaves {counted(count, 'interest rate')} with a standard error above {DOUBTFUL_ERROR:.0%},"
+                f" and earlier days do not help. Set {how_to_set('rate', '0.02')}, or give a zero_curve."
+            )
         if dates := self.lost_dates[CLOSED]:
             choice = how_to_set("calendar", '"none"')
             account.note(f"US markets were closed on {listed(dates)}. To keep such dates, set {choice}.")

@@ -16,7 +16,7 @@ _QUOTE = ("bid", "ask", "price", "iv", "bid_iv", "ask_iv")
 _LAST_SATURDAY = int(np.datetime64("2015-01-17", "D").astype(np.int64))
 
 
-def set_maturities(chain: Chain, options: ReadOptions, us: bool, morning_index: bool) -> None:
+def set_maturities(chain: Chain, options: ReadOptions, us: bool, morning_index: bool, used: set[str]) -> None:
     """Adds `morning`, `dated`, `days`, `maturity` and `position`, and sorts by contract."""
     dated = (chain["expiry"] != NO_DATE) & np.isnan(chain["maturity"])
     labels = chain.day + np.ceil(np.nan_to_num(chain["maturity"]) * 365 - 0.5).astype(np.int64)
@@ -32,6 +32,8 @@ def set_maturities(chain: Chain, options: ReadOptions, us: bool, morning_index: 
     monthly = (expiry == last_trade[positions]) | (expiry == friday[positions])
     stated = chain["settlement"]
     unstated = dated & (stated == UNSTATED)
+    if unstated.any():
+        used.add("settlement")
     # Before 2010 an index's monthly options had many roots, but all of them were dated on a Saturday.
     assumed = options.settlement == "am" if options.settlement else saturday & morning_index
     chain["morning"] = (stated == OPEN) | (dated & (stated == MONTHLY) & monthly) | (unstated & assumed)
@@ -48,7 +50,7 @@ def set_maturities(chain: Chain, options: ReadOptions, us: bool, morning_index: 
     chain.take(np.lexsort([chain[name] for name in reversed(CONTRACT)]))
 
 
-def drop_duplicates(chain: Chain, options: ReadOptions) -> None:
+def drop_duplicates(chain: Chain, options: ReadOptions, used: set[str]) -> None:
     twice = chain.same_as_next(*CONTRACT)
     if not twice.any():
         return
@@ -58,6 +60,8 @@ def drop_duplicates(chain: Chain, options: ReadOptions) -> None:
     differs = twice & ~chain.same_as_next(*_QUOTE)
     contract = np.append(0, np.cumsum(~twice))
     disputed = np.isin(contract, contract[1:][differs])
+    if disputed.any():
+        used.add("duplicates")
     if options.duplicates is None and disputed.sum() > max(10, 0.1 * len(chain)):
         row = int(np.argmax(differs))
         choice = how_to_set("duplicates", '"first"', '"last"', '"drop"')

@@ -14,9 +14,12 @@ from ..spelling.dates import iso
 from ..spelling.symbols import CALL, PUT
 from .chain import Chain
 from .curves import ForwardPrices, ZeroCurves
-from .parity import Pairs, near_pairs, pooled_rates
+from .parity import Pairs, near_pairs
+from .rates import ParityRates
 
 INTERPOLATED = "interpolated from that day's other expiries"
+POOLED = "from put-call parity, pooled over the day"
+DOUBTFUL_ERROR = 0.01  # of a rate
 
 
 class Forwards:
@@ -25,6 +28,9 @@ class Forwards:
         self.curves = ZeroCurves(Path(options.zero_curve), options) if options.zero_curve else None
         self.prices = ForwardPrices(Path(options.forward_file), options, secids) if options.forward_file else None
         self.origins: dict[str, Counter[str]] = {"Forwards": Counter(), "Discounts": Counter()}
+        self.used: set[str] = set()  # the options that had an effect
+        self.doubtful_rates = 0
+        self._rates = ParityRates(options.rate)
         self._slopes: list[float] = []
 
     def notes(self) -> list[str]:
@@ -44,26 +50,21 @@ class Forwards:
         options, how = self.options, self.options.forwards
         maturity, starts, slices = np.unique(chain["maturity"], return_index=True, return_inverse=True)
         pairs = _pairs(chain, slices, maturity) if how != "spot" else {}
-        spot, rate, dividend = (
-            _first_known(_by_expiry(chain[name], starts), np.nan if given is None else given)
-            for name, given in [("spot", options.spot), ("rate", options.rate), ("dividend", options.dividend)]
-        )
+        stated = {name: _by_expiry(chain[name], starts) for name in ("spot", "rate", "dividend")}
+        spot, rate, dividend = (_first_known(values, getattr(options, name)) for name, values in stated.items())
         spot[~(spot > 0)] = np.nan
         _refuse_several_spots(chain, spot[slices])
 
         discount = np.full(len(maturity), np.nan)
         if how != "parity":
             self._fill("Discounts", discount, _by_expiry(chain["discount"], starts), "from the file")
-            self._fill("Discounts", discount, np.exp(-_by_expiry(chain["rate"], starts) * maturity), "from the file")
+            self._fill("Discounts", discount, np.exp(-stated["rate"] * maturity), "from the file")
             if self.curves:
                 curve = self.curves.rates(chain.day, maturity)
-                self._fill("Discounts", discount, np.exp(-curve * maturity), "from the zero curve")
-        if pairs:
-            slopes = np.array([pairs[at].discount() if at in pairs else (np.nan, np.nan) for at in range(len(starts))])
-            self._slopes += [slope for slope in slopes[:, 0] if np.isfinite(slope)]
-            pooled = pooled_rates(maturity, *slopes.T)
-            self._fill("Discounts", discount, np.exp(-pooled * maturity), "from put-call parity, pooled over the day")
-        self._fill("Discounts", discount, np.exp(-rate * maturity), "from the given rate")
+                self._fill("Discounts", discount, np.exp(-curve * maturity), "from the zero curve", "zero_curve")
+        if how != "spot":
+            self._fill_from_parity(discount, chain.day, maturity, pairs)
+        self._fill("Discounts", discount, np.exp(-rate * maturity), "from the given rate", "rate")
         if (known := np.isfinite(discount)).any():
             between = np.interp(maturity, maturity[known], -np.log(discount[known]) / maturity[known])
             self._fill("Discounts", discount, np.exp(-between * maturity), INTERPOLATED)
@@ -74,13 +75,16 @@ class Forwards:
             self._fill("Forwards", forward, _by_expiry(chain["forward"], starts), "from the file")
             if self.prices:
                 listed = self.prices.forwards(chain.day, chain["expiry"][starts], chain["morning"][starts])
-                self._fill("Forwards", forward, listed, "from the forward file")
+                self._fill("Forwards", forward, listed, "from the forward file", "forward_file")
         wanting = np.isnan(forward) & np.isfinite(discount)
         implied = [pairs[at].forward(discount[at]) if at in pairs and wanting[at] else 0 for at in range(len(starts))]
         self._fill("Forwards", forward, np.array(implied), "from put-call parity")
+        if options.spot or options.dividend is not None:
+            self._note_carry(maturity, forward, spot, carry, stated)
         self._fill("Forwards", forward, _interpolated(maturity, forward, spot, carry), INTERPOLATED)
         if how != "parity":
-            self._fill("Forwards", forward, spot * np.exp(carry * maturity), "from spot, rate and dividend")
+            given = [name for name in ("spot", "dividend") if np.isnan(stated[name]).any()]
+            self._fill("Forwards", forward, spot * np.exp(carry * maturity), "from spot, rate and dividend", *given)
 
         # Volatilities need no discount. Without a rate, their prices in currency are undiscounted.
         unpriced = np.isfinite(forward) & ~np.logical_or.reduceat(np.isnan(chain["iv"]), starts)
@@ -88,10 +92,35 @@ class Forwards:
         own = (chain["forward"] > 0) & (how == "auto")
         chain["forward"], chain["discount"] = np.where(own, chain["forward"], forward[slices]), discount[slices]
 
-    def _fill(self, what: str, values: Floats, offered: Floats, origin: str) -> None:
+    def _fill_from_parity(self, discount: Floats, day: int, maturity: Floats, pairs: dict[int, Pairs]) -> None:
+        slopes = np.array([pairs[at].discount() if at in pairs else (np.nan, np.nan) for at in range(len(maturity))])
+        self._slopes += [slope for slope in slopes[:, 0] if np.isfinite(slope)]
+        curve, borrows = self._rates.on(day, maturity, *slopes.T)
+        offered = np.exp(-curve.rate * maturity)
+        self.doubtful_rates += int(np.sum(np.isnan(discount) & (offered > 0) & (curve.error > DOUBTFUL_ERROR)))
+        self._fill("Discounts", discount, np.where(borrows, np.nan, offered), POOLED)
+        if self.options.rate is None:
+            self._fill("Discounts", discount, offered, "from put-call parity, with the help of earlier days")
+        elif np.isfinite(slopes).any():
+            self._fill("Discounts", discount, offered, "from put-call parity, with the help of the given rate", "rate")
+
+    def _note_carry(
+        self, maturity: Floats, forward: Floats, spot: Floats, carry: Floats, stated: dict[str, Floats]
+    ) -> None:
+        """Whether the options `spot` and `dividend` change a forward beyond the known expiries."""
+        found = _interpolated(maturity, forward, spot, carry)
+        without = {
+            "spot": _interpolated(maturity, forward, stated["spot"], carry),
+            "dividend": _interpolated(maturity, forward, spot, np.where(np.isnan(stated["dividend"]), np.nan, carry)),
+        }
+        self.used |= {name for name, other in without.items() if not np.array_equal(found, other, equal_nan=True)}
+
+    def _fill(self, what: str, values: Floats, offered: Floats, origin: str, *options: str) -> None:
         taken = np.isnan(values) & (offered > 0)
         values[taken] = offered[taken]
         self.origins[what][origin] += int(taken.sum())
+        if taken.any():
+            self.used.update(options)
 
 
 def _refuse_several_spots(chain: Chain, typical: Floats) -> None:
@@ -104,8 +133,8 @@ def _refuse_several_spots(chain: Chain, typical: Floats) -> None:
         )
 
 
-def _first_known(values: Floats, otherwise: float) -> Floats:
-    return np.where(np.isnan(values), otherwise, values)
+def _first_known(values: Floats, otherwise: float | None) -> Floats:
+    return np.where(np.isnan(values), np.nan if otherwise is None else otherwise, values)
 
 
 def _by_expiry(column: Floats, starts: Ints) -> Floats:

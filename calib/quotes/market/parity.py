@@ -9,8 +9,9 @@ from ....sim.arrays import Floats
 _NEAR = 0.05  # pairs this near the forward are used, or more at long maturities
 _LEAST_PAIRS = 5
 _OUTLIER = 4.0  # in robust standard deviations
-_CURVE_SLOPE = 0.005  # how far the rates of two expiries a year apart are expected to differ
-_PLAUSIBLE_RATES = (-0.1, 0.6)
+_SELF_CHECKING = 8  # so many pairs show their own scatter
+_EXACT = 1e-5  # a smaller scatter, as a share of the quotes' width, is rounding
+_USUAL_NOISE = 5e-4  # of mid prices that come without their spreads, as a share of the strike
 
 
 @dataclass(frozen=True)
@@ -42,9 +43,12 @@ class Pairs:
         x, y = x - np.average(x, weights=weight), y - np.average(y, weights=weight)
         spread = np.sum(weight * x * x)
         slope = np.sum(weight * x * y) / spread
-        # Mid prices on a tick grid can line up by chance, so their scatter counts as at least a part of their width.
-        scatter = max(np.sum(weight * (y - slope * x) ** 2) / max(len(x) - 2, 1), 0.01)
-        return float(-slope), float(np.sqrt(scatter / spread))
+        scatter = np.sqrt(np.sum(weight * (y - slope * x) ** 2) / max(len(x) - 2, 1))
+        # Few pairs, or mid prices on a tick grid, can line up by chance. So their scatter counts as at least a part
+        # of their width, unless they are a model's exact prices.
+        exact = len(x) > 2 and scatter < _EXACT and not _in_ticks(self.difference)
+        least = _EXACT if exact else 0.1 if len(x) >= _SELF_CHECKING else 0.5
+        return float(-slope), float(max(scatter, least) / np.sqrt(spread))
 
 
 def near_pairs(strike: Floats, difference: Floats, width: Floats, maturity: float) -> Pairs:
@@ -55,25 +59,13 @@ def near_pairs(strike: Floats, difference: Floats, width: Floats, maturity: floa
     near = distance <= reach
     noise = np.nan_to_num(width[near]) / 2
     # No pair counts for much more than a typical one.
-    return Pairs(strike[near], difference[near], np.maximum(noise, max(np.median(noise), 1e-12 * strike.max())))
+    typical = np.median(noise) or _USUAL_NOISE * strike[near].max()
+    return Pairs(strike[near], difference[near], np.maximum(noise, max(typical, 1e-12 * strike.max())))
 
 
-def pooled_rates(maturity: Floats, discount: Floats, error: Floats) -> Floats:
-    """A rate for every expiry, from the slopes of those that have one.
-
-    A short expiry's slope says little about its rate. So each takes a mean of the day's rates, weighted by their
-    precision and their nearness: a precise one keeps its own, and a noisy one borrows.
-    """
-    with np.errstate(invalid="ignore", divide="ignore"):
-        rate, noise = -np.log(discount) / maturity, error / (discount * maturity)
-    usable = (rate > _PLAUSIBLE_RATES[0]) & (rate < _PLAUSIBLE_RATES[1]) & (noise < 0.1)
-    if not usable.any():
-        return np.full(len(maturity), np.nan)
-    rate, noise, known = rate[usable], noise[usable], maturity[usable]
-    centre = np.quantile(rate, 0.5, weights=1 / np.hypot(noise, 0.005), method="inverted_cdf")
-    agrees = np.abs(rate - centre) <= 0.05 + 3 * noise
-    weights = agrees / (noise**2 + (_CURVE_SLOPE * (maturity[:, None] - known)) ** 2)
-    return np.sum(weights * rate, axis=1) / weights.sum(axis=1)
+def _in_ticks(prices: Floats) -> bool:
+    """Whether they are differences of the mids of quotes in cents."""
+    return bool(np.allclose(200 * prices, np.rint(200 * prices), rtol=0, atol=1e-3))
 
 
 def _inliers(residual: Floats, noise: Floats) -> np.ndarray:
