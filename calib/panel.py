@@ -20,6 +20,7 @@ T = TypeVar("T")
 # The columns of a quote table that estimators and error measures use, if they are there. Prices are in currency.
 MARKET_COLUMNS = ("strike", "forward", "discount", "bid", "ask")
 SYNTHETIC_FORWARD = 100.0
+QUOTE_ORDER = ["date", "maturity", "moneyness"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +45,7 @@ class Panel:
             raise InputError(f"{unusable} quotes lack a maturity, moneyness or iv. Drop them, or use read_quotes.")
         if quotes.empty:
             raise InputError("There are no quotes. Loosen the filters, or give other files.")
-        table = quotes.sort_values(["date", "maturity", "moneyness"], kind="stable")
+        table = quotes.sort_values(QUOTE_ORDER, kind="stable")
         date, starts = np.unique(table["date"].to_numpy("datetime64[s]"), return_index=True)
         calendar_time = (date - date[0]) / np.timedelta64(365, "D")
         return cls(
@@ -103,6 +104,13 @@ class Panel:
     def day(self) -> Ints:
         """For each quote, the position of its date."""
         return np.repeat(np.arange(self.dates), np.diff(self.offsets))
+
+    def frame(self) -> "pd.DataFrame":
+        """The quotes as a table, with a row for each."""
+        import pandas as pd
+
+        quotes = {"maturity": self.maturity, "moneyness": self.moneyness, "iv": self.iv}
+        return pd.DataFrame({"date": self.date[self.day], "time": self.time[self.day], **quotes, **self.market})
 
     def where(self, keep: Flags) -> Self:
         """Only the marked quotes. Every date stays."""

@@ -22,6 +22,7 @@ COMMANDS = {
     "status": ("status", "Show the units done, failed and left, also while the study runs."),
     "report": ("report", "Print a store's tables, or write a page with its figures."),
     "export": ("export", "Write a store's tables or variables as CSV, Parquet or LaTeX."),
+    "accuracy": ("accuracy", "Draw the papers' approximations against exact prices."),
 }
 
 

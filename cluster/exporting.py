@@ -9,18 +9,22 @@ import pandas as pd
 from ..analysis.report.document import Table
 from ..analysis.report.formats import as_csv, as_latex
 from ..sim.errors import InputError, suggest
-from .reporting import report_of
+from .corrections import correction_warnings
+from .reporting import report_of, study_of
 from .store.audit import find_damage, stored_variables
 from .store.quote_table import PIECE_ROWS, QuoteTable
 from .store.store import Store
+from .studies.results import Results
 
 _ENDINGS = {"csv": ".csv", "parquet": ".parquet", "latex": ".tex"}
-_QUOTES = "quotes"
+_QUOTES, _RESIDUALS = "quotes", "residuals"
 
 
 def list_contents(store: Store) -> list[str]:
     lines = [f"--table {table.name:<24}{table.title}" for table in report_of(store).tables]
     lines += [f"--table {_QUOTES:<24}The cleaned quotes"] * _has_quotes(store)
+    if _residuals(store) is not None:
+        lines.append(f"--table {_RESIDUALS:<24}Each quote beside its fitted volatility")
     return lines + [f"--variable {name:<21}({', '.join(store.arrays.sizes(name))})" for name in _variables(store)]
 
 
@@ -29,25 +33,26 @@ def export(store: Store, table: str | None, variable: str | None, out: Path | No
         raise InputError("--table and --variable each choose what to export. Give only one.")
     kind = _format(kind, out)
     partial = store.record("study") is not None and not store.ledger.complete
-    if variable or (table == _QUOTES and _has_quotes(store)):
+    if variable or table == _RESIDUALS or (table == _QUOTES and _has_quotes(store)):
         if kind == "latex":
             raise InputError("Only the report's tables are written as LaTeX. Use --format csv or parquet.")
         if partial or find_damage(store, decode=False, unmark=False):
             raise InputError(f"{store.url} is not finished, so its arrays have gaps. Run the study again first.")
-        _write(
-            _array_pieces(store, variable) if variable else _quote_pieces(store),
-            _file(out, variable or _QUOTES, kind),
-            kind,
-        )
+        if variable:
+            pieces = _array_pieces(store, variable)
+        else:
+            pieces = _quote_pieces(store) if table == _QUOTES else _residual_pieces(store)
+        _write(pieces, _file(out, variable or str(table), kind), kind)
+        for warning in correction_warnings(store):
+            print(f"Warning: {warning}", file=sys.stderr)
         return
     report = report_of(store)
     tables = {each.name: each for each in report.tables}
     if not tables:
         raise InputError(f"{store.url} has no results yet. Run the study again first.")
     if table is not None and table not in tables:
-        raise InputError(
-            f"The store has no table '{table}'. {suggest(table, [*tables, *[_QUOTES] * _has_quotes(store)])}"
-        )
+        known = [*tables, _QUOTES, _RESIDUALS] if _has_quotes(store) else list(tables)
+        raise InputError(f"The store has no table '{table}'. {suggest(table, known)}")
     for name in [table] if table else tables if out and not out.suffix else [next(iter(tables))]:
         _write_table(tables[name], _file(out, name, kind), kind, partial)
     for warning in report.warnings:
@@ -121,6 +126,29 @@ def _variables(store: Store) -> list[str]:
 def _quote_pieces(store: Store) -> Iterator[pd.DataFrame]:
     table = QuoteTable(store.arrays, _QUOTES)
     return map(table.frame, table.pieces())
+
+
+def _residuals(store: Store) -> Iterator[pd.DataFrame] | None:
+    finished = store.record("study") is not None and store.ledger.complete
+    return study_of(store).residuals(Results(store)) if finished else None
+
+
+def _residual_pieces(store: Store) -> Iterator[pd.DataFrame]:
+    if (pieces := _residuals(store)) is None:
+        raise InputError(
+            f"{store.url} holds no fit of quotes. Give the store of an estimate, evaluate or premia study, or of one"
+            " point of a sweep, which is in its folder 'points'."
+        )
+
+    def fitted() -> Iterator[pd.DataFrame]:
+        unfitted = 0
+        for piece in pieces:
+            unfitted += int(piece["model_iv"].isna().sum())
+            yield piece.dropna(subset="model_iv")
+        if unfitted:
+            print(f"Note: {unfitted:,} quotes have no fitted volatility, and so no row.", file=sys.stderr)
+
+    return fitted()
 
 
 def _array_pieces(store: Store, name: str) -> Iterator[pd.DataFrame]:

@@ -8,9 +8,12 @@ from pathlib import Path
 from ..analysis.report.document import Report
 from ..analysis.report.quotes import account_report
 from ..sim.errors import InputError
+from .corrections import correction_warnings
 from .store.audit import find_damage, stage_statuses
 from .store.files import Files
 from .store.store import Store
+from .studies.base import Study
+from .studies.panel_study import sample_report
 from .studies.registry import load_study
 from .studies.results import Results
 from .study_file import allow_imports_from
@@ -20,10 +23,21 @@ def report_of(store: Store, check: bool = True) -> Report:
     """With `check`, a store with missing chunks is refused: they would read as NaN."""
     if check and (damage := find_damage(store, decode=False, unmark=False)):
         raise InputError(f"{store.url} has lost {damage[0]}. Run the study again to repair it.")
-    if store.record("study") is None:
-        return account_report(store.arrays.attrs("quotes")["account"], {})
+    report = _report(store)
+    report.warnings += correction_warnings(store)
+    return report
+
+
+def study_of(store: Store) -> Study:
+    """The study that made the store."""
     allow_imports_from(Path.cwd())
-    study, results = load_study(store.record("given")), Results(store)
+    return load_study(store.record("given"))
+
+
+def _report(store: Store) -> Report:
+    if store.record("study") is None:
+        return account_report(store.arrays.attrs("quotes")["account"], {}) + sample_report(Results(store))
+    study, results = study_of(store), Results(store)
     if store.ledger.complete:
         return study.report(results)
     left = [
@@ -49,7 +63,12 @@ def write_page(store: Store, report: Report, target: str | os.PathLike[str] | No
     page = as_page(
         title + " (partial)" * (not store.ledger.complete and bool(study)), report, json.dumps(record, indent=2)
     )
-    place = Files(target or f"{store.url.removesuffix('.zarr')}.html").url
+    return save_page(page, target or f"{store.url.removesuffix('.zarr')}.html")
+
+
+def save_page(page: str, target: str | os.PathLike[str]) -> str:
+    """Returns where the page now is."""
+    place = Files(target).url
     folder, _, name = place.replace(os.sep, "/").rpartition("/")
     Files(folder or "/").write(name, page.encode())
     return place

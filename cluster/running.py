@@ -11,6 +11,7 @@ from distributed import Client
 from ..sim.errors import InputError, NumericalFailure
 from .backends.choice import choose_backend
 from .backends.connection import Connection
+from .corrections import correction_warnings, note_continuation
 from .runner import worker
 from .runner.driver import Driver
 from .runner.job import Job
@@ -92,6 +93,9 @@ def run_table(
         points = point_jobs(store, study)
         if damage := find_damage(store, decode=False):
             progress.say(f"Repairing {len(damage)} missing chunks, such as {damage[0]}")
+        note_continuation(store)
+        for warning in [] if store.ledger.complete else correction_warnings(store):
+            progress.say(warning)
         address = worker.Address(store.url, store.url, lock.token, worker.code_version(), tuple(import_folders))
         with closing(Pool(connect, address, progress, lock.check)) as pool:
             driver = Driver(pool, address, progress)

@@ -48,10 +48,11 @@ def _draw_over_time(root: xr.Dataset, summary: xr.Dataset, measure: str, label: 
     first, factor = root.isel(window=0, missing_dims="ignore"), SHOWN[measure][1]
     tested = factor * summary["loss"].isel(test=0, drop=True)
     before = factor * first[measure].isel(date=first["in_sample"].values).reset_coords(drop=True)
-    _draw_lines(top, xr.concat([before, tested], "date"), label)
+    _draw_lines(top, xr.concat([before, tested], "date").sortby("date"), label)
     saved = (tested.sel(model=summary.attrs["benchmark"], drop=True) - tested).transpose("model", "date")
     _draw_lines(bottom, saved.cumsum("date").where(saved.notnull()), f"total saved ({UNITS[measure]})", smooth=False)
-    for axes in (top, bottom) if before.size else ():
+    precedes = before.size and before["date"].values[-1] < tested["date"].values[0]
+    for axes in (top, bottom) if precedes else ():
         axes.axvspan(before["date"].values[0], tested["date"].values[0], color="0.92", zorder=0, label="in sample")
     top.set(xlabel="", ylim=(0, None))
     legend_above(canvas)

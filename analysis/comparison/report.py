@@ -1,6 +1,7 @@
 """The report of a comparison."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -8,16 +9,25 @@ import xarray as xr
 from ...calib.evaluation.holdout import SAME_DATE
 from ...calib.evaluation.tracking import LEAST_PRICE
 from ..report.document import Report
+from ..report.skew_and_term import skew_and_term_report
 from . import tables
 from .figures import comparison_figures
 from .inference import FEWEST_DATES
 from .measures import Comparison
+from .periods import in_own_window, periods_report, tested_dates
 
 _SHORT_SAMPLE = 100
 
 
-def comparison_report(root: xr.Dataset, summary: xr.Dataset, options: Comparison) -> Report:
-    found = [tables.measures_table(summary)]
+def comparison_report(
+    root: xr.Dataset,
+    summary: xr.Dataset,
+    options: Comparison,
+    periods: Mapping[str, tuple[Any, Any]] | None = None,
+    factors: xr.Dataset | None = None,
+) -> Report:
+    by_period = periods_report(root, periods or {}, options)
+    found = [tables.measures_table(summary), *by_period.tables]
     if summary.sizes["test"] > 1:
         found.append(tables.harder_table(summary, options))
     found += tables.pair_tables(summary, options)
@@ -26,12 +36,20 @@ def comparison_report(root: xr.Dataset, summary: xr.Dataset, options: Comparison
     layouts += [("within_spread", "delta", False), ("rmse", "moneyness", False), ("rmse", "moneyness", True)]
     found += [tables.bin_table(summary, *layout) for layout in dict.fromkeys(layouts)]
     found += tables.estimate_tables(root)
-    return Report(
+    report = Report(
         [tables.ranking_table(summary, options), *(table for table in found if table.frame.size)],
         comparison_figures(root, summary, options),
         list(_warnings(summary.sel(period="out_of_sample"))),
-        list(_notes(root, summary.sel(period="out_of_sample"))),
+        [*_notes(root, summary.sel(period="out_of_sample")), *by_period.notes],
     )
+    return report if factors is None else report + _skew_and_term(root, factors)
+
+
+def _skew_and_term(root: xr.Dataset, factors: xr.Dataset) -> Report:
+    tested = tested_dates(root)
+    fitted = in_own_window(factors["fitted"], root).isel(date=tested).transpose("model", "date", "factor")
+    fits = {str(each["model"].item()): each.to_pandas() for each in fitted}
+    return skew_and_term_report(factors["market"].isel(date=tested).to_pandas(), fits, "test dates")
 
 
 def _warnings(tested: xr.Dataset) -> Iterator[str]:

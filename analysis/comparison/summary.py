@@ -71,10 +71,12 @@ def gains(values: Any, benchmark: Any, measure: Any) -> Floats:
 
 
 def _pieces(marks: Flags) -> Iterator[dict[str, Any]]:
-    """The marked dates of each window, which follow each other, in short runs."""
+    """The marked dates of each window, in short runs."""
     for window, dates in enumerate(map(np.flatnonzero, marks)):
-        for start in dates[::_DATES_A_READ]:
-            yield {"window": window, "date": slice(start, min(start + _DATES_A_READ, dates[-1] + 1))}
+        for start in range(0, len(dates), _DATES_A_READ):
+            run = dates[start : start + _DATES_A_READ]
+            unbroken = run[-1] - run[0] == len(run) - 1
+            yield {"window": window, "date": slice(run[0], run[-1] + 1) if unbroken else run}
 
 
 def _joined(variable: xr.DataArray, pieces: list[dict[str, Any]]) -> Floats:

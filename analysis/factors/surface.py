@@ -3,6 +3,7 @@
 from typing import Any, Literal
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from scipy.special import ndtri
 
@@ -63,6 +64,11 @@ def surface_factors(quotes: Source, method: Literal["delta", "regression"] = "de
         raise InputError(f"Unknown method '{method}'. {suggest(method, methods)}")
     measure, names = methods[method]
     return described(by_date(quotes, measure, {"name": list(names)}).to_dataset("name"), names)
+
+
+def factor_frame(quotes: Source) -> pd.DataFrame:
+    """`surface_factors` by delta, with a row for each date."""
+    return surface_factors(quotes).reset_coords(drop=True).to_pandas()
 
 
 def differences(vols: Floats) -> Floats:

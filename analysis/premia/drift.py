@@ -6,6 +6,8 @@ import numpy as np
 import xarray as xr
 from scipy.optimize import least_squares
 
+from ...calib.likelihood.mean_targeting import mean_penalty, moves_every_mean
+from ...calib.optimise.space import Space
 from ...sim.arrays import Floats
 from ...sim.errors import InputError
 from ...sim.models.base import Model
@@ -19,7 +21,8 @@ STEPS_A_PARAMETER = 3
 def physical_drift(model: Model, state: xr.DataArray) -> dict[str, Any]:
     """The `physical` mapping whose exact conditional mean predicts each state best from the one before.
 
-    It is weighted least squares within the search box. Noise in the states makes the reversion look too fast.
+    It is weighted least squares within the search box, among the drifts that keep the two measures equivalent, and
+    tied to the states' own mean.
     """
     model, state = affine(model), labelled_state(model, state)
     if state.dims != ("date", "component") or "time" not in state.coords:
@@ -38,18 +41,21 @@ def physical_drift(model: Model, state: xr.DataArray) -> dict[str, Any]:
     variances, axes = np.linalg.eigh(covariance)
     whiten = axes / np.sqrt(np.maximum(variances, 1e-6 * variances[:, -1:] + 1e-300))[:, None]
 
-    def physical(point: Floats) -> dict[str, Any]:
-        return model.physical_from(dict(zip(box, point.tolist(), strict=True)))
+    start = model.physical_parameters()
+    box = {label: (min(low, start[label]), max(high, start[label])) for label, (low, high) in box.items()}
+    space, targeted = Space(model, box, model.parameters(), frozenset(box)), moves_every_mean(model, box)
 
-    def surprises(point: Floats) -> Floats:
+    def physical(point: Floats) -> dict[str, Any]:
+        values = space.values(point)
+        return model.physical_from({label: values[label] for label in box})
+
+    def residuals(point: Floats) -> Floats:
         try:
             constant, slope, *_ = model.dynamics(physical(point)).transition(gaps)
         except InputError:
-            return np.full(after.size, 1e6)
-        return np.einsum("di,dij->dj", after - constant - np.einsum("dij,dj->di", slope, before), whiten).ravel()
+            return np.full(after.size + after.shape[1], 1e6)
+        surprises = after - constant - np.einsum("dij,dj->di", slope, before)
+        mean = mean_penalty(surprises)[1] if targeted else np.zeros(after.shape[1])
+        return np.append(np.einsum("di,dij->dj", surprises, whiten), mean)
 
-    start = np.array(list(model.physical_parameters().values()))
-    low, high = np.transpose(list(box.values()))
-    return physical(
-        least_squares(surprises, start, bounds=(np.fmin(low, start), np.fmax(high, start)), x_scale="jac").x
-    )
+    return physical(least_squares(residuals, space.point(start), bounds=(0, 1), x_scale="jac").x)

@@ -14,15 +14,20 @@ from ..factors.components import principal_components
 from ..factors.feasible import feasible_set, feasible_share
 from ..factors.states import state_factors, state_summary, stochastic_coefficients
 from ..factors.surface import level_residuals
+from ..forecasts.factors import factor_predictors
 from ..forecasts.regression import predictive_regression
 from ..forecasts.strategy import timing_strategy
 from ..forecasts.threshold import threshold_regression
+from ..forecasts.windows import checked_target, designs
 from .jump_ratio import jump_ratio, with_jump_ratio
 from .realised import swap_payoffs
 from .term_structure import expected_variance, premium_loadings, smile_price, variance_premia
 
 SURFACE_PREDICTORS = ["level", "skew", "term_structure"]
 LEVEL_QUANTILES = (0.2, 0.5, 0.8)
+LEAST_SHARED = 0.5  # Of a target's dates, for a set of predictors to narrow the others' to its own.
+_OTHER_DATES = "on fewer dates than the other predictors, so not comparable"
+_FIT = ["r2_in", "r2_out", "training_dates", "test_dates", "note"]
 
 
 @dataclass(frozen=True)
@@ -87,19 +92,32 @@ class Findings:
         variance = expected_variance(self.model, physical, self.state, tau).where(known)
         premium = variance_premia(self.model, physical, self.state, tau)["total"].where(known)
         implied = {"realised_variance": variance, "payoff": premium, "excess_return": premium}
-        rows = []
-        for target, own in implied.items():
-            predictors: dict[str, Any] = {
-                "state": self.state,
+        by, fits, targets = self._sorting("first_share"), {}, {}
+        for name, own in implied.items():
+            predictors = {
+                "state": self.state.to_dataset("component"),
                 "surface": self.surface[SURFACE_PREDICTORS],
                 "model": own.to_dataset(name="model"),
             }
-            fits = {name: predictive_regression(self._payoffs[target], x, self.split) for name, x in predictors.items()}
-            rows.append(_stacked(fits, "predictors"))
-        returns, by = self._payoffs["excess_return"], self._sorting("first_share")
+            fits[name], targets[name] = _on_common_dates(self._payoffs[name], predictors, self.split)
+        returns = targets["excess_return"]
         regimes = threshold_regression(returns, self.state, by, self.split).assign_attrs(by=by.attrs["long_name"])
-        groups = {"forecasts": _stacked(dict(zip(implied, rows, strict=True)), "target"), "threshold": regimes}
+        groups = {"forecasts": _stacked(fits, "target"), "threshold": regimes}
+        if len(self.model.components) > 1:
+            groups["factor_forecasts"] = self._by_factor(targets, by)
         return groups if self.split is None else groups | {"strategy": timing_strategy(returns, regimes, self.periods)}
+
+    def _by_factor(self, targets: Mapping[str, xr.DataArray], by: xr.DataArray) -> xr.Dataset:
+        """Returns by the threshold regression, and the other targets by the linear one."""
+
+        def fit(name: str, predictors: xr.Dataset) -> xr.Dataset:
+            if name == "excess_return":
+                return threshold_regression(targets[name], predictors, by, self.split)[_FIT]
+            return predictive_regression(targets[name], predictors, self.split)[_FIT]
+
+        sets = factor_predictors(self.model, self.state, self.split)
+        rows = {name: _stacked({key: fit(name, x) for key, x in sets.items()}, "predictors") for name in targets}
+        return _stacked(rows, "target")
 
     @cached_property
     def _payoffs(self) -> xr.Dataset | None:
@@ -142,6 +160,28 @@ class Findings:
             levels = np.unique(np.nanquantile(observed["level"], LEVEL_QUANTILES).round(3))
         feasible = feasible_set(self.model, levels)
         return feasible.merge(feasible_share(feasible, observed), compat="override")
+
+
+def _on_common_dates(
+    target: xr.DataArray, predictors: Mapping[str, xr.Dataset], split: Any
+) -> tuple[xr.Dataset, xr.DataArray]:
+    """The regressions on each set of predictors, and the target on the dates that they share.
+
+    A set that lacks most of the dates stands aside with a note, or it would leave the others none.
+    """
+    target = checked_target(target)
+    known, shared, scarce = target.notnull().to_numpy(), target.notnull().to_numpy(), {}
+    for name, each in predictors.items():
+        has = np.column_stack([np.isfinite(design).all(axis=1) for design in designs(target, each)[1]])
+        scarce[name] = (has & known).sum(axis=0) < LEAST_SHARED * known.sum(axis=0)
+        shared &= has | scarce[name]
+    target = target.where(shared)
+    fits = {name: predictive_regression(target, each, split) for name, each in predictors.items()}
+    for name, fit in fits.items():
+        notes = zip(fit["note"].to_numpy().tolist(), scarce[name] & fit["r2_in"].notnull().to_numpy(), strict=True)
+        texts = ["; ".join(filter(None, [_OTHER_DATES, note])) if apart else note for note, apart in notes]
+        fit["note"] = fit["note"].copy(data=np.array(texts))
+    return _stacked(fits, "predictors"), target
 
 
 def _stacked(results: Mapping[str, xr.Dataset], dim: str) -> xr.Dataset:

@@ -1,5 +1,6 @@
 """The report of an estimate: what holds for every estimator, and then each one's own part."""
 
+from collections.abc import Mapping
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -47,6 +48,7 @@ def estimate_report(view: FitView) -> Report:
         report += _by_date(view)
     elif "estimate" in results:
         report += _parameters(view)
+    report.notes += span_notes(view.record)
     if "functions" in results:
         report += _functions(view)
     if "diagnostics" in results and results["diagnostics"].dims == ("diagnostic",):
@@ -62,6 +64,14 @@ def estimate_report(view: FitView) -> Report:
     if view.name in EXTENSIONS:
         look_up(view.name, EXTENSIONS, "report", __package__)(report, view)
     return report
+
+
+def span_notes(record: Mapping[str, Any]) -> list[str]:
+    """A sentence on the dates that a stored fit really used, if its record has them."""
+    if not record.get("span"):
+        return []
+    first, last, count = record["span"]
+    return [f"The estimate rests on {count:,} date{'s' * (count != 1)}, from {first} to {last}."]
 
 
 def _resampled(estimate: Floats, draws: Floats, bootstrap: Bootstrap) -> dict[str, Any]:
@@ -94,7 +104,8 @@ def _parameters(view: FitView) -> Report:
             Figure("Bootstrap estimates", partial(_draw_draws, view), caption, panels_size(len(labels)))
         )
     frame = pd.DataFrame(columns, pd.Index(labels, name="parameter"))
-    caption = f"s.e. is the estimator's own standard error. {_bootstrap_caption(view.bootstrap)}".strip()
+    sentences = ["s.e. is the estimator's own standard error.", _bootstrap_caption(view.bootstrap)]
+    caption = " ".join([*span_notes(view.record), *sentences]).strip()
     report.tables.append(Table("estimates", "Estimates", frame, caption, measure="estimate"))
     return report
 
@@ -102,6 +113,10 @@ def _parameters(view: FitView) -> Report:
 def _by_date(view: FitView) -> Report:
     results = view.results
     report = outcomes_report({"By date": (results["status"].values, results["reason"].values)}, "fits")
+    if len(days := results["date"].values[results["status"].values != "failed"].astype("datetime64[D]")):
+        report.notes.append(
+            f"{len(days):,} of {results.sizes['date']:,} dates are fitted, from {days[0]} to {days[-1]}."
+        )
     if "estimate" not in results:
         return report
     estimate = results["estimate"]

@@ -9,7 +9,8 @@ import xarray as xr
 
 from ...sim.models.base import Model
 from ..factors.states import affine
-from ..forecasts.windows import FEW_WINDOWS, LEAST_TEST_WINDOWS, split_windows
+from ..forecasts.windows import FEW_WINDOWS
+from ..premia.payoff_test import payoff_test
 from ..premia.term_structure import PARTS, Physical
 from .document import Figure, Report, Table
 from .drawing import legend_above, panels, panels_size
@@ -27,15 +28,22 @@ LARGE_TAIL = 0.1
 LARGE_MISFIT = 0.1
 # Half-lives of a year or so show only in a sample that holds several. Under one, the drift can be anything.
 SOUND_DRIFT_YEARS, LEAST_DRIFT_YEARS = 5, 1
+TEST_LEVEL = 0.05
 
 
 def premia_report(view: PremiaView) -> Report:
     root, count = in_months(view.root), view.root.sizes["component"]
-    premia, swaps = [_premia(view), *_jump_ratio(view)], [_swaps(view)]
+    main = _premia(view)
+    test = _against_payoffs(view, main.frame)
+    premia, swaps = [main, *test.tables, *_jump_ratio(view)], [_swaps(view)]
     tables = swaps + premia if _drift_is_from_under(LEAST_DRIFT_YEARS, view) else premia + swaps
-    tables += [*_loadings(view), _parameters(view)]
+    tables += [*_loadings(view), _parameters(view), _state_means(view)]
     figures = [
-        Figure("Term structure of the premium", partial(_draw_means, view), f"Means over the dates.{_doubt(view)}")
+        Figure(
+            "Term structure of the premium",
+            partial(_draw_means, view),
+            f"Lines are means over all dates.{_doubt(view)}",
+        )
     ]
     if root["total"].notnull().any():
         caption = (
@@ -53,22 +61,55 @@ def premia_report(view: PremiaView) -> Report:
         ),
         Figure("Variance swap rates", partial(_draw_swaps, view), "Roots of the rates. At one month, that is the VIX."),
     ]
-    return Report(tables, figures, _warnings(view)) + factors_report(view) + forecasts_report(view)
+    warnings = _warnings(view) + test.warnings + _scarce_rates(main.frame, root.sizes["date"])
+    return Report(tables, figures, warnings) + factors_report(view) + forecasts_report(view)
 
 
 def _premia(view: PremiaView) -> Table:
-    frame = in_months(view.root[list(PARTS)]).mean("date").to_pandas().rename(columns=spaced)
-    frame.insert(0, "swap rate", _mean_rates(view)["market"])
-    caption, errors = "Means over the dates, in variance a year. They take the parameters as known.", {}
+    root = in_months(view.root[list(PARTS)])
+    rates = root["total"].copy(data=view.groups["swaps"]["swap_rate"].sel(date=root["date"]).values)
+    known = rates.notnull() & root["diffusive"].notnull()
     if "payoffs" in view.groups:
-        payoffs = view.groups["payoffs"]["payoff"].transpose("horizon", "date")
-        frame["mean payoff"], frame["payoff error"], frame["windows"] = zip(*map(_mean_payoff, payoffs), strict=True)
-        errors = {"mean payoff": "payoff error"}
+        paid = known & view.groups["payoffs"]["payoff"].transpose("date", "horizon").notnull().values
+        known = paid.where(paid.any("date"), known)
+    known = known.where(known.any("date"), root["diffusive"].notnull())
+    frame = root.where(known).mean("date").to_pandas().rename(columns=spaced)
+    frame.insert(0, "swap rate", rates.where(known).mean("date").to_pandas())
+    caption, errors = "Means in variance a year. They take the parameters as known.", {}
+    if "payoffs" in view.groups:
+        test = _payoff_test(view)
+        frame, errors = frame.join(test[["mean payoff", "payoff error", "windows"]]), {"mean payoff": "payoff error"}
         caption += (
             " The mean payoff of swaps is their model-free counterpart. Its Newey-West error is too small with under "
             f"{FEW_WINDOWS} windows that do not overlap."
         )
+    frame["dates"], frame["total, all dates"] = known.sum("date").to_pandas(), root["total"].mean("date").to_pandas()
+    caption += f" Each row is on the dates that have all its entries, but the last column on all {len(known):,}."
     return Table("premia", "Variance risk premia", frame, caption + _doubt(view), errors, measure="total")
+
+
+def _payoff_test(view: PremiaView) -> pd.DataFrame:
+    test = payoff_test(view.groups["payoffs"]["payoff"], view.root["total"].transpose("date", "maturity"))
+    return test.set_axis(in_months(view.root["total"]).indexes["months"])
+
+
+def _against_payoffs(view: PremiaView, premia: pd.DataFrame) -> Report:
+    if "payoffs" not in view.groups or view.root["total"].isnull().all():
+        return Report()
+    test = _payoff_test(view).drop(columns="payoff error")
+    test.insert(0, "premium", premia["total"])
+    caption = "If the model is right, payoffs less premia average zero. The Newey-West error is in brackets."
+    if "jump_ratio" in view.groups and "jump_ratio" not in view.given:
+        caption += " The jump ratio was fitted to these payoffs, which makes the test lenient."
+    frame, errors = test.assign(dates=premia["dates"]), {"payoff less premium": "its error"}
+    report = Report([Table("premium_test", "The premium against the payoffs", frame, caption, errors)])
+    # Bonferroni's bound, since every maturity is tested.
+    if len(rejected := test.index[test["p-value"] < TEST_LEVEL / len(test)]):
+        report.warnings.append(
+            f"The payoffs reject the model's premium at {', '.join(f'{each:g}' for each in rejected)} months. Quote the"
+            " mean payoff there, or try a model with more factors or with jumps."
+        )
+    return report
 
 
 def _mean_rates(view: PremiaView) -> pd.DataFrame:
@@ -87,15 +128,6 @@ def _doubt(view: PremiaView) -> str:
     if not _drift_is_from_under(SOUND_DRIFT_YEARS, view):
         return ""
     return f" The physical drift comes from {view.drift_years:.2g} years, which hardly determine it."
-
-
-def _mean_payoff(payoff: xr.DataArray) -> tuple[float, float, int]:
-    values = payoff.to_numpy()
-    windows = split_windows(payoff, np.isfinite(values), None)
-    known, count = windows.train, windows.disjoint(windows.train)
-    if count < LEAST_TEST_WINDOWS:
-        return values[known].mean() if count else np.nan, np.nan, count
-    return values[known].mean(), np.sqrt(windows.covariance_of_sum(values[:, None], known).item()) / known.sum(), count
 
 
 def _jump_ratio(view: PremiaView) -> list[Table]:
@@ -154,6 +186,25 @@ def _parameters(view: PremiaView) -> Table:
     return Table("parameters", "Parameters", frame, errors={"value": "std_error"})
 
 
+def _state_means(view: PremiaView) -> Table:
+    frame = view.root["state"].mean("date").to_series().to_frame("fitted states")
+    frame["physical"] = view.model.long_run_state(view.physical or None)
+    frame["risk-neutral"] = view.model.long_run_state()
+    caption = "The states' mean over all dates, beside the long-run mean that each drift implies."
+    return Table("state_means", "Means of the state", frame, caption)
+
+
+def _scarce_rates(premia: pd.DataFrame, dates: int) -> list[str]:
+    scarce = premia["dates"][premia["dates"] < dates / 2]
+    if scarce.empty:
+        return []
+    counts = ", ".join(f"{count:,} at {months:g} months" for months, count in scarce.items())
+    return [
+        f"Of {dates:,} dates, few have a swap rate and a payoff: {counts}. A rate needs a smile on each side of its"
+        ' maturity, and a payoff the time to end. Raise data.max_days if it is set, as by filters = "gruber".'
+    ]
+
+
 def _warnings(view: PremiaView) -> list[str]:
     found = []
     if doubt := _doubt(view).strip():
@@ -206,9 +257,11 @@ def _ends(data: xr.Dataset) -> list[float]:
 
 def _draw_means(view: PremiaView, canvas: "Canvas") -> None:
     axes, means = canvas.add_subplot(), _premia(view).frame
-    for part in map(spaced, PARTS):
-        axes.plot(means[part], marker="o", label=part, color="black" if part == "total" else None)
+    for part in PARTS:
+        mean = in_months(view.root[part]).mean("date").to_pandas()
+        axes.plot(mean, marker="o", label=spaced(part), color="black" if part == "total" else None)
     if "mean payoff" in means:
+        axes.plot(means["total"], "x", color="black", label="total, on the payoffs' dates")
         reach = 1.96 * means["payoff error"]
         axes.errorbar(
             means.index, means["mean payoff"], reach, fmt="s", color="grey", label="mean payoff, 95% interval"

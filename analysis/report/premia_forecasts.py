@@ -17,7 +17,12 @@ if TYPE_CHECKING:
 FIT_COLUMNS = {"r2_in": "R2 in", "r2_out": "R2 out", "training_dates": "training", "test_dates": "test", "note": "note"}
 PREDICTORS = (
     "The predictors are the fitted state; the surface's level, skew and term structure; or the model's expected "
-    "variance or premium. Out of sample, the benchmark is the training mean."
+    "variance or premium. Out of sample, the benchmark is the training mean. For one target and horizon, all "
+    "predictors have the same training and test dates, whose numbers are given."
+)
+FACTORS = (
+    "Each component of the state alone, then what a regression on the fastest factor leaves of the others, and all "
+    "together. Returns are forecast by the threshold regression, and the other targets by the linear one."
 )
 LOWEST_R2 = -1.0
 CUT = f" An R squared under {LOWEST_R2:g} is drawn at {LOWEST_R2:g}."
@@ -45,6 +50,11 @@ def forecasts_report(view: PremiaView) -> Report:
     report = Report(tables, [Figure("Predictive power by horizon", partial(_draw_fits, fits), PREDICTORS + CUT)])
     if regimes["r2_in"].notnull().any():
         report.figures.append(Figure("Threshold regression", partial(_draw_threshold, regimes), by + CUT, (9.0, 3.2)))
+    if "factor_forecasts" in view.groups:
+        by_factor = in_months(view.groups["factor_forecasts"])
+        title = "Single factors as predictors"
+        report.tables.append(Table("factor_forecasts", title, _frame(by_factor, FIT_COLUMNS, order), FACTORS))
+        report.figures.append(Figure(title, partial(_draw_factors, by_factor), FACTORS + CUT, (9.0, 5.6)))
     if "strategy" in view.groups:
         report.tables += _strategy(in_months(view.groups["strategy"]))
     return report
@@ -93,6 +103,21 @@ def _draw_fits(fits: xr.Dataset, canvas: "Canvas") -> None:
             _draw_r2(axes, fits.sel(target=target, predictors=name), name, f"C{colour}")
         axes.set_title(spaced(target).capitalize())
     canvas.legend(*canvas.axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=3)
+
+
+def _draw_factors(fits: xr.Dataset, canvas: "Canvas") -> None:
+    samples = {name: label for name, label in (("r2_in", "in"), ("r2_out", "out of")) if fits[name].notnull().any()}
+    grid = canvas.subplots(len(samples), fits.sizes["target"], sharex=True, squeeze=False)
+    for row, (name, sample) in zip(grid, samples.items(), strict=True):
+        for axes, target in zip(row, fits["target"].values, strict=True):
+            for r2 in fits[name].sel(target=target).clip(min=LOWEST_R2):
+                label = r2["predictors"].item()
+                style = "--" if " without " in label else "-"
+                axes.plot(r2["months"], r2, style, marker=".", color="black" if label == "all" else None, label=label)
+            axes.axhline(0, color="grey", linewidth=0.5)
+            axes.set(title=spaced(target).capitalize(), xlabel="horizon (months)", xticks=fits["months"].values)
+        row[0].set_ylabel(f"R squared {sample} sample")
+    legend_above(canvas)
 
 
 def _draw_threshold(regimes: xr.Dataset, canvas: "Canvas") -> None:

@@ -7,7 +7,10 @@ import numpy as np
 import pandas as pd
 
 from ...calib.estimators.gmm import GMM
+from ...calib.estimators.nonparametric import TERMS, Nonparametric
 from ...calib.estimators.term_gmm import TermGMM
+from ...calib.moments.from_functions import FEWEST_POINTS, implied_terms
+from ...calib.regression.surface import term_label
 from ...calib.sample import spread_over
 from .document import Figure, Report, Table
 from .drawing import IV_LABEL, MONEYNESS_LABEL, VOL_LABEL, function_axes, histograms, legend_above, panels, panels_size
@@ -19,6 +22,7 @@ if TYPE_CHECKING:
 
 _DOTS: dict[str, Any] = {"marker": ".", "markersize": 3.5, "linestyle": "", "alpha": 0.6, "rasterized": True}
 _SMILES = 3
+_UNUSED_TERMS = ((2, 1), (4, 0))
 
 
 def add_regressions(report: Report, view: FitView) -> None:
@@ -73,7 +77,34 @@ def add_nonparametric(report: Report, view: FitView) -> None:
     names = [name for name in view.results["function"].values.tolist() if f"daily_{name}" in view.details]
     draw = partial(_draw_values, view, names)
     report.figures.insert(1, Figure("Daily values", draw, caption, panels_size(len(names), 4, 2.8)))
+    if view.name == "nonparametric":
+        _add_back_check(report, view)
     add_regressions(report, view)
+
+
+def _add_back_check(report: Report, view: FitView) -> None:
+    """Figure 10 of Aït-Sahalia, Li and Li (2019)."""
+    assert view.details is not None and isinstance(view.estimator, Nonparametric)
+    terms = [term for term in (*TERMS[1:], *_UNUSED_TERMS) if term in view.estimator.regression.terms]
+    functions, volatility = view.results["functions"], view.details["spot_volatility"].values
+    curves = dict(zip(functions["function"].values.tolist(), functions.values, strict=True))
+    implied = implied_terms(functions["spot_vol"].values, curves, volatility, terms)
+    if not (inside := np.isfinite(implied).all(axis=1)).any():
+        report.notes.append(f"There is no back-check: it needs the functions at {FEWEST_POINTS} points or more.")
+        return
+    checked = view.details[["coefficient"]].sel(term=[*map(term_label, terms)]).isel(date=inside)
+    checked["model_coefficient"] = ("date", "term"), implied[inside]
+    data, fitted = (checked[name].to_pandas() for name in ("coefficient", "model_coefficient"))
+    columns = {"used": [term in TERMS for term in terms], "mean of the data": data.mean(), "mean fitted": fitted.mean()}
+    frame = pd.DataFrame(columns | {"R squared": 1 - ((data - fitted) ** 2).mean() / data.var(ddof=0)})
+    caption = (
+        f"The regression's coefficients on the {inside.sum():,} dates inside the grid, against the terms that the"
+        " estimated functions imply. Those not used are a check of the one-factor model, and of the expansion at these"
+        " maturities."
+    )
+    report.tables.append(Table("back_check", "Back-check on the expansion terms", frame, caption))
+    draw = partial(_draw_terms, checked, volatility[inside])
+    report.figures.insert(2, Figure("Back-check on the expansion terms", draw, caption, panels_size(len(terms), 2)))
 
 
 def _draw_regressions(details: "xr.Dataset", canvas: "Canvas") -> None:

@@ -59,12 +59,26 @@ def shapes_report(results: "xr.Dataset", choice: ShapeChoice) -> Report:
             Figure("Shapes over time", partial(_draw_history, results), size=panels_size(4, 2)),
             Figure("Shapes against the level", partial(_draw_against_level, results), caption, panels_size(3, 3, 2.6)),
         ]
+        report.figures += _yearly_figures(daily)
     if results["short_level"].notnull().any():
         caption = "Fact 4. Boxes hold half of the dates, and whiskers reach the 5% and 95% quantiles."
         report.figures.append(
             Figure("Short maturities", partial(_draw_short, results), caption, panels_size(3, 1, 2.0))
         )
     return report + models
+
+
+def _yearly_figures(daily: pd.DataFrame) -> list[Figure]:
+    """Figures 2 and 4 of Aït-Sahalia, Li and Li (2021), with their straight line and their parabola."""
+    figures = []
+    for name, degree in (("slope", 1), ("term_slope", 2)):
+        pairs = daily[["level", name]].dropna()
+        years = {year: part for year, part in pairs.groupby(pairs.index.year) if len(part) >= FEWEST_DATES}
+        if len(years) > 1:
+            title = f"{name.replace('_', ' ').capitalize()} against the level, by year"
+            caption = f"A dot is a date. The curve is a least-squares polynomial of degree {degree}."
+            figures.append(Figure(title, partial(_draw_years, years, name, degree), caption, panels_size(len(years))))
+    return figures
 
 
 def _models(results: "xr.Dataset", verdicts: dict[int, str]) -> Report:
@@ -142,6 +156,16 @@ def _draw_against_level(results: "xr.Dataset", canvas: "Canvas") -> None:
         if name != "slope":
             axes.axhline(0, color="black", linewidth=0.7)
         axes.set(xlabel=_LABELS["level"], ylabel=_LABELS[name])
+
+
+def _draw_years(years: dict[int, pd.DataFrame], name: str, degree: int, canvas: "Canvas") -> None:
+    for place, (axes, (year, pairs)) in enumerate(zip(panels(canvas, len(years)), years.items(), strict=True)):
+        level = 100 * pairs["level"].to_numpy()
+        axes.plot(level, pairs[name], ".", markersize=3, alpha=0.6, rasterized=True)
+        if len(np.unique(level.round(6))) > degree:
+            axes.plot(*np.polynomial.Polynomial.fit(level, pairs[name], degree).linspace(), color="C1", linewidth=1)
+        axes.set(title=f"{year}: correlation {pairs.corr().iloc[0, 1]:.2f}", xlabel=_LABELS["level"])
+        axes.set_ylabel("" if place % 4 else _LABELS[name])
 
 
 def _draw_short(results: "xr.Dataset", canvas: "Canvas") -> None:

@@ -6,13 +6,19 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, ClassVar, Protocol, Self
 
+import numpy as np
+from numpy.typing import NDArray
+
 from ...sim.arrays import Floats
 from ...sim.errors import InputError
-from ...sim.models.base import Model
+from ...sim.models.base import AffineModel, Model
 from ...sim.settings import Settings
-from ..panel import Panel
+from ..panel import QUOTE_ORDER, Panel
+from ..priced import model_vols
+from ..residuals import residual_table
 
 if TYPE_CHECKING:
+    import pandas as pd
     import xarray as xr
 
 Task = Callable[[Panel, Any], Any]
@@ -57,6 +63,47 @@ class Fit:
     details: "xr.Dataset | None" = None  # Whatever else an `estimate` study should store. Each has a long_name.
     status: str = "ok"  # Or a few fixed words that studies count, such as "at a bound" or "not converged".
     notes: tuple[str, ...] = ()  # Sentences that the user must read before quoting the numbers.
+    dates: NDArray[np.datetime64] | None = None  # Those whose quotes entered the estimate.
+    estimator: "Estimator | None" = field(default=None, compare=False)  # Whose `model_iv` gives the residuals.
+
+    @property
+    def span(self) -> tuple[str, str] | None:
+        """The first and the last date whose quotes entered the estimate, as YYYY-MM-DD, if the estimator says."""
+        if self.dates is None or not len(self.dates):
+            return None
+        return str(self.dates.min().astype("datetime64[D]")), str(self.dates.max().astype("datetime64[D]"))
+
+    def residuals(self, quotes: "Panel | pd.DataFrame") -> "pd.DataFrame":
+        """Each quote beside its fitted volatility.
+
+        Parameters
+        ----------
+        quotes
+            The panel that was fitted, or the table that it was made from. For other dates, call the estimator's
+            `apply` first.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each quote, in the panel's order: `date`, `maturity` (years), `moneyness` (log(K/F)),
+            `market_iv`, `model_iv` and `residual`, which is market less model, as decimals; and `expiry` and `strike`
+            if they are known. `model_iv` is NaN where the fit gives none, as outside a regression's window.
+        """
+        panel = quotes if isinstance(quotes, Panel) else Panel.from_quotes(quotes)
+        table = panel.frame() if isinstance(quotes, Panel) else quotes.sort_values(QUOTE_ORDER, kind="stable")
+        own_dates = self.details.get("date") if self.details is not None else None
+        if (self.state is not None and len(self.state) != panel.dates) or (
+            own_dates is not None and not np.array_equal(own_dates, panel.date)
+        ):
+            raise InputError(
+                "The fit is of other dates. Give its own panel, or call estimator.apply(fit, panel) first."
+            )
+        vols = self.estimator.model_iv(self, panel) if self.estimator else None
+        if vols is None:
+            if self.state is None or not isinstance(self.model, AffineModel):
+                raise InputError("This fit has no model and states to price with. Fit with 'nlls', 'ekf' or 'daily'.")
+            vols = model_vols(self.model, self.state, panel.day, panel.maturity, panel.moneyness)
+        return residual_table(table, vols)
 
     def __repr__(self) -> str:
         """A table of the estimates with the notes, and only the names and sizes of the arrays."""
@@ -69,6 +116,7 @@ class Fit:
                 for label, value in self.estimate.items()
             ]
         parts = {
+            "dates": "" if self.dates is None or not self.span else f"{len(self.dates):,}, {' to '.join(self.span)}",
             "diagnostics": ", ".join(f"{label} = {value:.6g}" for label, value in self.diagnostics.items()),
             "state": "" if self.state is None else f"array of shape {self.state.shape}",
             "functions": ", ".join(self.functions),

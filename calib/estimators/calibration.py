@@ -1,13 +1,16 @@
 """What the estimators that fit a model's prices share: the errors that they weigh, and the search."""
 
-from typing import Any
+from dataclasses import replace
+from typing import Any, Literal, Self
 
-from pydantic import field_validator
+from pydantic import field_validator, model_validator
 
 from ...sim.errors import InputError
 from ...sim.models.base import AffineModel
+from ...sim.models.values import Box
 from ..likelihood.market import Errors
 from ..optimise.search import Search
+from ..optimise.space import Space
 from .restricted import Restricted
 
 
@@ -15,6 +18,9 @@ class Calibration(Restricted):
     model: AffineModel
     errors: Errors = "volatility"
     search: Search = Search()
+    # Of sv31 and svj31, whose X11 may be the slow factor or the fast one. By default a fit takes the better order,
+    # and the later windows of an evaluation keep that of the first. With "any" they choose too.
+    factor_order: Literal["slow_first", "fast_first", "any"] | None = None
 
     @field_validator("model", mode="before")
     @classmethod
@@ -24,3 +30,16 @@ class Calibration(Restricted):
                 f"{type(model).__name__} has no transform, so its prices are too slow to fit. Use 'term_gmm' for it."
             )
         return model
+
+    @model_validator(mode="after")
+    def _has_an_order(self) -> Self:
+        if self.factor_order is None:
+            return self
+        if self.model.slow_first() is None:
+            raise InputError("'factor_order' is for sv31 and svj31, and this model has no such choice. Remove it.")
+        self._find_admissible()
+        return self
+
+    def space(self, box: Box | None = None) -> Space:
+        orders = {"slow_first": True, "fast_first": False}
+        return replace(super().space(box), slow_first=orders.get(self.factor_order or ""))

@@ -94,6 +94,8 @@ class CumulantSmiles(Estimator):
                 ),
                 "The estimates have no standard errors of their own: a bootstrap gives them.",
             ),
+            dates=panel.date[np.isfinite(found["svi_rmsive"]).any(axis=1)],
+            estimator=self,
         )
 
     def model_iv(self, fit: Fit, panel: Panel) -> Floats | None:

@@ -42,7 +42,7 @@ class Daily(Calibration):
         return _SEARCH | dict(table) if isinstance(table, Mapping) else table
 
     def fit(self, panel: Panel, context: Context | None = None) -> Fit:
-        context = context or Context()
+        context = self.started(context)
         # Every date draws from the same seed, so its fit does not depend on which dates it comes with.
         alone = Context(seed=context.seed, start=context.start)
         if panel.dates == 1:
@@ -62,6 +62,8 @@ class Daily(Calibration):
             details=self._details(panel, days),
             status=max(others, key=statuses.count, default="ok"),
             notes=tuple(f"{statuses.count(each)} of {len(days)} dates have the status '{each}'." for each in others),
+            dates=panel.date[[day.model is not None for day in days]],
+            estimator=self,
         )
 
     def model_iv(self, fit: Fit, panel: Panel) -> Floats | None:
@@ -113,6 +115,8 @@ class Daily(Calibration):
             state=state,
             status=uncertainty.status(outcome.converged),
             notes=tuple(uncertainty.notes(outcome.converged)),
+            dates=panel.date,
+            estimator=self,
         )
 
     def _details(self, panel: Panel, days: list[Fit]) -> "xr.Dataset":

@@ -1,6 +1,7 @@
 """Quasi-maximum likelihood with the extended Kalman filter, as in appendix B.2 of Gruber (2015)."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -13,7 +14,9 @@ from ...sim.models.values import Box, number, refuse_unknown
 from ..likelihood.kalman import AUTOCORRELATION, STD, Carry, Kalman
 from ..likelihood.least_squares import LeastSquares
 from ..likelihood.market import LEAST_STD
+from ..likelihood.mean_targeting import moves_every_mean
 from ..optimise.objective import Objective
+from ..optimise.space import Space
 from ..panel import Panel
 from .base import Fit
 from .panel_calibration import PanelCalibration, Tracked
@@ -23,6 +26,7 @@ class KalmanFilter(PanelCalibration):
     """The state moves under the physical measure, and quotes observe it with errors."""
 
     # Which of the drift's parameters, such as "M" and "beta", differ under the physical measure. By default all.
+    # Unless it is fixed or bounded, each stays where the two measures are equivalent.
     physical_drift: tuple[str, ...] | None = None
     # Linearisations of each date's update. The thesis makes one, which biases the estimates.
     iterations: int = Field(2, ge=1, le=20)
@@ -39,6 +43,10 @@ class KalmanFilter(PanelCalibration):
             physical = {label: physical[label] for label, name in names.items() if name in self.physical_drift}
         noise = {STD: (LEAST_STD[self.errors], 1e4 * LEAST_STD[self.errors]), AUTOCORRELATION: (-0.99, 0.99)}
         return self.model.search_box() | physical | noise
+
+    def space(self, box: Box | None = None) -> Space:
+        space = super().space(box)
+        return replace(space, equivalent=frozenset(self._free_drift()).intersection(space.box))
 
     def check_values(self, values: Mapping[str, float]) -> None:
         model, physical = self._likelihood().split(values)
@@ -93,7 +101,12 @@ class KalmanFilter(PanelCalibration):
         return {label: known[label] for label in self.labels() if label in known}, {}
 
     def _likelihood(self) -> Kalman:
-        return Kalman(self.model, self.errors, self.iterations, self.confined)
+        targeted = moves_every_mean(self.model, self._free_drift())
+        return Kalman(self.model, self.errors, self.iterations, self.confined, targeted)
+
+    def _free_drift(self) -> list[str]:
+        physical = (label for label in self.box() if label.startswith(PHYSICAL_PREFIX))
+        return [label for label in physical if label not in self.fixed and label not in self.bounds]
 
     def _error_size(self, panel: Panel, values: Mapping[str, float]) -> float:
         typical = 1e3 * LEAST_STD[self.errors]

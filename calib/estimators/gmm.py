@@ -74,6 +74,7 @@ class GMM(Estimator):
             diagnostics=diagnostics,
             status="at a bound" if bound.any() else "ok",
             notes=(*daily.notes(), *self._notes(diagnostics, bound)),
+            dates=panel.date[daily.fitted],
         )
         return self._with_details(fit, panel) if context is None or context.details else fit
 

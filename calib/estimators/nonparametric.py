@@ -72,6 +72,8 @@ class Nonparametric(FunctionEstimator):
             details=_details(daily, panel, values) if context is None or context.details else None,
             status="at a bound" if negative else "ok",
             notes=notes,
+            dates=panel.date[daily.fitted],
+            estimator=self,
         )
 
     def truth(self, model: Model, physical: Mapping[str, Any] | None) -> tuple[dict[str, float], dict[str, Floats]]:

@@ -66,11 +66,11 @@ class PanelCalibration(Calibration):
         return ("objective", "share_on_edge")
 
     def fit(self, panel: Panel, context: Context | None = None) -> Fit:
-        context, objective = context or Context(), self.objective()
+        context, objective = self.started(context), self.objective()
         self._check_size(objective, panel)
-        outcome = self.search.minimise(
-            objective, self._screen(objective), partial(self.complete, panel), panel, context
-        )
+        dates, complete = self.search.screen_dates, partial(self.complete, panel)
+        thinned = replace(objective, select=Screen(2 * dates, among=objective.select)) if dates else None
+        outcome = self.search.minimise(objective, self._screen(objective), complete, panel, context, thinned)
         values = objective.space.values(outcome.point)
         model = self.model.with_parameters({label: values[label] for label in self.model.search_box()})
         uncertainty, notes = self._uncertainty(objective, panel, outcome)
@@ -80,6 +80,7 @@ class PanelCalibration(Calibration):
             model=model,
             diagnostics={"objective": float(outcome.polish[-1])} | self.weights(panel, model),
             status=uncertainty.status(outcome.converged, self.nuisance),
+            dates=panel.date[np.diff(objective.part(panel).offsets) > 0],
         )
         tracked = self.track(fit, panel)
         share = float(tracked.on_edge.mean())
@@ -87,6 +88,11 @@ class PanelCalibration(Calibration):
             notes.append(
                 f"On {share:.0%} of the dates the state is on the edge of what is admissible. That biases the estimate,"
                 " and sandwich errors are then too small. Check them with a parametric bootstrap."
+            )
+        if model.slow_first() is False and self.factor_order != "fast_first":
+            notes.append(
+                "X11 is the fast factor here, and X22 the slow one. Gruber (2015) has them the other way round, which"
+                ' estimator.factor_order = "slow_first" imposes.'
             )
         if self.errors == "volatility" and (count := unresolved(panel, model, tracked.state)):
             notes.append(EXTRAPOLATED.format(count=count))

@@ -1,30 +1,34 @@
 """Estimators whose parameters can be fixed or bounded."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
 from pydantic import Field, FiniteFloat, field_validator, model_validator
 
 from ...sim.errors import InputError
+from ...sim.models.base import PHYSICAL_PREFIX
 from ...sim.models.values import Box, refuse_unknown
 from ...sim.seeds import generator
 from ..optimise.space import Space
-from .base import Estimator
+from .base import Context, Estimator
 
 
 class Restricted(Estimator):
     fixed: dict[str, FiniteFloat] = Field(default_factory=dict)  # By label.
     bounds: dict[str, tuple[FiniteFloat, FiniteFloat]] = Field(default_factory=dict)  # In place of the box's.
+    # Values to polish from, in place of a global search. A parameter that is left out begins at the model's value.
+    start: dict[str, FiniteFloat] | None = None
 
-    @field_validator("fixed", "bounds", mode="before")
+    @field_validator("fixed", "bounds", "start", mode="before")
     @classmethod
     def _by_label(cls, table: Any) -> Any:
         return dict(_flattened(table)) if isinstance(table, Mapping) else table
 
     @model_validator(mode="after")
     def _check_limits(self) -> Self:
-        refuse_unknown([*self.fixed, *self.bounds], self.box(), "parameter")
+        refuse_unknown([*self.fixed, *self.bounds, *(self.start or ())], self.box(), "parameter")
         for label, (low, high) in self.bounds.items():
             if label in self.fixed:
                 raise InputError(f"'{label}' is both fixed and bounded. Remove one of the two.")
@@ -32,6 +36,8 @@ class Restricted(Estimator):
                 raise InputError(f"The bounds of '{label}' are [{low:g}, {high:g}]. Give the lower first, or fix it.")
         if self.fixed or self.bounds:
             self._find_admissible()
+        if self.start:
+            self._check_start(self.start)
         return self
 
     def box(self) -> Box:
@@ -50,6 +56,26 @@ class Restricted(Estimator):
         box = box or self.box()
         free = {label: self.bounds.get(label, limits) for label, limits in box.items() if label not in self.fixed}
         return Space(self.model, free, {label: value for label, value in self.fixed.items() if label in box})
+
+    def started(self, context: Context | None) -> Context:
+        """The context with the option `start`. A study's own start, as for a bootstrap's refits, comes first."""
+        context = context or Context()
+        return replace(context, start=self.start) if context.start is None else context
+
+    def _check_start(self, start: Mapping[str, float]) -> None:
+        for label, value in start.items():
+            if value != self.fixed.get(label, value):
+                raise InputError(f"'{label}' is fixed at {self.fixed[label]:g}, and starts at {value:g}. Remove one.")
+            low, high = self.bounds.get(label, self.box()[label])
+            if label not in self.fixed and not low <= value <= high and not label.startswith(PHYSICAL_PREFIX):
+                raise InputError(
+                    f"'{label}' starts at {value:g}, outside its bounds [{low:g}, {high:g}]. Change it, or widen them"
+                    " in estimator.bounds."
+                )
+        own = self.model.search_box()
+        self.model.with_parameters(
+            {label: value for label, value in (self.fixed | dict(start)).items() if label in own}
+        )
 
     def _find_admissible(self) -> None:
         space, causes = self.space(), []

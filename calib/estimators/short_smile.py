@@ -84,6 +84,8 @@ class ShortSmile(Estimator):
             details=details,
             status="at a bound" if found.at_bound else "ok",
             notes=tuple(notes),
+            dates=panel.date[np.unique(smiles.day)],
+            estimator=self,
         )
 
     def model_iv(self, fit: Fit, panel: Panel) -> Floats:

@@ -104,7 +104,7 @@ class TermGMM(Restricted):
         return (*DIAGNOSTICS, "truncation_bias", *(("j_statistic", "j_p_value") if self._spare_conditions else ()))
 
     def fit(self, panel: Panel, context: Context | None = None) -> Fit:
-        context, daily = context or Context(), self.regression.fit(panel)
+        context, daily = self.started(context), self.regression.fit(panel)
         daily.require_dates(FEWEST_DATES)
         moments = self._moments(panel, daily, self.order)
 
@@ -151,6 +151,8 @@ class TermGMM(Restricted):
             details=_details(panel, daily, moments, best.match) if context.details else None,
             status=status,
             notes=(*daily.notes(), *notes),
+            dates=panel.date[daily.fitted],
+            estimator=self,
         )
 
     def apply(self, fit: Fit, panel: Panel) -> Fit:

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, field_validator, model_validator
 
+from ...sim.arrays import Flags
 from ...sim.errors import InputError
 from ...sim.settings import Settings
 from ..sample import SampleChoice
@@ -17,7 +18,10 @@ Dates = NDArray[np.datetime64]
 
 
 class Window(NamedTuple):
-    """The estimate uses the dates from `start` up to `split`, and is tested from there up to `stop`."""
+    """The estimate uses the dates from `start` up to `split`, and is tested from there up to `stop`.
+
+    In the scheme "sample" both kinds of date lie between `split` and `stop`. `Design.roles` tells them apart.
+    """
 
     start: int
     split: int
@@ -27,7 +31,8 @@ class Window(NamedTuple):
 class Design(Settings):
     """The `[design]` table."""
 
-    scheme: Literal["split", "rolling", "expanding"] = "split"
+    # With "sample", the estimate sees the dates of `sample`, and every other date is tested, earlier ones too.
+    scheme: Literal["split", "rolling", "expanding", "sample"] = "split"
     # The first estimate's dates: their number, their share, or the last of them. By default half of all, or as far
     # as the earlier stores' estimates reach.
     train: int | float | str | None = None
@@ -57,17 +62,28 @@ class Design(Settings):
             raise InputError(
                 "a fixed split has one estimate. Remove 'refit', or set scheme to 'rolling' or 'expanding'."
             )
+        if self.scheme == "sample" and self.train is not None:
+            raise InputError("the scheme 'sample' takes its dates from design.sample. Remove 'train'.")
         if len(set(self.tests)) < len(self.tests):
             raise InputError("'tests' names a test twice. Remove one.")
         return self
 
     @property
     def rolls(self) -> bool:
-        return self.scheme != "split"
+        return self.scheme in ("rolling", "expanding")
 
     def windows(self, date: Dates, seen: Sequence[tuple[str, str]] = ()) -> list[Window]:
         """Each date after the first estimate's is tested once. `seen` has the spans of the estimates made earlier."""
         days = date.astype("datetime64[D]")
+        if self.scheme == "sample":
+            chosen = self.sample.keep_dates(date)
+            if chosen.all() or not chosen.any():
+                raise InputError(
+                    f"design.sample chooses {chosen.sum()} of the {len(days)} dates, which run from {days[0]} to"
+                    f" {days[-1]}. Choose some to estimate on, with its start, end, weekday or monthly."
+                )
+            _refuse_leaks(days[~chosen], seen, "Use the scheme 'split', which tests on later dates only.")
+            return [Window(0, 0, len(days))]
         train = max((last for _, last in seen), default=0.5) if self.train is None else self.train
         if isinstance(train, str):
             first = int(np.searchsorted(days, np.datetime64(train), side="right"))
@@ -79,16 +95,27 @@ class Design(Settings):
                 f"No date is left to test on: {cause}, and the {len(days)} dates run from {days[0]} to {days[-1]}. "
                 "Give later quotes, or train on fewer dates."
             )
-        for begin, end in seen:
-            if leaked := np.count_nonzero(
-                (days[first:] >= np.datetime64(begin)) & (days[first:] <= np.datetime64(end))
-            ):
-                raise InputError(
-                    f"An earlier store was estimated on {begin} to {end}, which holds {leaked} of the test dates. "
-                    f"Remove design.train, or set it to {end} or later."
-                )
+        _refuse_leaks(days[first:], seen, "Remove design.train, or set it to {end} or later.")
         step = self.refit or len(days)
         return [
             Window(split - first if self.scheme == "rolling" else 0, split, min(split + step, len(days)))
             for split in range(first, len(days), step)
         ]
+
+    def roles(self, date: Dates, window: Window) -> tuple[Flags, Flags]:
+        """For each date, whether the window estimates on it, and whether it tests on it."""
+        if self.scheme == "sample":
+            chosen = self.sample.keep_dates(date)
+            return chosen, ~chosen
+        position = np.arange(len(date))
+        before = position < window.split
+        return before & (position >= window.start), ~before & (position < window.stop)
+
+
+def _refuse_leaks(tested: Dates, seen: Sequence[tuple[str, str]], remedy: str) -> None:
+    for begin, end in seen:
+        if leaked := np.count_nonzero((tested >= np.datetime64(begin)) & (tested <= np.datetime64(end))):
+            raise InputError(
+                f"An earlier store was estimated on {begin} to {end}, which holds {leaked} of the test dates. "
+                + remedy.format(end=end)
+            )

@@ -12,7 +12,7 @@ from ...sim.pricing.prices import option_prices
 from ..estimators.base import Estimator, Fit
 
 OBJECTIVE = "objective"
-_BESIDE_THE_OBJECTIVE = {"model", "search", "fixed", "bounds", "lags"}
+_BESIDE_THE_OBJECTIVE = {"model", "search", "fixed", "bounds", "start", "factor_order", "lags"}
 
 
 def may_nest(small: Estimator, large: Estimator) -> bool:

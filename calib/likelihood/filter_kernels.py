@@ -65,7 +65,6 @@ def run_filter(
         if not factorise(prior, n):
             return False
         invert(prior, precision, n)
-        expected_error = 0.0 if gap < 0 else autocorrelation * out.mean_error[date]
         for i in range(n):
             x[i] = mean[i]
         count = 0
@@ -73,10 +72,8 @@ def run_filter(
             count = linearise(series, targets, date, x, work, rows, moments)
             if not moments[0, 0] < np.inf:
                 return False
-            for i in range(n + 1):
-                sums[i] = dot(rows[i], ones, count)
             for i in range(n):
-                pull[i] = weight * (expected_error * sums[1 + i] - moments[0, 1 + i])
+                pull[i] = -weight * moments[0, 1 + i]
                 for j in range(n):
                     hessian[i, j] = factor[i, j] = precision[i, j] + weight * moments[1 + i, 1 + j]
                     pull[i] += precision[i, j] * mean[j] + weight * moments[1 + i, 1 + j] * x[j]
@@ -88,10 +85,15 @@ def run_filter(
         # e' S^-1 e is the least sum of squares of the quotes' errors and the state's move. `best` attains it, among
         # all states or among the admissible ones.
         solve(factor, pull, n)
+        for i in range(n + 1):
+            sums[i] = dot(rows[i], ones, count)
         best, total_error = x if confined else pull, sums[0]
         for i in range(n):
             step[i] = best[i] - step[i]
             total_error += sums[1 + i] * step[i]
+        # Only the likelihood allows for the errors' persistence. In the update it would feed a misfit back into the
+        # state, which then drifts for years.
+        expected_error = 0.0 if gap < 0 else autocorrelation * out.mean_error[date]
         out.mean_error[date + 1] = total_error / count if count else expected_error
 
         residuals = out.residuals[targets.offsets[date] : targets.offsets[date + 1]]

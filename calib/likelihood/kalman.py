@@ -15,6 +15,7 @@ from ..optimise.problem import Evaluation
 from ..panel import Panel
 from .filter_kernels import Filtered, Moves, run_filter
 from .market import Errors, Market
+from .mean_targeting import mean_penalty
 
 STD, AUTOCORRELATION = "error.std", "error.autocorrelation"
 
@@ -36,6 +37,7 @@ class Kalman(Likelihood):
     errors: Errors = "volatility"
     iterations: int = 1
     confined: bool = False
+    targeted: bool = False  # Whether the physical drift is tied to the mean of the filtered states.
     precise: bool = False
 
     def refined(self) -> Self:
@@ -87,7 +89,12 @@ class Kalman(Likelihood):
 
     def evaluate_near(self, panel: Panel, values: Mapping[str, float], anchor: Grid | None) -> Evaluation:
         out, grid = self.run(panel, values, anchor)
-        return Evaluation(out.terms, out.residuals, grid)
+        if not self.targeted:
+            return Evaluation(out.terms, out.residuals, grid)
+        terms, steps = out.terms.copy(), panel.follows
+        penalty, residuals = mean_penalty((out.state[1:] - out.predicted)[steps])
+        terms[steps] += penalty
+        return Evaluation(terms, np.append(out.residuals, residuals), grid)
 
 
 def _gaps(panel: Panel, since: float | None = None) -> tuple[Floats, Ints]:

@@ -1,5 +1,6 @@
 """A few hundred quotes that span a panel, on which a search can afford thousands of evaluations."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -17,8 +18,10 @@ class Screen:
     dates: int
     maturities: int = 6
     strikes: int = 8
+    among: Callable[[Panel], Panel] | None = None  # The part of the panel to choose from.
 
     def __call__(self, panel: Panel) -> Panel:
+        panel = self.among(panel) if self.among else panel
         quoted = np.flatnonzero(np.diff(panel.offsets))
         panel = panel.take_dates(quoted[spread_over(np.arange(len(quoted), dtype=float), self.dates)])
         edges = smile_edges(panel)

@@ -46,6 +46,15 @@ def differentiate(problem: Problem, point: Floats, at: Evaluation) -> Slopes:
     return Slopes(at, scores, jacobian, scores.sum(axis=1) - steps / 2 * hessian.diagonal(), hessian)
 
 
+def slopes_at(problem: Problem, point: Floats, at: Evaluation | None = None) -> Slopes:
+    """At a point that has a value. The problem keeps the last ones, so a descent's serve whatever follows it."""
+    if problem.last_slopes is None or not np.array_equal(problem.last_slopes[0], point):
+        at = at or problem.evaluate(point)
+        assert at is not None
+        problem.last_slopes = point, differentiate(problem, point, at)
+    return problem.last_slopes[1]
+
+
 class _Bowl(NamedTuple):
     """A convex quadratic that stands in for the objective near a point."""
 
@@ -66,15 +75,6 @@ class GaussNewton:
         """It has converged when a full step promises to gain less than `tolerance`."""
         self._problem, self._iterations, self._tolerance = problem, iterations, tolerance
         self._at: Evaluation | None = None
-        self._last: tuple[Floats, Slopes] | None = None
-
-    def slopes(self, point: Floats) -> Slopes:
-        """At a point that has a value. A descent that has just converged there knows them already."""
-        if self._last is None or not np.array_equal(self._last[0], point):
-            at = self._problem.evaluate(point)
-            assert at is not None
-            self._last = point, differentiate(self._problem, point, at)
-        return self._last[1]
 
     def run(self, journal: Journal, stage: str, start: Floats) -> State:
         """The last `point`, whether it has `converged`, and the `values` from the start's on."""
@@ -91,8 +91,7 @@ class GaussNewton:
         point = np.array(state["point"])
         at = self._at or self._problem.evaluate(point)
         assert at is not None
-        slopes = differentiate(self._problem, point, at)
-        self._last = point, slopes
+        slopes = slopes_at(self._problem, point, at)
         correction, curvature = secant.learn(state, slopes.gradient, slopes.hessian)
         bowl = _Bowl(point, slopes.gradient, curvature)
         promise = bowl.gain(bowl.minimum(LEAST_DAMPING))

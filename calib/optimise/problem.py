@@ -27,6 +27,7 @@ class Problem(ABC):
     """A negative log-likelihood, so that a change well under one is negligible whatever the data."""
 
     dimension: int
+    last_slopes: tuple[Floats, Any] | None = None  # Kept by `slopes_at`, with their point.
 
     @abstractmethod
     def evaluate(self, point: Floats) -> Evaluation | None:

@@ -1,8 +1,7 @@
-"""The whole search: evolution on a screening sample, short descents from its best members, and a full polish."""
+"""The whole search: an evolution and short descents on samples of the panel, and then a polish on all of it."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from functools import partial
 from typing import Literal
 
 import numpy as np
@@ -13,20 +12,23 @@ from ...sim.errors import NumericalFailure
 from ...sim.settings import Settings
 from ..estimators.base import Context
 from ..panel import Panel
+from .descent import descend, joined, short_descents
 from .evolution import Evolution, Variant
-from .gauss_newton import GaussNewton, Slopes
+from .gauss_newton import GaussNewton, Slopes, slopes_at
 from .journal import Journal, State
 from .nelder_mead import NelderMead
 from .objective import Objective, PanelProblem
 from .problem import value_of
 
-HEAT_STEPS = 60
-HEATS_AT_ONCE = 32  # On workers, between two saves. It does not affect the result.
-MOST_LEGS = 3  # How often a descent starts again beyond a mirror or a corner.
 IMPRECISE = 0.5  # If precise prices move the optimum's value by more, the polish goes on with them.
 HOPELESS = 0.1  # A heat whose errors exceed the best one's by this share reaches no final.
+OUTRUN = 0.02  # The same for a semifinal, which has the likelihood itself.
+ROUGH = 0.1  # The tolerance of a final that may not win.
+MOST_SWAPS = 2
 SAME_VALUE = 0.5  # Heats that end closer than this have probably found the same optimum.
 APART = 0.05  # Points that differ by less than this share of the box in every coordinate are the same candidate.
+
+Complete = Callable[[Mapping[str, float]], Mapping[str, float]]
 
 
 @dataclass(frozen=True)
@@ -51,7 +53,9 @@ class Search(Settings):
     screen_dates: int = Field(default=16, ge=0)
     # How many members descend on the screening sample. By default two for each free parameter, and at least 8.
     heats: int | None = Field(default=None, ge=0)
-    finals: int = Field(default=3, ge=1)  # The most winners of the heats that are polished on the whole panel.
+    # The most optima of the heats that descend on the likelihood itself, on twice the screen's dates.
+    semifinals: int = Field(default=10, ge=0)
+    finals: int = Field(default=3, ge=1)  # The most winners that are polished on the whole panel.
     polish: Literal["gauss_newton", "nelder_mead"] = "gauss_newton"
     steps: int = Field(default=200, ge=0)  # The most steps of a polish.
     tolerance: float = Field(default=1e-3, gt=0, le=0.1)  # A polish ends with so little log-likelihood left to gain.
@@ -60,41 +64,87 @@ class Search(Settings):
         self,
         objective: Objective,
         screen: Objective,
-        complete: Callable[[Mapping[str, float]], Mapping[str, float]],
+        complete: Complete,
         panel: Panel,
         context: Context,
+        thinned: Objective | None = None,
     ) -> Outcome:
-        """`complete` adds the parameters that the screen or a starting point lacks."""
-        journal = Journal(context.checkpoint, context.progress)
+        """`complete` adds the parameters that the screen or a starting point lacks.
+
+        `thinned` is the objective on a part of the panel, for the semifinals.
+        """
+        journal, problem = Journal(context.checkpoint, context.progress), PanelProblem(objective, panel, context)
         history: dict[str, Floats] = {}
         heats = np.empty(0)
-        starts: list[Mapping[str, float]] = []
-        if context.start is not None:
-            starts = [context.start]
-        elif screen.space.box:
+        if context.start is not None or not screen.space.box:
+            ends = [self._descend(problem, journal, "polish", objective.space.point(complete(context.start or {})))]
+        else:
             screened = PanelProblem(screen, panel, context)
             last = self._evolve(screened, journal, context.seed)
             history = {name: last[name] for name in ("best", "median", "spread")}
-            winners, heats = self._heats(screened, last, journal)
-            if len(heats):
-                winners = _finalists(winners, heats, self.finals, HOPELESS * screen.part(panel).quotes)
-            starts = [screen.space.values(point) for point in winners]
-        points = [objective.space.point(complete(start)) for start in starts or [{}]]
-        outcome = self._polish(PanelProblem(objective, panel, context), journal, "final", points)
+            points, heats = self._heats(screened, last, journal)
+            starts = self._semifinals(screened, points, heats, thinned, complete, journal)
+            ends = self._finals(problem, starts or [{}], complete, journal)
+        outcome = self._outcome(problem, ends)
         precise = PanelProblem(replace(objective, likelihood=objective.likelihood.refined()), panel, context)
         if IMPRECISE < abs(value_of(precise.evaluate(outcome.point)) - outcome.polish[-1]) < np.inf:
-            again = self._polish(precise, journal, "precise", [outcome.point])
+            again = self._outcome(precise, [self._descend(precise, journal, "precise", outcome.point)])
             outcome = replace(again, polish=np.append(outcome.polish, again.polish), finals=outcome.finals)
         return replace(outcome, evolution=history, heats=heats)
 
-    def _polish(self, problem: PanelProblem, journal: Journal, stage: str, starts: list[Floats]) -> Outcome:
-        descent = GaussNewton(problem, self.steps, self.tolerance)
-        method = descent if self.polish == "gauss_newton" else NelderMead(problem, self.steps, self.tolerance)
+    def _semifinals(
+        self,
+        screened: PanelProblem,
+        points: Floats,
+        heats: Floats,
+        thinned: Objective | None,
+        complete: Complete,
+        journal: Journal,
+    ) -> list[Mapping[str, float]]:
+        """The starts of the finals. Least squares ranks the optima otherwise than the likelihood does."""
+        space, panel = screened.objective.space, screened.panel
+        if not len(heats):
+            return [space.values(point) for point in points]
+        margin = HOPELESS * screened.objective.part(panel).quotes
+        optima = _optima(points, heats, self.semifinals, margin)
+        if thinned is not None and len(optima) > 1:
+            starts = np.array([thinned.space.point(complete(space.values(point))) for point in optima])
+            problem = PanelProblem(thinned, panel, screened.context)
+            ends, values = short_descents(problem, starts, journal, "semifinals")
+            if values.min() < np.inf:
+                winners = _optima(ends, values, self.finals, OUTRUN * thinned.part(panel).quotes)
+                return [{label: each[label] for label in space.box} for each in map(thinned.space.values, winners)]
+        return [space.values(point) for point in _finalists(points, heats, self.finals, margin)]
+
+    def _finals(
+        self, problem: PanelProblem, starts: list[Mapping[str, float]], complete: Complete, journal: Journal
+    ) -> list[State]:
+        """Rough descents from the starts and from the winner with its factors swapped. Only the best is finished."""
+        space, rough = problem.objective.space, self.replace(tolerance=max(self.tolerance, ROUGH))
         ends = []
         for i, start in enumerate(starts):
-            journal.heading = f"final {i + 1} of {len(starts)}, " if len(starts) > 1 else ""
-            ends.append(_descend(method, problem, journal, f"{stage}{i}", start))
-        values = np.array([end["values"][-1] for end in ends])
+            journal.heading = f"final {i + 1} of {len(starts)}, "
+            ends.append(rough._descend(problem, journal, f"rough{i}", space.point(complete(start))))
+        journal.heading = "factors swapped, "
+        for i in range(MOST_SWAPS):
+            best = min(ends, key=_value)
+            if _value(best) == np.inf or (other := space.swapped(np.array(best["point"]))) is None:
+                break
+            ends.append(rough._descend(problem, journal, f"swapped{i}", space.point(complete(other))))
+            if not _value(ends[-1]) < _value(best) - SAME_VALUE:
+                break
+        journal.heading = ""
+        winner = int(np.argmin([_value(end) for end in ends]))
+        rest = self.replace(steps=max(self.steps + 1 - len(ends[winner]["values"]), 0))
+        ends[winner] = joined(ends[winner], rest._descend(problem, journal, "polish", np.array(ends[winner]["point"])))
+        return ends
+
+    def _descend(self, problem: PanelProblem, journal: Journal, stage: str, start: Floats) -> State:
+        method = GaussNewton if self.polish == "gauss_newton" else NelderMead
+        return descend(method(problem, self.steps, self.tolerance), problem, journal, stage, start)
+
+    def _outcome(self, problem: PanelProblem, ends: list[State]) -> Outcome:
+        values = np.array([_value(end) for end in ends])
         if values.min() == np.inf:
             raise NumericalFailure(
                 "The likelihood is not finite at any starting point. Check the fixed values, the bounds and the quotes."
@@ -103,7 +153,7 @@ class Search(Settings):
         point = np.array(best["point"])
         if not problem.dimension:
             return Outcome(problem, point, True, None, best["values"], values)
-        return Outcome(problem, point, bool(best["converged"]), descent.slopes(point), best["values"], values)
+        return Outcome(problem, point, bool(best["converged"]), slopes_at(problem, point), best["values"], values)
 
     def _evolve(self, problem: PanelProblem, journal: Journal, seed: int) -> State:
         size = self.population or max(20, 5 * problem.dimension)
@@ -118,51 +168,24 @@ class Search(Settings):
         entrants = _distinct(last["founders"], last["founder_values"], heats, entrants)
         if not heats or not len(entrants):
             return entrants, np.empty(0)
-        context, heat = problem.context, partial(_heat, problem.objective)
-
-        def descend(state: State) -> State:
-            batch = entrants[len(state["values"]) :][: HEATS_AT_ONCE if context.map else 1]
-            points, values = zip(*context.evaluate(heat, problem.panel, list(batch)), strict=True)
-            state = {"points": np.vstack([state["points"], *points]), "values": np.append(state["values"], values)}
-            return state | {"done": len(state["values"]) == len(entrants)}
-
-        def describe(state: State) -> str:
-            best = state["values"].min(initial=last["best"][-1])
-            return f"{len(state['values'])} of {len(entrants)} heats: best {best:.2f}"
-
-        ends = journal.run(
-            "heats", lambda: {"points": entrants[:0], "values": np.empty(0), "done": False}, descend, describe
-        )
-        return ends["points"], ends["values"]
+        return short_descents(problem, entrants, journal, "heats")
 
 
-def _heat(screen: Objective, panel: Panel, start: Floats) -> tuple[Floats, float]:
-    problem = PanelProblem(screen, panel)
-    end = _descend(GaussNewton(problem, HEAT_STEPS, 0.05), problem, Journal(), "heat", start)
-    return end["point"], end["values"][-1]
-
-
-def _descend(
-    method: GaussNewton | NelderMead, problem: PanelProblem, journal: Journal, stage: str, start: Floats
-) -> State:
-    """Go on where only the cube, and not the model, holds the descent: at a mirror, or in a closed corner."""
-    space, end = problem.objective.space, method.run(journal, stage, start)
-    for leg in range(MOST_LEGS if end["values"][-1] < np.inf else 0):
-        point, value = np.array(end["point"]), end["values"][-1]
-        onward = space.mirror(point)
-        if onward is None:
-            onward = next((each for each in space.exits(point) if value_of(problem.evaluate(each)) < value), None)
-        if onward is None or not (beyond := method.run(journal, f"{stage}_{leg}", onward))["values"][-1] < value:
-            break
-        end = beyond | {"values": np.append(end["values"], beyond["values"][1:])}
-    return end
+def _value(end: State) -> float:
+    return float(end["values"][-1])
 
 
 def _finalists(points: Floats, values: Floats, most: int, margin: float) -> Floats:
     """Heats that end at one value have likely met in a flat valley, so other values come first."""
+    near = values <= values.min() + margin
+    return _distinct(points[near], values[near], most, _optima(points, values, most, margin))
+
+
+def _optima(points: Floats, values: Floats, most: int, margin: float) -> Floats:
+    """The best point at each different value, up to `margin` above the best."""
     ranked = np.argsort(values, kind="stable")[: np.count_nonzero(values <= values.min() + margin)]
     new = ranked[np.diff(values[ranked], prepend=-np.inf) > SAME_VALUE]
-    return _distinct(points[ranked], values[ranked], most, _distinct(points[new], values[new], most))
+    return _distinct(points[new], values[new], most)
 
 
 def _distinct(points: Floats, values: Floats, most: int, chosen: Floats | None = None) -> Floats:

@@ -47,6 +47,8 @@ class Space:
     model: Model
     box: Mapping[str, tuple[float, float]]  # The free parameters.
     fixed: Mapping[str, float]
+    equivalent: frozenset[str] = frozenset()  # The physical parameters that must keep the two measures equivalent.
+    slow_first: bool | None = None  # The order of the factors' speeds to keep, where the model leaves it open.
 
     def values(self, point: Floats) -> dict[str, float]:
         """All parameters, the fixed ones too. Raises `InputError` if those leave another no room."""
@@ -61,7 +63,8 @@ class Space:
         for label, whole in self._axes.items():
             axis = self._narrowed(label, values) if label in self._tied else whole
             values[label] = min(max(wanted[label], axis.low), axis.high)
-            shares.append(axis.share(values[label]))
+            # Where such a range opens, it does so at its lower end.
+            shares.append(0.0 if label in self.equivalent and axis.low == axis.high else axis.share(values[label]))
         return np.array(shares)
 
     def mirror(self, point: Floats) -> Floats | None:
@@ -71,16 +74,28 @@ class Space:
             return None
         return self.point({label: -value if label in labels else value for label, value in values.items()})
 
+    def swapped(self, point: Floats) -> dict[str, float] | None:
+        """The model's parameters with its factors in the other order of speed, if that is allowed."""
+        if not isinstance(self.model, AffineModel) or self.model.slow_first() is None or self.slow_first is not None:
+            return None
+        values = self.values(point)
+        model = self.model.with_parameters({label: values[label] for label in self.model.search_box()})
+        return model.swapped().parameters()
+
     def closed(self, point: Floats) -> Flags:
         """The coordinates to which the parameters before them leave no room."""
         values = self.values(point)
         axes = [self._narrowed(label, values) if label in self._tied else axis for label, axis in self._axes.items()]
         return np.array([axis.low == axis.high for axis in axes], dtype=bool)
 
+    def held(self, point: Floats) -> Flags:
+        """The physical parameters that follow from the others, or the measures would not be equivalent."""
+        return self.closed(point) & np.array([label in self.equivalent for label in self.box], dtype=bool)
+
     def exits(self, point: Floats) -> list[Floats]:
-        """Points just out of a corner where a coordinate is closed. No slope shows whether they are better."""
+        """Points just out of a corner, one at each end of each closed coordinate. No slope shows their worth."""
         found = []
-        for i in np.flatnonzero(self.closed(point)) if self._tied else ():
+        for i in np.flatnonzero(self.closed(point) & ~self.held(point)) if self._tied else ():
             opened = np.clip(point, NUDGE, 1 - NUDGE)
             with suppress(InputError):
                 for j in np.flatnonzero(opened != point):
@@ -101,7 +116,15 @@ class Space:
         return np.array(columns).reshape(len(point), len(point)).T
 
     def _narrowed(self, label: str, values: Mapping[str, float]) -> _Axis:
-        axis, (least, most) = self._axes[label], self.model.admissible_range(label, values)
+        axis = self._axes[label]
+        if label in self.equivalent and isinstance(self.model, AffineModel):
+            least, most = self.model.equivalent_range(label, values)
+            low, high = max(axis.low, least), min(axis.high, most)
+            return _Axis(low, high, axis.knee) if low < high else _Axis(least, least, axis.knee)
+        least, most = self.model.admissible_range(label, values)
+        if self.slow_first is not None and isinstance(self.model, AffineModel):
+            ordered = self.model.order_range(label, values, self.slow_first)
+            least, most = max(least, ordered[0]), min(most, ordered[1])
         if least <= axis.low and axis.high <= most:
             return axis
         low, high = max(axis.low, least), min(axis.high, most)
@@ -116,7 +139,7 @@ class Space:
     def _tied(self) -> frozenset[str]:
         """The parameters on which the model may put limits."""
         ties = type(self.model).admissible_range is not Model.admissible_range
-        return frozenset(self.model.parameters() if ties else ())
+        return frozenset(self.model.parameters() if ties else ()) | self.equivalent
 
     @cached_property
     def _axes(self) -> dict[str, _Axis]:

@@ -23,6 +23,7 @@ class Uncertainty:
     std_error: dict[str, float]
     at_bound: tuple[str, ...]
     flat: tuple[str, ...]
+    held: tuple[str, ...] = ()
 
     def status(self, converged: bool, nuisance: Collection[str] = ()) -> str:
         """The gravest thing to know. That a `nuisance` parameter is flat is no fault of the fit."""
@@ -47,6 +48,11 @@ class Uncertainty:
                 f"The likelihood is flat in {', '.join(self.flat)}: these data do not determine the estimate, and"
                 " there is no standard error. Fix it in estimator.fixed, or use more data or a smaller model."
             )
+        if self.held:
+            notes.append(
+                f"Not free, but implied by the other parameters: {', '.join(self.held)}. The variance can reach zero,"
+                " so an equivalent physical measure changes only its speed of reversion."
+            )
         return notes
 
 
@@ -64,7 +70,8 @@ def sandwich(
     """
     curvature, directions = np.linalg.eigh(hessian)
     flat = curvature < FLAT_CURVATURE
-    loadings = space.slopes(point) @ directions
+    slopes, held = space.slopes(point), space.held(point)
+    loadings = slopes @ directions
     parts = loadings**2 / np.maximum(curvature, FLAT_CURVATURE)
     undetermined = (directions[:, flat] ** 2).sum(axis=1) > FLAT_SHARE
     at_bound = (np.minimum(point, 1 - point) < NEAR_BOUND) | space.closed(point)
@@ -72,12 +79,16 @@ def sandwich(
         undetermined |= _on_plateau(point, hessian, ~undetermined & ~at_bound, rises)
     response = (loadings[:, ~flat] / curvature[~flat]) @ directions[:, ~flat].T
     variance = ((response @ score_covariance) * response).sum(axis=1) + parts[:, flat].sum(axis=1)
-    errors = np.where(undetermined | at_bound, np.nan, np.sqrt(np.maximum(variance, 0)))
+    undetermined, at_bound = undetermined & ~held, at_bound & ~held
+    missing = undetermined | at_bound
+    missing |= held & slopes[:, missing].any(axis=1)
+    errors = np.where(missing, np.nan, np.sqrt(np.maximum(variance, 0)))
     labels = list(space.box)
     return Uncertainty(
         std_error=dict(zip(labels, errors.tolist(), strict=True)),
         at_bound=tuple(labels[i] for i in np.flatnonzero(at_bound)),
         flat=tuple(labels[i] for i in np.flatnonzero(undetermined & ~at_bound)),
+        held=tuple(labels[i] for i in np.flatnonzero(held)),
     )
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import Field, field_validator
 
 from ...sim.arrays import Flags, Floats, Ints
@@ -109,7 +110,9 @@ class SurfaceRegression(Settings):
         unusable = level <= self.min_volatility
         outcome[unusable] = np.where(level[unusable] > 0, _LOW_LEVEL, _NO_LEVEL)
         coefficients[unusable] = std_error[unusable] = squares[unusable] = np.nan
-        return DailyTerms(self.terms, coefficients, std_error, squares[:, 0], squares[:, 1], quotes, outcome, inside)
+        return DailyTerms(
+            self.terms, coefficients, std_error, squares[:, 0], squares[:, 1], quotes, outcome, inside, panel.date
+        )
 
 
 def _columns(panel: Panel) -> list[Any]:
@@ -129,6 +132,7 @@ class DailyTerms:
     quotes: Ints  # (date,), in the window
     outcome: Ints  # (date,)
     inside: Flags  # (quote,), in the window
+    date: NDArray[np.datetime64]  # (date,)
 
     @property
     def fitted(self) -> Flags:
@@ -164,7 +168,12 @@ class DailyTerms:
         if not (skipped := self.skipped()):
             return ()
         reasons = ", ".join(f"{count} with {reason}" for reason, count in skipped.items())
-        return (f"{sum(skipped.values())} of {len(self.outcome)} dates have no surface regression: {reasons}.",)
+        sentences = [f"{sum(skipped.values())} of {len(self.outcome)} dates have no surface regression: {reasons}."]
+        if len(used := np.sort(self.date[self.fitted]).astype("datetime64[D]")):
+            sentences.append(f"The other {len(used)} run from {used[0]} to {used[-1]}.")
+            if len(used) < len(self.outcome) / 2:
+                sentences.append("To use more, raise the longest of regression.days, or lower min_maturities.")
+        return (" ".join(sentences),)
 
     def require_dates(self, fewest: int) -> None:
         """Raise `NumericalFailure` unless so many dates were fitted."""

@@ -6,7 +6,7 @@ from typer import Argument, Option
 
 def command(
     store: Annotated[str, Argument(metavar="STORE")],
-    table: Annotated[str | None, Option(metavar="NAME", help="A table of the report, or 'quotes'.")] = None,
+    table: Annotated[str | None, Option(metavar="NAME", help="A table of the report, 'quotes' or 'residuals'.")] = None,
     variable: Annotated[
         str | None, Option(metavar="NAME", help="A stored array, such as cube/model_iv, with a row for each entry.")
     ] = None,

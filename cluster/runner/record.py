@@ -9,10 +9,12 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from ...sim.errors import InputError
-from ..store.store import Store, package_versions
+from ..corrections import inherited_faults
+from ..store.store import REVISION, Store, package_versions
 from ..studies.base import Study
 from ..studies.registry import load_study
 from ..studies.sources import file_digest
+from ..study_file import get_key
 
 
 def record_of(study: Study, given: Mapping[str, Any]) -> dict[str, Any]:
@@ -25,10 +27,13 @@ def record_of(study: Study, given: Mapping[str, Any]) -> dict[str, Any]:
 def adopt(store: Store, study: Study, record: Mapping[str, Any]) -> list[str]:
     """Make a new store this study's, or check that an old one is, and extend it if asked. Returns warnings."""
     if not store.is_ours():
-        store.write_record(record)
+        inherited = inherited_faults({key: get_key(record["given"], key) for key in study.file_keys})
+        store.write_record({**record, "inherited": inherited} if inherited else record)
         return []
     if store.record("study") is None:
         raise InputError(f"{store.url} holds imported quotes. Give it to --quotes, and choose another --out.")
+    if store.revision > REVISION:
+        raise InputError(f"{store.url} was begun with newer methods than these. Upgrade smilecube to go on with it.")
     # Keys that a later version added take their defaults; the others keep the values that they ran with.
     before, now = dict(_leaves(store.record("study"))), dict(_leaves(record["study"]))
     if now.keys() - before.keys():
@@ -36,6 +41,7 @@ def adopt(store: Store, study: Study, record: Mapping[str, Any]) -> list[str]:
         before = dict(_leaves(defaults)) | before
     changed = {key for key in before.keys() | now.keys() if repr(before.get(key)) != repr(now.get(key))}
     changed = {key for key in changed if before.get(key) != now.get(key)} - {"title", *study.file_keys}
+    changed = {key for key in changed if key.partition(".")[0] not in study.report_keys}
     grown = {key for key in changed & set(study.growing_keys) if before.get(key, math.inf) < now.get(key, 0)}
     differences = [
         f"'{key}' was {_shown(before.get(key))} and is now {_shown(now.get(key))}" for key in sorted(changed - grown)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...calib.panel import MARKET_COLUMNS, Panel
+from ...calib.panel import MARKET_COLUMNS, QUOTE_ORDER, Panel
 from ...sim.arrays import Floats, Ints
 from ...sim.errors import InputError
 from .arrays import Arrays, stored_type
@@ -27,7 +27,7 @@ def write_table(arrays: Arrays, group: str, pieces: Iterable["pd.DataFrame"]) ->
     for piece in pieces:
         if piece.empty:
             continue
-        table = piece.sort_values(["date", "maturity", "moneyness"], kind="stable")
+        table = piece.sort_values(QUOTE_ORDER, kind="stable")
         date, first, count = np.unique(table["date"].to_numpy("datetime64[s]"), return_index=True, return_counts=True)
         dates.append(date)
         counts.append(count)
@@ -53,13 +53,6 @@ def write_table(arrays: Arrays, group: str, pieces: Iterable["pd.DataFrame"]) ->
     arrays.put(f"{group}/count", ["date"], np.concatenate(counts), attrs)
     arrays.annotate(group, {"columns": " ".join(columns)})
     return [f"{group}/{name}" for name in (*columns, *_BY_DATE)]
-
-
-def frame_of(panel: Panel) -> "pd.DataFrame":
-    import pandas as pd
-
-    quotes = {"maturity": panel.maturity, "moneyness": panel.moneyness, "iv": panel.iv}
-    return pd.DataFrame({"date": panel.date[panel.day], "time": panel.time[panel.day], **quotes, **panel.market})
 
 
 class QuoteTable:

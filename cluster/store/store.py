@@ -14,6 +14,7 @@ from .files import Files
 from .ledger import RUN, Ledger
 
 FORMAT = 1
+REVISION = 2  # Of the methods. It rises when one is corrected, or when a study gains results.
 _PACKAGES = ("smilecube", "numpy", "scipy", "numba", "dask", "xarray", "zarr")
 
 
@@ -49,13 +50,23 @@ class Store:
                 f"{self.url} exists and is not a smilecube store, so it is left alone. Choose another --out."
             )
 
+    @property
+    def revision(self) -> int:
+        """That of the methods with which the store was begun. Its stages and variables stay those of then."""
+        return self.record("revision") or 1
+
     def record(self, key: str) -> Any:
         """One entry of the record, or None."""
         return json.loads(self._attributes().get(key, "null"))
 
     def write_record(self, entries: Mapping[str, Any]) -> None:
         """Create the store in one atomic write, or update its record. JSON text keeps netCDF export possible."""
-        attributes = self._attributes() or {"smilecube_format": FORMAT, "versions": json.dumps(package_versions())}
+        begun = {
+            "smilecube_format": FORMAT,
+            "revision": json.dumps(REVISION),
+            "versions": json.dumps(package_versions()),
+        }
+        attributes = self._attributes() or begun
         attributes |= {key: json.dumps(value) for key, value in entries.items()}
         self.files.write_json("zarr.json", {"zarr_format": 3, "node_type": "group", "attributes": attributes})
         self.files.write_json(f"{RUN}/zarr.json", {"zarr_format": 3, "node_type": "group"})

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
-from typing import Annotated, Any, ClassVar
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 
 from pydantic import AfterValidator, Field
 
@@ -14,6 +14,9 @@ from ...sim.models.registry import load_model
 from ...sim.settings import Settings
 from .results import Results
 from .stages import Work
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 # A model's table, checked, with every default filled in.
 ModelTable = Annotated[dict[str, Any], AfterValidator(lambda table: load_model(table).spec())]
@@ -28,6 +31,8 @@ class Study(Settings, ABC):
 
     # Dotted keys that name files, relative to the study file. The files' content, not their place, must stay.
     file_keys: ClassVar[tuple[str, ...]] = ()
+    # Tables that only the report reads, and that may change in a finished store.
+    report_keys: ClassVar[tuple[str, ...]] = ()
     # Dotted keys that may be raised to extend a store. The stage that they size must be the last.
     growing_keys: ClassVar[tuple[str, ...]] = ()
 
@@ -42,6 +47,10 @@ class Study(Settings, ABC):
     def partial_report(self, results: Results) -> Report:
         """What can honestly be shown of an unfinished store."""
         return Report()
+
+    def residuals(self, results: Results) -> "Iterator[pd.DataFrame] | None":
+        """Each quote of a finished store beside its fitted volatility, in pieces. None if the study fits none."""
+        return None
 
     def resolved(self) -> dict[str, Any]:
         """Every key, defaults too. Called before any work starts, so it is also the place to refuse bad input."""

@@ -2,20 +2,25 @@
 
 from collections.abc import Iterator
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from ...analysis.grid import CubeGrid
 from ...analysis.report.document import Report
 from ...calib.estimators.base import Estimator
+from ...calib.estimators.calibration import Calibration
 from ...calib.resampling import Bootstrap
 from ...sim.models.registry import load_model
 from .base import estimator_of, resolved_estimator
 from .by_date import ByDate
+from .fitted import factors_report, stored_residuals
 from .panel_study import PanelStudy
 from .results import Results
 from .stages import Work
 from .stored_fit import fit_record
 from .whole_panel import WholePanel
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 class Estimate(PanelStudy):
@@ -57,7 +62,13 @@ class Estimate(PanelStudy):
             truth=truth[0],
             true_functions=truth[1],
         )
-        return estimate_report(view) + self.input_report(results)
+        report = estimate_report(view)
+        if isinstance(estimator, Calibration):
+            report += factors_report(results, estimator.model.spec()["name"])
+        return report + self.input_report(results)
+
+    def residuals(self, results: Results) -> Iterator["pd.DataFrame"]:
+        return stored_residuals(results)
 
     def partial_report(self, results: Results) -> Report:
         fitted = results.finished("dates" if self._estimator.by_date else "surfaces")

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from pydantic import Field, field_validator
 
@@ -15,11 +15,15 @@ from .evaluation.caveats import fit_caveats
 from .evaluation.entrants import NAIVE, Entrant, listed_entrants, stored_estimates, with_stored
 from .evaluation.fitting import Fitting
 from .evaluation.plan import Plan
+from .evaluation.residuals import race_residuals
 from .evaluation.scoring import Scoring
 from .evaluation.states import States
 from .panel_study import PanelStudy
 from .results import Results
 from .stages import Step, Unit, Work
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 class Evaluate(PanelStudy):
@@ -28,9 +32,11 @@ class Evaluate(PanelStudy):
     stores: tuple[Any, ...] = ()  # Of earlier studies, whose estimates take part as they are.
     design: Design = Design()
     comparison: Comparison = Comparison()
+    periods: dict[str, tuple[Any, Any]] = Field(default_factory=dict)  # By name, the first and the last date.
     cube: CubeGrid = CubeGrid()
 
     file_keys: ClassVar[tuple[str, ...]] = (*PanelStudy.file_keys, "stores")
+    report_keys: ClassVar[tuple[str, ...]] = ("periods",)
 
     @field_validator("models", "stores", mode="before")
     @classmethod
@@ -38,6 +44,10 @@ class Evaluate(PanelStudy):
         return given if isinstance(given, list | tuple) else [given]
 
     def resolved(self) -> dict[str, Any]:
+        from ...analysis.forecasts.strategy import period_ends
+
+        for name, ends in self.periods.items():
+            period_ends(name, ends)
         if not self.models and not self.stores:
             raise InputError("There is nothing to evaluate. Add models = ['sv10', 'svj10'], or stores = ['fit.zarr'].")
         labels = [entrant.label for entrant in with_stored(self._listed_entrants, self.gather())] + [NAIVE]
@@ -64,9 +74,15 @@ class Evaluate(PanelStudy):
     def report(self, results: Results) -> Report:
         from ...analysis.comparison.report import comparison_report
 
-        report = comparison_report(results.open(), results.open("comparison").load(), self.comparison)
+        factors = results.open("factors") if results.has("factors") else None
+        summary = results.open("comparison").load()
+        report = comparison_report(results.open(), summary, self.comparison, self.periods, factors)
         plan = self._plan(results)
         return report + fit_caveats(plan, Fitting(plan)) + self.input_report(results)
+
+    def residuals(self, results: Results) -> Iterator["pd.DataFrame"]:
+        plan = self._plan(results)
+        return race_residuals(States(plan, Fitting(plan)))
 
     def partial_report(self, results: Results) -> Report:
         from ...analysis.comparison.tables import estimate_tables
@@ -82,7 +98,8 @@ class Evaluate(PanelStudy):
     def _plan(self, results: Results) -> Plan:
         entrants, table = with_stored(self._listed_entrants, results.gathered), results.table
         windows = self.design.windows(table.date, [each.stored.span for each in entrants if each.stored])
-        if not windows[0].split and any(each.needs_estimate for each in entrants):
+        trains = self.design.roles(table.date, windows[0])[0].any()
+        if not trains and any(each.needs_estimate for each in entrants):
             first = table.date[0].astype("datetime64[D]")
             raise InputError(f"No date is left to estimate on: the quotes begin on {first}. Raise design.train.")
         if self.comparison.measure == "rmse" and "forward" not in table.columns:

@@ -1,18 +1,24 @@
 """The fitted volatilities of a store: for each quote, and beside the market's on a grid."""
 
-from dataclasses import dataclass
-from typing import Any, Self
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from ...analysis.grid import CubeGrid, on_grid
+from ...analysis.report.document import Report
 from ...calib.estimators.base import Fit
 from ...calib.panel import Panel
 from ...calib.priced import model_vols
+from ...calib.residuals import residual_table
 from ...sim.arrays import Floats
 from ...sim.models.base import AffineModel
 from ..store.variables import Variable
 from .results import Results
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _CUBE = ("date", "maturity", "moneyness")
 VARIABLES = (
@@ -57,6 +63,33 @@ class FittedGrid:
         rmsive = np.sqrt(squares / np.where(count, count, np.nan))
         found = (market, cube, by_slot, rmsive, np.diff(panel.offsets) - count)
         return {variable.name: values for variable, values in zip(VARIABLES, found, strict=True)}
+
+
+def stored_residuals(results: Results) -> Iterator["pd.DataFrame"]:
+    """Each quote beside the volatility that `VARIABLES` hold for it."""
+    for dates, _, vols in _stored_vols(results):
+        yield residual_table(results.table.frame(dates), vols)
+
+
+def factors_report(results: Results, name: str) -> Report:
+    """The skew and term structure of the market, against those of the stored fit."""
+    import pandas as pd
+
+    from ...analysis.factors.surface import factor_frame
+    from ...analysis.report.skew_and_term import skew_and_term_report
+
+    market, fitted = [], []
+    for _, panel, vols in _stored_vols(results):
+        priced = np.isfinite(vols)
+        market.append(factor_frame(panel.where(priced)))
+        fitted.append(factor_frame(replace(panel, iv=vols).where(priced)))
+    return skew_and_term_report(pd.concat(market), {name: pd.concat(fitted)})
+
+
+def _stored_vols(results: Results) -> Iterator[tuple[slice, Panel, Floats]]:
+    for dates in results.table.pieces():
+        panel, by_slot = results.table.panel(dates), results.read("fitted/model_iv", date=dates)
+        yield dates, panel, by_slot[panel.day, np.arange(panel.quotes) - panel.offsets[panel.day]]
 
 
 def priced_vols(fit: Fit | None, day: Any, tau: Floats, k: Floats) -> Floats:

@@ -27,6 +27,13 @@ if TYPE_CHECKING:
 INPUT_STAGES = ("quotes", "sample")
 
 
+def sample_report(results: Results) -> Report:
+    """The quotes that were used, by moneyness and maturity."""
+    from ...analysis.report.quote_bins import quote_tables
+
+    return Report(quote_tables(map(results.table.panel, results.table.pieces())))
+
+
 class _Data(ReadOptions):
     quotes: Any = None
     path: int | None = Field(None, ge=0)  # Of a store of simulated surfaces.
@@ -69,7 +76,8 @@ class PanelStudy(Study):
         if not results.finished("quotes"):
             return Report()
         left_out = results.attrs("sample").get("left_out", {})
-        return account_report(results.attrs("quotes")["account"], left_out, self.model["name"] * self.is_synthetic)
+        report = account_report(results.attrs("quotes")["account"], left_out, self.model["name"] * self.is_synthetic)
+        return report + sample_report(results) if results.store.ledger.complete else report
 
     def partial_report(self, results: Results) -> Report:
         return self.input_report(results)

@@ -17,7 +17,7 @@ from ...sim.models.base import Model
 from ...sim.surfaces import Surfaces, date_labels
 from ...sim.synthetic import PanelDesign, synthetic_surfaces
 from ..store.audit import find_damage
-from ..store.quote_table import PIECE_ROWS, QuoteTable, frame_of
+from ..store.quote_table import PIECE_ROWS, QuoteTable
 from ..store.store import Store
 
 if TYPE_CHECKING:
@@ -127,7 +127,7 @@ class _Simulated(Source):
             cut = {
                 name: values[part] for name, values in vars(whole).items() if name not in ("maturity", "iv_std_error")
             }
-            yield frame_of(replace(Panel.from_surfaces(replace(whole, **cut), market=True), date=dates[part]))
+            yield replace(Panel.from_surfaces(replace(whole, **cut), market=True), date=dates[part]).frame()
 
     def account(self) -> Account:
         return self._account

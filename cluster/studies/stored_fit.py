@@ -41,6 +41,7 @@ def fit_groups(estimator: Estimator, pinned: Estimator, fit: Fit, panel: Panel) 
     record = {
         "status": fit.status,
         "notes": fit.notes,
+        "span": None if fit.dates is None or not fit.span else [*fit.span, len(fit.dates)],
         "model": fit.model.spec() if fit.model else None,
         "physical": pinned.physical(fit),
         "pinned": pinned_options(estimator, pinned),

@@ -114,6 +114,13 @@ class AffineModel(Model):
         box = self.search_box()
         return {label: box[label.removeprefix(PHYSICAL_PREFIX)] for label in self.physical_parameters()}
 
+    def equivalent_range(self, label: str, values: Mapping[str, float]) -> tuple[float, float]:
+        """The limits on a physical parameter within which the two measures are equivalent.
+
+        `values` has the risk-neutral parameters, and the physical ones that are listed before `label`.
+        """
+        return -math.inf, math.inf
+
     def physical_from(self, values: Mapping[str, float]) -> dict[str, Any]:
         """The `physical` mapping in which these of the `physical_parameters` have these values."""
         return {}
@@ -124,6 +131,18 @@ class AffineModel(Model):
         The model is identified by the sign of the first.
         """
         return ()
+
+    def slow_first(self) -> bool | None:
+        """Whether the first factor reverts more slowly than the last, if the model's restrictions allow either."""
+        return None
+
+    def order_range(self, label: str, values: Mapping[str, float], slow_first: bool) -> tuple[float, float]:
+        """Like `admissible_range`, the limits that keep the factors in one order of speed."""
+        return -math.inf, math.inf
+
+    def swapped(self) -> Self:
+        """The nearest model whose factors are in the other order of speed: a start for a search."""
+        return self
 
 
 def check_model(model: object) -> None:

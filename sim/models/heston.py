@@ -84,6 +84,15 @@ class Heston(ParametricModel):
         }
         return super().physical_from({**kept, **values})
 
+    def equivalent_range(self, label: str, values: Mapping[str, float]) -> tuple[float, float]:
+        """kappa theta may differ only if Feller's condition holds under both measures (Cheridito et al. 2007)."""
+        for kappa, theta, xi in zip(*map(self.factor_labels, ("kappa", "theta", "xi")), strict=True):
+            if label == PHYSICAL_PREFIX + theta:
+                speed = values.get(PHYSICAL_PREFIX + kappa, values[kappa])
+                same, least = values[kappa] * values[theta] / speed, values[xi] ** 2 / (2 * speed)
+                return (least, math.inf) if same > least else (same, same)
+        return -math.inf, math.inf
+
     def long_run_state(self, physical: Mapping[str, Any] | None = None) -> Floats:
         return np.array(self.under(physical).theta, ndmin=1)
 

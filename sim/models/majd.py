@@ -84,6 +84,13 @@ class MAJD(ParametricModel):
             return box
         return box | {"lambda0": (0.0, 5.0)} | _matrix_box("Lambda", n) | self.jumps.search_box()
 
+    def equivalent_range(self, label: str, values: Mapping[str, float]) -> tuple[float, float]:
+        """beta may differ only if X stays positive definite under both measures (Gruber 2015, B.2.3)."""
+        if label != "physical.beta":
+            return -math.inf, math.inf
+        beta, least = values["beta"], self.matrix_order + 1.0
+        return (least, math.inf) if beta > least else (beta, beta)
+
     def long_run_state(self, physical: Mapping[str, Any] | None = None) -> Floats:
         drift0, drift1 = self.under(physical)._drift()
         return np.linalg.solve(drift1, -drift0).astype(float)

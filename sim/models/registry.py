@@ -8,6 +8,7 @@ from ..declared import catalogue
 from ..errors import InputError
 from ..lookup import look_up
 from .base import Model
+from .table_2_3 import TABLE_2_3
 from .values import refuse_unknown
 
 MODELS = {
@@ -24,13 +25,18 @@ MODELS = {
 
 
 def load_model(table: Mapping[str, Any] | Model | str) -> Model:
-    """The model that a table describes: its `name`, and the parameters that differ from its defaults."""
+    """The model that a table describes: its `name`, and the parameters that differ from its defaults.
+
+    With `preset = "table_2_3"`, the defaults of sv20, sv31, svj20 and svj31 are those of that table in Gruber (2015).
+    """
     if isinstance(table, Model):
         return table
     if not isinstance(table, (Mapping, str)):
         raise InputError(f"A model is a table with a 'name', such as {{'name': 'heston'}}, not {table!r}.")
     given = {"name": table} if isinstance(table, str) else dict(table)
     name = given.pop("name", None)
+    if "preset" in given and isinstance(name, str) and name in MODELS:
+        given = _preset(name, given.pop("preset")) | given
     found = look_up(name, MODELS if isinstance(name, str) and name in MODELS else all_models(), "model", __package__)
     if not (isinstance(found, type) and issubclass(found, Model)):
         raise InputError(f"'{name}' is not a model. Derive it from smilecube.sim.Model.")
@@ -43,6 +49,13 @@ def load_model(table: Mapping[str, Any] | Model | str) -> Model:
             if each.default is each.empty and each.kind is not each.VAR_POSITIONAL and key not in given:
                 raise InputError(f"The parameter '{key}' of {name} is missing. Add it.")
     return found(**given)
+
+
+def _preset(name: str, preset: Any) -> dict[str, Any]:
+    refuse_unknown([str(preset)], ["table_2_3"], "preset")
+    if name not in TABLE_2_3:
+        raise InputError(f"Table 2.3 has no estimate of {name}. Remove 'preset', or choose {', '.join(TABLE_2_3)}.")
+    return TABLE_2_3[name]
 
 
 def all_models() -> dict[str, str]:

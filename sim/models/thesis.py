@@ -8,7 +8,9 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
+
+import numpy as np
 
 from ..errors import InputError
 from .bates import Bates
@@ -37,11 +39,20 @@ _NORMAL_JUMPS = NormalJumps(mean=math.log(1 - 0.15) - 0.15**2 / 2, std=0.15)
 _DOUBLE_EXPONENTIAL_JUMPS = DoubleExponentialJumps(rate_up=58.3547, rate_down=7.1518)
 
 
+def heston_factors(
+    m: tuple[float, ...], q: tuple[float, ...], r: tuple[float, ...], beta: tuple[float, ...]
+) -> dict[str, tuple[float, ...]]:
+    """The diagonals of a matrix model, with a beta for each, as independent Heston factors."""
+    kappa = tuple(-2 * each for each in m)
+    theta = tuple(b * s**2 / k for b, s, k in zip(beta, q, kappa, strict=True))
+    return {"kappa": kappa, "theta": theta, "xi": tuple(2 * each for each in q), "rho": r}
+
+
 def _as_heston(name: str, physical: bool = False) -> dict[str, tuple[float, ...]]:
     m, q, r, beta, m_star, beta_star = zip(*_DIAGONAL[name], strict=True)
-    kappa = tuple(-2 * each for each in (m_star if physical else m))
-    theta = tuple(b * s**2 / k for b, s, k in zip(beta_star if physical else beta, q, kappa, strict=True))
-    return {"kappa": kappa, "theta": theta} | ({} if physical else {"xi": tuple(2 * s for s in q), "rho": r})
+    if not physical:
+        return heston_factors(m, q, r, beta)
+    return {key: heston_factors(m_star, q, r, beta_star)[key] for key in Heston.drift_fields}
 
 
 # By model name, for `physical`.
@@ -195,6 +206,37 @@ class _Triangular(MAJD):
 
     def mirrored_labels(self) -> tuple[str, ...]:
         return ("M[1,0]", "Q[0,1]", "R[0,1]", *(["Lambda[0,1]"] if self.jumps else []), "physical.M[1,0]")
+
+    def slow_first(self) -> bool:
+        return self.M[0][0] >= self.M[1][1]
+
+    def order_range(self, label: str, values: Mapping[str, float], slow_first: bool) -> tuple[float, float]:
+        if label == "M[1,1]" and "M[0,0]" in values:
+            return (-math.inf, values["M[0,0]"]) if slow_first else (values["M[0,0]"], math.inf)
+        if label == "M[0,0]" and "M[1,1]" in values:
+            return (values["M[1,1]"], math.inf) if slow_first else (-math.inf, values["M[1,1]"])
+        return -math.inf, math.inf
+
+    def swapped(self) -> Self:
+        """Turning the state exchanges M's diagonal and keeps every price, but leaves R a lower entry, which goes."""
+        m, q, r = np.array([self.M, self.Q, self.R])
+        angle = math.atan2(m[0, 0] - m[1, 1], m[1, 0])
+        turn = np.array([[-math.cos(angle), math.sin(angle)], [math.sin(angle), math.cos(angle)]])
+        if (turn @ m @ turn)[1, 0] < 0:
+            turn[0] *= -1
+        shocks, q = np.linalg.qr(q @ turn.T)
+        signs = np.where(q.diagonal() < 0, -1.0, 1.0)
+        q, r = signs[:, None] * q, (shocks * signs).T @ r @ turn.T
+        # Prices see R through Q'R, whose first column is then kept as well as one entry can.
+        r[0, 0] += q[0, 1] * q[1, 1] * r[1, 0] / max(q[0, 0] ** 2 + q[0, 1] ** 2, 1e-12)
+        r = np.triu(r) / max(float(np.linalg.norm(np.triu(r), 2)), 1.0)
+        fields = {"M": np.tril(turn @ m @ turn.T), "Q": np.triu(q), "R": r}
+        if self.jumps:
+            slopes = turn @ self._intensity_matrix() @ turn.T
+            first, second = slopes.diagonal().clip(min=0)
+            room = math.sqrt(first * second)
+            fields["Lambda"] = np.array([[first, 2 * np.clip(slopes[0, 1], -room, room)], [0.0, second]])
+        return type(self)(**vars(self) | fields)
 
 
 @dataclass(frozen=True)

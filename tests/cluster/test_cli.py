@@ -93,7 +93,8 @@ def test_tables_and_arrays_are_exported(smilecube, tmp_path):
     smilecube("export", "fit.zarr", "--table", "quotes", "--out", "quotes.csv")
     assert len(pd.read_csv("quotes.csv")) == 60
     smilecube("export", "fit.zarr", "--out", "tables", "--format", "latex")
-    assert sorted(file.name for file in (tmp_path / "tables").iterdir()) == ["account.tex", "estimates.tex"]
+    written = {file.name for file in (tmp_path / "tables").iterdir()}
+    assert written == {"account.tex", "estimates.tex", "quotes_by_delta.tex", "quotes_by_moneyness.tex"}
     assert "--variable bootstrap " in smilecube("export", "fit.zarr", "--list").out
     assert "Did you mean 'estimates'" in smilecube("export", "fit.zarr", "--table", "estimate", status=2).err
     assert "no smilecube store" in smilecube("export", "tables", status=2).err

@@ -1,14 +1,18 @@
 import gzip
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from support.quote_chains import PLAIN, assert_recovers, chain, saved
 from support.toy import toy_estimate
 
+from smilecube.calib import read_quotes
 from smilecube.calib.quotes.options import ReadOptions
+from smilecube.cluster.importing import import_quotes
 from smilecube.cluster.store.quote_table import QuoteTable
 from smilecube.cluster.store.store import Store
+from smilecube.sim import InputError
 
 TABLE = chain()
 
@@ -77,3 +81,15 @@ def test_only_imported_quotes_are_replaced(smilecube, run_study, tmp_path):
     _, results = run_study(toy_estimate(), quotes=path)
     for out in (results, "in", path):
         assert "left alone" in smilecube("import", path, "--out", out, status=2).err
+
+
+def test_read_quotes_takes_a_store(tmp_path):
+    file = saved(tmp_path, chain()[PLAIN])
+    store = import_quotes([str(file)], tmp_path / "quotes.zarr", ReadOptions())[0].url
+    from_file, from_store = read_quotes(file), read_quotes(store)
+    pd.testing.assert_frame_equal(from_store, from_file)
+    assert from_store.attrs == from_file.attrs
+    pd.testing.assert_frame_equal(read_quotes([store], min_days=60), read_quotes(file, min_days=60))
+    (tmp_path / "quotes.zarr/quotes/iv/c/0").unlink()
+    with pytest.raises(InputError, match="has lost 'quotes/iv'"):
+        read_quotes(store)

@@ -5,10 +5,12 @@ import shutil
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from stores.write import STUDIES, digests
 
+from smilecube.cluster.exporting import export
 from smilecube.cluster.reporting import report_of
 from smilecube.cluster.store.audit import find_damage
 from smilecube.cluster.store.store import FORMAT, Store
@@ -52,3 +54,40 @@ def test_its_quotes_serve_a_new_study(old, run_study):
     study = {"study": "estimate", "estimator": {"name": "gmm"}}
     again, first = run_study(study, quotes=old / "bootstrap.zarr")[0], xr.open_zarr(old / "bootstrap.zarr")
     np.testing.assert_allclose(again["estimate"], first["estimate"], rtol=1e-6)
+
+
+def corrections(path):
+    return " ".join(text for text in report_of(Store.existing(path)).warnings if "corrected" in text)
+
+
+def test_results_of_a_corrected_method_are_announced_and_no_others(old, run_study):
+    assert "search more often stopped short" in corrections(old / "search.zarr")
+    assert "physical drift is not restricted" in corrections(old / "premia.zarr")
+    assert "mixes" not in corrections(old / "search.zarr")
+    assert not corrections(old / "bootstrap.zarr")
+    assert not corrections(run_study(STUDIES["search"])[1])
+
+
+def test_one_that_goes_on_with_a_corrected_method_says_what_it_mixes(old, run_study):
+    store = Store(old / "evaluate.zarr")
+    store.ledger.set_complete(False)
+    for stage in ("errors", "comparison"):
+        store.files.remove(f"_run/done/{stage}")
+    before = xr.load_dataset(old / "evaluate.zarr", engine="zarr")["rmsive"]
+    np.testing.assert_allclose(run_study(STUDIES["evaluate"], old / "evaluate.zarr")[0]["rmsive"], before, rtol=1e-6)
+    assert "It mixes old and corrected methods. The old ones did: simulating quotes; 2 fits" in corrections(store.url)
+
+
+def test_a_study_that_takes_its_estimate_says_so(old, run_study):
+    design = {"train": 12, "tests": []}
+    study = STUDIES["evaluate"] | {"models": [], "stores": [old / "search.zarr"], "design": design}
+    store = run_study(study | {"synthetic": study["synthetic"] | {"dates": 14}})[1]
+    assert "An input store was made by methods" in corrections(store)
+    assert not corrections(run_study(STUDIES["bootstrap"], quotes=old / "search.zarr")[1])
+
+
+@pytest.mark.parametrize("name", ["search", "daily", "evaluate", "premia"])
+def test_it_has_residuals(old, name):
+    export(Store.existing(old / f"{name}.zarr"), "residuals", None, old / "residuals.csv", None)
+    table = pd.read_csv(old / "residuals.csv").query("model == 'heston'" if name == "evaluate" else "market_iv > 0")
+    assert table.residual.std() == pytest.approx(STUDIES[name]["synthetic"]["noise"], rel=0.3)

@@ -5,7 +5,7 @@ from collections import defaultdict
 from ....analysis.report.document import Report
 from ....calib.evaluation.nested import OBJECTIVE, nests_exactly
 from .entrants import Entrant, Outcome
-from .fitting import Fitting, objective_of
+from .fitting import Fitting, objective_of, slow_first
 from .plan import Plan
 
 _SLACK = 0.05  # In log-likelihood. Equal models differ by the rounding of their prices.
@@ -14,7 +14,7 @@ _OTHER_MINIMUM = 2.0  # In log-likelihood. Two polishes into the same valley end
 
 def fit_caveats(plan: Plan, fitting: Fitting) -> Report:
     report, windows = Report(), range(len(plan.windows))
-    outcomes = {each.label: [fitting.outcome(each, window) for window in windows] for each in plan.entrants}
+    outcomes = {each.label: [fitting.best(each, window) for window in windows] for each in plan.entrants}
     for entrant in plan.entrants:
         own = [outcome for outcome in outcomes[entrant.label] if outcome]
         if entrant.stored:
@@ -25,7 +25,9 @@ def fit_caveats(plan: Plan, fitting: Fitting) -> Report:
                 f"{entrant.label} is fitted anew to each date, so its place in the ranking is not out of sample."
                 " Judge it by the harder tests."
             )
-        _add_statuses(report, entrant, own)
+        kept = [outcome for window in windows if (outcome := fitting.outcome(entrant, window))]
+        _add_statuses(report, entrant, kept)
+        _add_order(report, entrant, own, kept)
         if fitting.nested_in(entrant):
             _add_missed_minima(report, entrant, [fitting.outcome(entrant, window, level=0) for window in windows], own)
         for small in fitting.nested_in(entrant):
@@ -49,6 +51,26 @@ def _add_statuses(report: Report, entrant: Entrant, outcomes: list[Outcome]) -> 
             serious = found[0].fit is None or "converge" in status
             lines = report.warnings if serious else report.notes
             lines.append(f"The fit of {entrant.label} has the status '{status}'{where}: {found[0].reason}".rstrip(": "))
+
+
+def _add_order(report: Report, entrant: Entrant, best: list[Outcome], kept: list[Outcome]) -> None:
+    orders = {window: slow_first(each) for window, each in enumerate(kept) if slow_first(each) is not None}
+    if len(set(orders.values())) > 1:
+        fast = ", ".join(str(window) for window, slow in orders.items() if not slow)
+        report.warnings.append(
+            f"The fast and slow factors of {entrant.label} change places: X11 is the fast one in windows {fast} only."
+            " Prices are not affected, but states and parameters cannot be compared across windows."
+        )
+    elif False in orders.values():
+        report.notes.append(f"In {entrant.label}, X11 is the fast factor, and X22 the slow one.")
+    refitted = [(a, b) for a, b in zip(best, kept, strict=True) if slow_first(a) != slow_first(b)]
+    if refitted:
+        cost = max(objective_of(b) - objective_of(a) for a, b in refitted)
+        report.notes.append(
+            f"In {len(refitted)} of {len(kept)} windows, the best fit of {entrant.label} had its fast and slow factors"
+            f" swapped. They were fitted again in the first window's order, which raised the objective by at most"
+            f' {max(cost, 0):,.1f}. factor_order = "any" keeps the best fits.'
+        )
 
 
 def _add_missed_minima(report: Report, entrant: Entrant, alone: list[Outcome | None], kept: list[Outcome]) -> None:

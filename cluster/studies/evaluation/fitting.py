@@ -1,5 +1,6 @@
 """The estimates. First every model searches in every window, all side by side. Then, from small to large, each is
-polished from the fits of the models that it nests, and keeps the best.
+polished from the fits of the models that it nests, and keeps the best. Last, a later window whose fast and slow factors
+have changed places is fitted again in the first window's order.
 """
 
 from collections.abc import Iterator, Mapping
@@ -10,15 +11,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ....analysis.factors.states import affine
 from ....calib.estimators.base import Fit
 from ....calib.evaluation.nested import OBJECTIVE, may_nest, nested_start
 from ....sim.errors import InputError
+from ....sim.models.base import AffineModel
 from ....sim.seeds import derived_seed
 from ...store.ledger import RUN
 from ..replication import FAILED, attempt, in_order
 from ..stages import Step, Unit, Work
 from .entrants import Entrant, Outcome, priced_fit, record_of, span_of
 from .plan import Plan
+
+_ORDERED = f"{RUN}/order/outcome"
 
 
 class Fitting:
@@ -33,10 +38,20 @@ class Fitting:
             variable = self._plan.variable(_name(level), (), "the best fit so far", "str")
             coords = {"model": [each.label for each in self._members(level)]}
             yield self._plan.stage(f"fits{level}", noun, [variable], coords, partial(self._fill, level))
+        if self._ordered:
+            variable = self._plan.variable(_ORDERED, (), "the fit in the first window's order of factors", "str")
+            coords = {"model": [each.label for each in self._ordered]}
+            yield self._plan.stage("order", "fits in one order of factors", [variable], coords, self._fill_ordered)
         yield Step("estimates", "storing the estimates", self._gather, on_driver=True)
 
     def outcome(self, entrant: Entrant, window: int, level: int | None = None) -> Outcome | None:
         """The entrant's fit after that level, or its last. None if it is fitted date by date."""
+        if level is None and entrant.label in (labels := [each.label for each in self._ordered]):
+            return Outcome.loads(self._plan.read(_ORDERED, labels.index(entrant.label), window).item())
+        return self.best(entrant, window, level)
+
+    def best(self, entrant: Entrant, window: int, level: int | None = None) -> Outcome | None:
+        """Like `outcome`, but in whichever order of factors fits best."""
         if not entrant.needs_estimate:
             return entrant.stored
         level = self._levels[entrant.label] if level is None else level
@@ -53,6 +68,26 @@ class Fitting:
             levels[entrant.label] = max((levels[each.label] + 1 for each in self.nested_in(entrant)), default=0)
         return levels
 
+    @cached_property
+    def _ordered(self) -> list[Entrant]:
+        """Those whose later windows keep the first one's order of factors."""
+        if len(self._plan.windows) == 1 or self._plan.results.store.revision < 2:
+            return []
+        open_order = [each for each in self._estimated if getattr(each.estimator, "factor_order", "") is None]
+        return [each for each in open_order if affine(each.estimator.model).slow_first() is not None]
+
+    def _fill_ordered(self, unit: Unit, model: int, window: int, values: Mapping[str, NDArray[Any]]) -> None:
+        entrant = self._ordered[model]
+        first, own = self.best(entrant, 0), self.best(entrant, window)
+        assert first is not None and own is not None
+        if first.fit and own.fit and slow_first(first) != slow_first(own):
+            order = "slow_first" if slow_first(first) else "fast_first"
+            held = replace(entrant, estimator=entrant.estimator.replace(factor_order=order))
+            assert isinstance(own.fit.model, AffineModel)
+            starts = (own.fit.model.swapped().parameters(), first.fit.estimate)
+            own = min((self._fit(unit, held, window, key, start) for key, start in enumerate(starts)), key=objective_of)
+        values[_ORDERED][()] = own.dumps()
+
     def _members(self, level: int) -> list[Entrant]:
         return [each for each in self._estimated if level in (0, self._levels[each.label])]
 
@@ -66,7 +101,7 @@ class Fitting:
         best = self.outcome(large, window, level=0)
         assert best is not None
         for key, small in enumerate(self.nested_in(large), start=1):
-            outcome = self.outcome(small, window)
+            outcome = self.best(small, window)
             if outcome and outcome.fit and (start := nested_start(small.estimator, outcome.fit, large.estimator)):
                 polished = replace(self._fit(unit, large, window, key, start), seeded_by=small.label)
                 best = min(best, polished, key=objective_of)
@@ -75,17 +110,18 @@ class Fitting:
     def _fit(
         self, unit: Unit, entrant: Entrant, window: int, key: int = 0, start: Mapping[str, float] | None = None
     ) -> Outcome:
-        plan, dates = self._plan, self._plan.windows[window]
+        plan, seen = self._plan, np.flatnonzero(self._plan.in_sample(window))
+        dates = slice(int(seen[0]), int(seen[-1]) + 1)
         context = unit.context(key, seed=derived_seed(plan.seed, "window", window), start=start, details=False)
         try:
-            panel = plan.design.sample.apply(plan.results.panel(slice(dates.start, dates.split)))[0]
+            panel = plan.design.sample.apply(plan.results.panel(dates))[0]
 
             def fit() -> Fit:
                 return priced_fit(entrant.estimator.pinned(panel).fit(panel, context), entrant.table["name"])
 
             return Outcome(*attempt(fit), span_of(panel.date))
         except InputError as error:
-            span = span_of(plan.results.table.date[dates.start : dates.split])
+            span = span_of(plan.results.table.date[dates])
             if window:  # Its quotes are at fault, not the study, and the other windows stay good.
                 return Outcome(None, FAILED, str(error), span)
             raise InputError(f"Estimating '{entrant.label}' on {span[0]} to {span[1]}: {error}") from None
@@ -105,7 +141,7 @@ class Fitting:
                 if fit := outcome.fit:
                     estimate[at], std_error[at] = in_order(fit.estimate, labels), in_order(fit.std_error, labels)
                     objective[at] = fit.diagnostics.get(OBJECTIVE, np.nan)
-        (start, split, stop), position = np.transpose(plan.windows)[..., None], np.arange(len(table.date))
+        windows = range(len(plan.windows))
         each, dated = ("model", "window"), ("window", "date")
         variables = {
             "estimate": ((*each, "parameter"), estimate, "estimate"),
@@ -114,8 +150,8 @@ class Fitting:
             "status": (each, status, "how the fit ended"),
             "seeded_by": (each, seeded_by, "the nested model from whose fit the best search began, if any"),
             "record": (each, record, "the fit and its options, as JSON"),
-            "in_sample": (dated, (start <= position) & (position < split), "whether the date is one to estimate on"),
-            "tested": (dated, (split <= position) & (position < stop), "whether the date is one to test on"),
+            "in_sample": (dated, np.array([*map(plan.in_sample, windows)]), "whether the date is one to estimate on"),
+            "tested": (dated, np.array([*map(plan.tested, windows)]), "whether the date is one to test on"),
         }
         root = xr.Dataset(
             {name: (dims, values, {"long_name": meaning}) for name, (dims, values, meaning) in variables.items()},
@@ -130,6 +166,12 @@ def _name(level: int) -> str:
 
 def _size(entrant: Entrant) -> int:
     return len(entrant.estimator.model.parameters())
+
+
+def slow_first(outcome: Outcome | None) -> bool | None:
+    """The order of the fit's factors, if it has a fit whose model leaves that open."""
+    model = outcome.fit.model if outcome and outcome.fit else None
+    return model.slow_first() if isinstance(model, AffineModel) else None
 
 
 def objective_of(outcome: Outcome | None) -> float:

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from ....calib.evaluation.design import Design, Window
 from ....calib.evaluation.holdout import SAME_DATE, hides_quotes
+from ....sim.arrays import Flags
 from ...store.variables import Variable
 from ..results import Results
 from ..stages import Stage, Unit
@@ -41,6 +42,14 @@ class Plan:
     @property
     def window_dims(self) -> tuple[str, ...]:
         return ("window",) if self.design.rolls else ()
+
+    def in_sample(self, window: int) -> Flags:
+        """For each date, whether it is one to estimate on."""
+        return self.design.roles(self.results.table.date, self.windows[window])[0]
+
+    def tested(self, window: int) -> Flags:
+        """For each date, whether it is one to test on."""
+        return self.design.roles(self.results.table.date, self.windows[window])[1]
 
     def variable(self, name: str, dims: Sequence[str], description: str, dtype: str = "float64") -> Variable:
         """One that each model has in each window."""

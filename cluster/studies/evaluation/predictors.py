@@ -50,7 +50,7 @@ def _fixed(states: States, model: int, window: int, dates: slice) -> Predictor:
 
 def _by_date(states: States, unit: Unit, model: int, dates: slice) -> Predictor:
     entrant = states.plan.entrants[model]
-    sample = states.plan.design.sample.replace(weekday=None, monthly=False)
+    sample = states.plan.design.sample.replace(start=None, end=None, weekday=None, monthly=False)
 
     @cache
     def fit(date: int, test: str) -> Fit | None:

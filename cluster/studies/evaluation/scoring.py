@@ -9,12 +9,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ....analysis.comparison.measures import MEASURES, STRIKE_AXES, SUMS, Comparison, error_terms, measures_of, sums_by
+from ....analysis.factors.surface import DELTA_NAMES, factor_frame
 from ....analysis.grid import CubeGrid, on_grid
 from ....calib.evaluation.holdout import SAME_DATE, hides_quotes, left_out
 from ....calib.evaluation.tracking import LEAST_PRICE
 from ....calib.panel import Panel
 from ....sim.arrays import Floats
 from ....sim.pricing.black import black_price
+from ...store.variables import Variable
 from ..fitted import VARIABLES, FittedGrid
 from ..stages import Stage, Unit
 from .predictors import Predictor, predictor
@@ -22,6 +24,8 @@ from .states import States
 
 _QUOTES_A_UNIT, _MOST_DATES, _DATES_TO_FIT = 200_000, 500, 10
 _MARKET_CUBE = VARIABLES[0]
+_MARKET_FACTORS = Variable("factors/market", ("date", "factor"), "level, skew and term structure of the quotes")
+_FACTORS = "factors/fitted"
 
 
 @dataclass(frozen=True)
@@ -33,15 +37,18 @@ class Scoring:
     def stages(self) -> Iterator[Stage]:
         plan = self.states.plan
         grid = FittedGrid.of(plan.results, self.cube)
-        coords = grid.coords(plan.results) | {"test": plan.tests, "sum": SUMS}
+        coords = grid.coords(plan.results) | {"test": plan.tests, "sum": SUMS, "factor": list(DELTA_NAMES)}
         coords |= {f"{axis}_bin": self.comparison.bin_names(axis) for axis in ("days", *STRIKE_AXES)}
         block = max(min(_QUOTES_A_UNIT // grid.slots, _MOST_DATES), 1)
 
         def market(unit: Unit) -> Mapping[str, Any]:
             panel = unit.results.table.panel(unit.region["date"])
-            return {_MARKET_CUBE.name: on_grid(panel, panel.iv, grid.maturity, grid.moneyness)}
+            cube = on_grid(panel, panel.iv, grid.maturity, grid.moneyness)
+            return {_MARKET_CUBE.name: cube, _MARKET_FACTORS.name: _factors(panel)}
 
-        yield Stage("market", "market surfaces", [_MARKET_CUBE], coords, {"date": block}, market)
+        with_factors = plan.results.store.revision >= 2
+        quoted = [_MARKET_CUBE, _MARKET_FACTORS] if with_factors else [_MARKET_CUBE]
+        yield Stage("market", "market surfaces", quoted, coords, {"date": block}, market)
         each = ("test", "date")
         variables = [
             *(plan.variable(name, ("date",), meaning) for name, meaning in MEASURES.items()),
@@ -54,23 +61,28 @@ class Scoring:
             ),
             plan.variable("cube/model_iv", _MARKET_CUBE.dims, "the model's implied volatility at the date's state"),
         ]
+        if with_factors:
+            variables.append(plan.variable(_FACTORS, _MARKET_FACTORS.dims, "factors of the model's volatilities"))
         if any(entrant.estimator.by_date for entrant in plan.entrants):
             block = min(block, _DATES_TO_FIT)
         yield plan.stage("errors", "model surfaces", variables, coords, partial(self._fill, grid), {"date": block})
 
     def _fill(self, grid: FittedGrid, unit: Unit, model: int, window: int, values: Mapping[str, NDArray[Any]]) -> None:
         plan, block = self.states.plan, unit.region["date"]
-        start, split, stop = plan.windows[window]
+        start, _, stop = plan.windows[window]
         dates = slice(max(start, block.start), min(stop, block.stop))
         if dates.start >= dates.stop:
             return
         rows = slice(dates.start - block.start, dates.stop - block.start)
         panel, predict = unit.results.table.panel(dates), predictor(self.states, unit, model, window, dates)
-        tested = panel.where(panel.day >= split - dates.start)
+        tested = panel.where(plan.tested(window)[dates][panel.day])
         for place, test in enumerate(plan.tests):
-            quotes = (
-                panel if test == SAME_DATE else tested.where(left_out(tested, test)) if hides_quotes(test) else tested
-            )
+            if test == SAME_DATE:
+                quotes = panel
+            elif hides_quotes(test):
+                quotes = tested.where(left_out(tested, test))
+            else:  # Nothing predicts the very first date.
+                quotes = tested.where(tested.day + dates.start > 0)
             vols = predict(test, quotes)
             terms = error_terms(quotes, vols)
             sums = sums_by(quotes.day, terms, (quotes.dates,))
@@ -83,8 +95,14 @@ class Scoring:
                     values[name][rows] = values[f"tests/{name}"][place, rows]
                 for axis in STRIKE_AXES:
                     values[f"bins/by_{axis}"][rows] = self.comparison.binned_sums(quotes, terms, axis)
+                if _FACTORS in values and model < len(plan.entrants):
+                    values[_FACTORS][rows] = _factors(replace(quotes, iv=vols).where(np.isfinite(vols)))
         quoted = np.isfinite(unit.results.read(_MARKET_CUBE.name, date=dates))
         values["cube/model_iv"][rows][quoted] = _at_grid_points(predict, panel, quoted, grid)
+
+
+def _factors(panel: Panel) -> Floats:
+    return factor_frame(panel).to_numpy()
 
 
 def _at_grid_points(predict: Predictor, panel: Panel, wanted: NDArray[np.bool_], grid: FittedGrid) -> Floats:

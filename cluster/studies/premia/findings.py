@@ -60,7 +60,7 @@ def _drift(
         return estimated, f"given for {', '.join(given)}, and otherwise {source}"
     if estimated:
         return estimated, source
-    return physical_drift(model, training), "fitted to the states, by weighted least squares"
+    return physical_drift(model, training), "fitted to the states, by weighted least squares and their mean"
 
 
 def _on_the_fit(study: "Premia", split: np.datetime64 | None, results: Results) -> Report:

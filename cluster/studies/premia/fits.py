@@ -45,7 +45,8 @@ def fit_before(split: np.datetime64 | None, estimator: Estimator, refine: bool, 
     """The parameters come from the training dates alone, or the forecasts would not be out of sample."""
     results = unit.results
     training = slice(None) if split is None else slice(0, int(np.searchsorted(results.table.date, split)))
-    panel, start = results.panel(training), estimator.model.parameters() if refine else None
+    panel, own = results.panel(training), getattr(estimator, "start", None) or {}
+    start = estimator.model.parameters() | own if refine else None
     pinned = estimator.pinned(panel)
     fit = _require_states(pinned.fit(panel, unit.context(start=start, dates=training)))
     return fit_groups(estimator, pinned, fit if split is None else _applied(pinned, fit, results), results.panel())

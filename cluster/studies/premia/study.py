@@ -4,7 +4,7 @@ import json
 import os
 from collections.abc import Iterator, Mapping
 from functools import cached_property, partial
-from typing import Annotated, Any, ClassVar
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 
 import numpy as np
 from pydantic import Field, FiniteFloat, field_validator, model_validator
@@ -16,6 +16,7 @@ from ....calib.sample import SampleChoice
 from ....sim.errors import InputError
 from ....sim.models.registry import load_model
 from ..base import estimator_of, resolved_estimator
+from ..fitted import factors_report, stored_residuals
 from ..panel_study import PanelStudy
 from ..results import Results
 from ..sources import file_digest
@@ -24,6 +25,9 @@ from ..stored_fit import fit_record, read_fit
 from ..whole_panel import WholePanel
 from .fits import adopt_fit, check_estimator, fit_before, open_estimate
 from .market import IndexFile, measure
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 # With `fit`, the stored study has settled these.
 _OF_THE_FIT = ("model", "estimator", "synthetic", "sample", "refine")
@@ -107,6 +111,7 @@ class Premia(PanelStudy):
         yield Step("findings", "premia, factors and forecasts", self._find, on_driver=True)
 
     def report(self, results: Results) -> Report:
+        from ....analysis.report.estimate import span_notes
         from ....analysis.report.premia import premia_report
         from ....analysis.report.premia_view import PremiaView
 
@@ -125,7 +130,11 @@ class Premia(PanelStudy):
         if simulated and self.fit:
             warnings.append("The stored fit is of synthetic quotes, and so are these results.")
         found = premia_report(view) + Report(warnings=facts["warnings"] + warnings, notes=facts["notes"])
-        return found + self.input_report(results)
+        found.notes += span_notes(record)
+        return found + factors_report(results, record["model"]["name"]) + self.input_report(results)
+
+    def residuals(self, results: Results) -> Iterator["pd.DataFrame"]:
+        return stored_residuals(results)
 
     @cached_property
     def _estimator(self) -> Estimator:

@@ -11,8 +11,10 @@ def path_of(values, time):
     return xr.DataArray(values, {"time": ("date", time)}, ("date", "component"))
 
 
-def test_a_path_without_shocks_gives_its_drift_exactly_across_gaps():
-    model, drift, beta = load_model({"name": "svj31"}), np.array([[-0.55, 0], [0.4, -2.7]]), 1.5
+# The two measures may differ in beta only if both are above 3.
+@pytest.mark.parametrize(("risk_neutral_beta", "beta"), [(1.5, 1.5), (3.5, 4.5)])
+def test_a_path_without_shocks_gives_its_drift_exactly_across_gaps(risk_neutral_beta, beta):
+    model, drift = load_model({"name": "svj31", "beta": risk_neutral_beta}), np.array([[-0.55, 0], [0.4, -2.7]])
     limit = solve_continuous_lyapunov(drift, -beta * np.transpose(model.Q) @ model.Q)
     time = np.cumsum(np.random.default_rng(0).integers(1, 30, 40)) / 365
     start = np.array([[0.05, -0.03], [-0.03, 0.09]])

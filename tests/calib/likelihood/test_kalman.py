@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy.stats import multivariate_normal
+from scipy.stats import multivariate_normal, norm
 from support.calibration_panels import HESTON, MATRIX, small_panel
 
 from smilecube.calib.likelihood.kalman import Carry, Kalman
@@ -13,7 +13,10 @@ NOISE = {"error.std": STD, "error.autocorrelation": AUTOCORRELATION}
 
 
 def textbook_filter(model, physical, panel, before, iterations):
-    """Appendix B.2 as printed, with the covariance over all of a date's quotes and numerical derivatives."""
+    """Appendix B.2 with the covariance over all of a date's quotes and numerical derivatives.
+
+    The update takes the raw innovation, as printed. The likelihood then centres the errors that the update leaves.
+    """
     time, x, covariance, mean_error = before
     for date in range(panel.dates):
         day = panel.take_dates([date])
@@ -29,12 +32,14 @@ def textbook_filter(model, physical, panel, before, iterations):
 
         for _ in range(iterations):
             slopes = np.array([vols(x + step) - vols(x - step) for step in 1e-6 * np.eye(len(x))]).T / 2e-6
-            surprise = day.iv + mean_error - vols(x) - slopes @ (mean - x)
+            surprise = day.iv - vols(x) - slopes @ (mean - x)
             spread = slopes @ prior @ slopes.T + STD**2 * np.eye(day.quotes)
             gain = prior @ slopes.T @ np.linalg.inv(spread)
             x = mean + gain @ surprise
-        covariance, mean_error = prior - gain @ slopes @ prior, mean_error + np.mean(slopes @ (x - mean) - surprise)
-        yield x, -multivariate_normal.logpdf(surprise, cov=spread)
+        errors = slopes @ (x - mean) - surprise
+        centring = np.sum(norm.logpdf(errors, mean_error, STD) - norm.logpdf(errors, 0, STD))
+        yield x, -multivariate_normal.logpdf(surprise, cov=spread) - centring
+        covariance, mean_error = prior - gain @ slopes @ prior, errors.mean()
 
 
 @pytest.mark.parametrize("iterations", [1, 3])

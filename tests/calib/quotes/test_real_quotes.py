@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 from support.quote_chains import read
 
+from smilecube.analysis import swap_rates
 from smilecube.sim.errors import InputError
 
 
@@ -53,3 +54,13 @@ def test_samples_without_a_date_ask_for_it(market_data, name, date):
         read(market_data / "samples" / name)
     quotes, _ = read(market_data / "samples" / name, date=date)
     assert quotes[(quotes.moneyness.abs() < 0.005) & quotes.maturity.between(0.05, 1)].iv.between(0.1, 0.25).all()
+
+
+def test_thirteen_thin_years_give_plausible_rates_and_the_vix(market_data):
+    quotes, account = read(market_data / "spx-2003-2015")
+    rates = (-np.log(quotes.discount) / quotes.maturity).groupby([quotes.date, quotes.expiry]).first()
+    assert 1 - rates.between(-0.01, 0.07).mean() < 0.002
+    assert set(account.dropped) == {"in the money", "duplicate"}
+    vix = pd.read_csv(market_data / "series" / "vix_close.csv", index_col=0, parse_dates=True).iloc[:, -1]
+    ours = 100 * np.sqrt(swap_rates(quotes, [30 / 365])["swap_rate"].isel(maturity=0).to_series())
+    assert (ours - vix).abs().median() < 0.25

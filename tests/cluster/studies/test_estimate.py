@@ -87,8 +87,8 @@ def test_quotes_may_move_but_not_change(run_study, tmp_path):
 def test_the_sample_is_counted(run_study):
     results, store = run_study(toy_estimate(0, sample={"weekday": "wednesday", "max_days": 60}), quotes=vol_table())
     assert results["estimate"].values[0] == pytest.approx(0.205)
-    counts = report_of(Store(store)).tables[-1].frame["quotes"].tolist()
-    assert counts == [32, 24, 4, 4]
+    tables = {table.name: table.frame for table in report_of(Store(store)).tables}
+    assert tables["account"]["quotes"].tolist() == [32, 24, 4, 4]
 
 
 @pytest.mark.parametrize(

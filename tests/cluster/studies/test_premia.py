@@ -62,7 +62,8 @@ def test_a_stored_fit_gives_the_closed_form_premia(fit, run_study):
     assert "know the test period" in said
     assert "hardly determine" not in said and "swap rate differs" not in said
     assert report.tables[0].name == "premia"
-    np.testing.assert_allclose(tables["premia"]["swap rate"], rate.mean("date"))
+    paid = group(out, "payoffs")["payoff"].notnull().values
+    np.testing.assert_allclose(tables["premia"]["swap rate"], rate.where(paid).mean("date"))
     assert tables["parameters"].loc["physical.kappa", ["true", "value"]].tolist() == [4, 4]
 
 

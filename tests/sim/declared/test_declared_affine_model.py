@@ -37,6 +37,8 @@ def test_premia_are_those_of_the_built_in():
 def test_fits_are_those_of_the_built_in(name):
     model, panel = MyBates(), noisy_panel(MyBates().twin(), dates=20, days=(20, 90, 300), z=(-2, -1, 0, 0.7, 1.5))
     options = {"name": name, "fixed": {"lambda0": 0.5, "jumps.mean": -0.08, "jumps.std": 0.1}}
+    if name == "ekf":
+        options["fixed"]["error.autocorrelation"] = 0.0  # The quotes of a true model do not determine it.
     start = Context(start=model.parameters() | model.physical_parameters())
     found, expected = (load_estimator(options, each).fit(panel, start) for each in (model, model.twin()))
     assert found.estimate == pytest.approx(expected.estimate, rel=1e-3)

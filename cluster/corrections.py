@@ -1,0 +1,100 @@
+"""The methods that were corrected after a store was begun, and what its reader must be told of them."""
+
+import json
+import os
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from ..calib.quotes.options import is_store
+from .store.audit import parts, stage_statuses
+from .store.store import Store
+
+
+@dataclass(frozen=True)
+class Correction:
+    revision: int  # The first that has it.
+    applies: Callable[[Store], bool]
+    fault: str
+
+
+def _names(store: Store, *names: str) -> bool:
+    """Whether the study names one of these estimators or models."""
+    text = json.dumps(store.record("study"))
+    return any(f'"name": "{name}"' in text for name in names)
+
+
+def _has_parity_rates(store: Store) -> bool:
+    notes = (note for part in parts(store) for note in part.arrays.attrs("quotes").get("account", {}).get("notes", ()))
+    return any(note.startswith("Discounts") and "put-call parity" in note for note in notes)
+
+
+RATES = Correction(2, _has_parity_rates, "on days with few put-call pairs, its rates and forwards can be far off")
+CORRECTIONS = (
+    RATES,
+    Correction(
+        2,
+        lambda store: _names(store, "ekf"),
+        "where the model misfits, its filter can lose the level of volatility and its physical drift can explode",
+    ),
+    Correction(
+        2,
+        lambda store: _names(store, "ekf", "nlls") or (_names(store, "daily") and _names(store, "sv31", "svj31")),
+        "its search more often stopped short of the best optimum",
+    ),
+    Correction(
+        2,
+        lambda store: (store.record("study") or {}).get("study") == "premia",
+        "its physical drift is not restricted, and its forecasts are compared on different dates",
+    ),
+)
+
+
+def faults_of(store: Store) -> list[str]:
+    """What is wrong with the methods that the store was begun with."""
+    return [each.fault for each in CORRECTIONS if store.revision < each.revision and each.applies(store)]
+
+
+def inherited_faults(inputs: Mapping[str, Any]) -> list[str]:
+    """Those of the stores among a study's input files, which are given by their keys."""
+    found: list[str] = []
+    for key, store in _stores_among(inputs):
+        # Of another study's quotes, only the reading matters.
+        found += [fault for fault in faults_of(store) if key != "data.quotes" or fault == RATES.fault]
+        found += [fault for fault in store.record("inherited") or () if key != "data.quotes" or fault == RATES.fault]
+    return list(dict.fromkeys(found))
+
+
+def note_continuation(store: Store) -> None:
+    """Before an old store gets results of the corrected methods, record what it holds of the old ones."""
+    if not store.ledger.complete and faults_of(store) and store.record("continued") is None:
+        done = [(each.noun, each.items_done, each.items) for each in stage_statuses(store).values() if each.items_done]
+        store.write_record({"continued": [noun if items == 1 else f"{count:,} {noun}" for noun, count, items in done]})
+
+
+def correction_warnings(store: Store) -> list[str]:
+    """To be shown with every report of the store."""
+    warnings = []
+    if faults := faults_of(store):
+        warnings.append(
+            f"This store was begun by a release whose methods have since been corrected: {'; '.join(faults)}."
+            " Before you quote its results, compute them again into another --out."
+        )
+        if (done := store.record("continued")) is not None:
+            warnings.append(
+                f"It mixes old and corrected methods. The old ones did: {'; '.join(done) or 'part of a fit'}."
+                " The corrected ones did the rest."
+            )
+    if inherited := store.record("inherited"):
+        warnings.append(
+            f"An input store was made by methods that have since been corrected: {'; '.join(inherited)}."
+            " Make it again, and then run this study into another --out."
+        )
+    return warnings
+
+
+def _stores_among(inputs: Mapping[str, Any]) -> Iterator[tuple[str, Store]]:
+    for key, given in inputs.items():
+        for path in given if isinstance(given, list | tuple) else [given]:
+            if is_store(path) and (store := Store(os.fspath(path))).is_ours():
+                yield key, store
