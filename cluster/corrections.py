@@ -24,9 +24,17 @@ def _names(store: Store, *names: str) -> bool:
     return any(f'"name": "{name}"' in text for name in names)
 
 
+def _is_of_kind(store: Store, kind: str) -> bool:
+    return bool((store.record("study") or {}).get("study") == kind)
+
+
 def _has_parity_rates(store: Store) -> bool:
     notes = (note for part in parts(store) for note in part.arrays.attrs("quotes").get("account", {}).get("notes", ()))
     return any(note.startswith("Discounts") and "put-call parity" in note for note in notes)
+
+
+def _has_thin_smiles(store: Store) -> bool:
+    return any("thin_smiles" in (root := part.arrays.open()) and root["thin_smiles"].max() > 0 for part in parts(store))
 
 
 RATES = Correction(2, _has_parity_rates, "on days with few put-call pairs, its rates and forwards can be far off")
@@ -44,8 +52,13 @@ CORRECTIONS = (
     ),
     Correction(
         2,
-        lambda store: (store.record("study") or {}).get("study") == "premia",
+        lambda store: _is_of_kind(store, "premia"),
         "its physical drift is not restricted, and its forecasts are compared on different dates",
+    ),
+    Correction(
+        2,
+        lambda store: _is_of_kind(store, "shapes") and _has_thin_smiles(store),
+        "its term slopes leave out the dates with thin smiles",
     ),
 )
 

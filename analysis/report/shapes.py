@@ -41,7 +41,8 @@ def shapes_report(results: "xr.Dataset", choice: ShapeChoice) -> Report:
     if thin := int(results["thin_smiles"].sum()):
         smiles = thin + int(results["smiles"].sum())
         report.notes.append(
-            f"{thin:,} of {smiles:,} smiles have too few strikes within shapes.width, and are left out."
+            f"{thin:,} of {smiles:,} smiles have too few strikes within shapes.width. They give at most a level, for"
+            " the term slope."
         )
     for name, key in (("level", "days"), ("term_slope", "term_days")):
         if missing := int(daily[name].isna().sum()):

@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from ...calib.panel import Panel
-from ...sim.arrays import Floats, Ints
+from ...sim.arrays import Flags, Floats, Ints
 from ...sim.errors import InputError
 from ...sim.settings import Settings
 from .of_model import SHAPES, curvature
@@ -23,6 +23,7 @@ SHORT = {
     "short_maturity": "its exact maturity, in years",
 }
 COUNTS = {"smiles": "smiles measured", "thin_smiles": "smiles with too few quotes near the money"}
+_REACH = 0.5  # In standard deviations: how far from the money the two quotes may be that give a thin smile's level.
 _SLACK = 1e-9  # So that a strike or a maturity on the edge is inside, however it was rounded.
 
 
@@ -49,19 +50,20 @@ class ShapeChoice(Settings):
 
 @dataclass(frozen=True)
 class _Smiles:
-    """Those with enough quotes near the money, in the panel's order."""
+    """In the panel's order."""
 
     day: Ints
     maturity: Floats
-    shapes: Floats  # (smile, 4): level, slope, convexity and its standard error
-    thin: Ints  # The day of each of the others.
+    shapes: Floats  # (smile, 4): level, slope, convexity and its standard error. A thin smile has at most a level.
+    thin: Flags  # Too few quotes near the money for the polynomial.
 
 
 def measure_shapes(panel: Panel, **options: Any) -> "xr.Dataset":
     """Each date's shapes at one maturity, and those of its short smiles by `days`. NaN where no smiles give them.
 
     A polynomial is fitted to each smile near the money. Between two maturities the level is interpolated in total
-    variance, and slope and convexity linearly. Nothing is extrapolated. `options` are the keys of `ShapeChoice`.
+    variance, and slope and convexity linearly. Nothing is extrapolated. The term slope needs only levels, so it also
+    uses the smiles that are too thin for a polynomial. `options` are the keys of `ShapeChoice`.
     """
     import xarray as xr
 
@@ -69,29 +71,26 @@ def measure_shapes(panel: Panel, **options: Any) -> "xr.Dataset":
     smiles = _fit_smiles(panel, choice)
     daily = np.full((panel.dates, len(DAILY)), np.nan)
     short = np.full((panel.dates, len(choice.short), len(SHORT)), np.nan)
-    wanted = np.array([choice.days, *choice.term_days]) / 365
-    # The slope at the first maturity of the parabola through the other three is this combination of their levels.
-    parabola = np.linalg.inv(np.vander(wanted[1:] - wanted[0], increasing=True))[1]
+    term = np.array(choice.term_days) / 365
+    # The slope at `days` of the parabola through the three maturities is this combination of their levels.
+    parabola = np.linalg.inv(np.vander(term - choice.days / 365, increasing=True))[1]
     for day in np.unique(smiles.day):
-        tau, shapes = smiles.maturity[smiles.day == day], smiles.shapes[smiles.day == day]
-        weights = np.array([np.interp(wanted, tau, row) for row in np.eye(len(tau))]).T
-        weights[(wanted < tau[0] - _SLACK) | (wanted > tau[-1] + _SLACK)] = np.nan
-        levels = np.sqrt((weights * shapes[:, 0] ** 2 * tau).sum(axis=1) / wanted)
-        slope, convexity = (weights[0, :, None] * shapes[:, 1:3]).sum(axis=0)
-        error = np.sqrt(((weights[0] * shapes[:, 3]) ** 2).sum())
-        daily[day] = (
-            levels[0],
-            slope,
-            convexity,
-            curvature(slope, convexity),
-            (parabola * levels[1:]).sum(),
-            error,
-        )
+        with_level = (smiles.day == day) & np.isfinite(smiles.shapes[:, 0])
+        term_slope = parabola @ _levels(term, smiles.maturity[with_level], smiles.shapes[with_level, 0])
+        tau, shapes = smiles.maturity[with_level & ~smiles.thin], smiles.shapes[with_level & ~smiles.thin]
+        wanted = np.array([choice.days / 365])
+        weights, level = _weights(wanted, tau)[0], _levels(wanted, tau, shapes[:, 0])[0]
+        slope, convexity, error = np.nan, np.nan, np.nan
+        if np.isfinite(level):
+            slope, convexity = (weights[:, None] * shapes[:, 1:3]).sum(axis=0)
+            error = np.sqrt(((weights * shapes[:, 3]) ** 2).sum())
+        daily[day] = level, slope, convexity, curvature(slope, convexity), term_slope, error
         # Of two smiles that expire on one day the later stays: the one that settles at the close.
         for maturity, row in zip(tau, shapes, strict=True):
             if (days := round(maturity * 365)) in choice.short:
                 short[day, days - choice.short[0]] = *row[:3], maturity
-    counts = np.stack([np.bincount(each, minlength=panel.dates) for each in (smiles.day, smiles.thin)], axis=-1)
+    days_of = smiles.day[~smiles.thin], smiles.day[smiles.thin]
+    counts = np.stack([np.bincount(each, minlength=panel.dates) for each in days_of], axis=-1)
     groups = ((DAILY, ("date",), daily), (SHORT, ("date", "days"), short), (COUNTS, ("date",), counts))
     variables = {
         name: (dims, values[..., at], {"long_name": names[name]})
@@ -101,10 +100,30 @@ def measure_shapes(panel: Panel, **options: Any) -> "xr.Dataset":
     return xr.Dataset(variables, {"date": panel.date, "days": list(choice.short)})
 
 
+def _weights(wanted: Floats, tau: Floats) -> Floats:
+    """Of linear interpolation, (wanted, tau)."""
+    return np.array([np.interp(wanted, tau, row) for row in np.eye(len(tau))]).reshape(len(tau), len(wanted)).T
+
+
+def _levels(wanted: Floats, tau: Floats, levels: Floats) -> Floats:
+    """Linear in total variance, and NaN outside the maturities."""
+    inside = (wanted >= tau.min(initial=np.inf) - _SLACK) & (wanted <= tau.max(initial=0) + _SLACK)
+    return np.where(inside, np.sqrt((_weights(wanted, tau) * levels**2 * tau).sum(axis=1) / wanted), np.nan)
+
+
+def _straddled_level(moneyness: Floats, iv: Floats, tau: float) -> float:
+    """On the line between the nearest quotes on each side of the money, if both are near it."""
+    near = np.abs(moneyness) <= _REACH * iv * np.sqrt(tau)
+    order = np.argsort(moneyness[near])
+    if not len(order):
+        return np.nan
+    return float(np.interp(0.0, moneyness[near][order], iv[near][order], np.nan, np.nan))
+
+
 def _fit_smiles(panel: Panel, choice: ShapeChoice) -> _Smiles:
     starts = np.flatnonzero((np.diff(panel.day, prepend=-1) != 0) | (np.diff(panel.maturity, prepend=-1.0) != 0))
     if not len(starts):
-        return _Smiles(starts, np.empty(0), np.empty((0, 4)), starts)
+        return _Smiles(starts, np.empty(0), np.empty((0, 4)), np.empty(0, bool))
     near = np.abs(panel.moneyness) <= choice.width + _SLACK
     x = np.where(near, panel.moneyness / choice.width, 0.0)
     new = near & (np.diff(panel.moneyness, prepend=np.inf) != 0)  # A bootstrap may repeat a strike.
@@ -122,6 +141,10 @@ def _fit_smiles(panel: Panel, choice: ShapeChoice) -> _Smiles:
     squares = np.add.reduceat(near * (panel.iv - fitted) ** 2, starts)[enough]
     error = np.sqrt(inverse[:, 2, 2] * squares / (count[enough] - len(powers)))
     scale = np.array([1, 1 / choice.width, *[2 / choice.width**2] * 2])
-    shapes = np.column_stack([coefficients[enough, :3], error]) * scale
-    day = panel.day[starts]
-    return _Smiles(day[enough], panel.maturity[starts][enough], shapes, day[~enough])
+    shapes = np.full((len(starts), 4), np.nan)
+    shapes[enough] = np.column_stack([coefficients[enough, :3], error]) * scale
+    maturity, stops = panel.maturity[starts], np.append(starts[1:], panel.quotes)
+    for smile in np.flatnonzero(~enough):
+        quotes = slice(starts[smile], stops[smile])
+        shapes[smile, 0] = _straddled_level(panel.moneyness[quotes], panel.iv[quotes], maturity[smile])
+    return _Smiles(panel.day[starts], maturity, shapes, ~enough)

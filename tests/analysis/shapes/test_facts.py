@@ -32,6 +32,15 @@ def test_shapes_between_maturities_are_the_models():
         assert shapes[name].item() == pytest.approx(exact[name].item(), rel=tolerance)
 
 
+@pytest.mark.parametrize(("gap", "has_level"), [(0.03, True), (0.08, False)])
+def test_the_term_slope_needs_only_two_strikes_near_the_money(gap, has_level):
+    panel = noisy_panel(dates=1, **DESIGN | {"moneyness": (-gap, gap / 2), "days": (30, 60, 91)})
+    tau = panel.maturity - 30 / 365
+    shapes = measure_shapes(replace(panel, iv=0.25 + 0.1 * tau - 0.3 * tau**2 - 0.8 * panel.moneyness))
+    assert shapes.term_slope.item() == pytest.approx(0.1 if has_level else np.nan, nan_ok=True)
+    assert shapes.thin_smiles.item() == 3 and shapes.slope.isnull().all()
+
+
 def test_the_error_of_the_convexity_is_its_spread():
     panel = noisy_panel(dates=400, **DESIGN)
     shapes = measure_shapes(replace(panel, iv=np.random.default_rng(0).normal(0.2, 1e-3, panel.quotes)))
@@ -42,7 +51,7 @@ def test_the_error_of_the_convexity_is_its_spread():
 
 def test_nothing_is_extrapolated_and_thin_smiles_are_counted():
     panel = noisy_panel(dates=3, **DESIGN)
-    one_sided = (panel.day == 0) & (panel.maturity > 0.2) & (panel.moneyness > 0)
+    one_sided = (panel.day == 0) & (panel.maturity > 0.2) & (panel.moneyness > -0.001)
     shapes = measure_shapes(panel.where(~one_sided & (panel.day != 1)))
     assert shapes.thin_smiles.values.tolist() == [1, 0, 0]
     assert shapes.level.isnull().values.tolist() == [False, True, False]
