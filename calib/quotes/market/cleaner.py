@@ -139,10 +139,11 @@ class Cleaner:
             account.note(text)
         for text in idle_options(self.options, self.findings.used | self.forwards.used):
             account.note(text)
-        if count := self.forwards.doubtful_rates:
+        if days := self.forwards.doubtful_days:
             account.warn(
-                f"Parity leaves {counted(count, 'interest rate')} with a standard error above {DOUBTFUL_ERROR:.0%},"
-                f" and earlier days do not help. Set {how_to_set('rate', '0.02')}, or give a zero_curve."
+                f"Parity leaves interest rates with a standard error above {DOUBTFUL_ERROR:.0%} on"
+                f" {listed(np.array(days, 'datetime64[D]'), 3)}, and earlier days do not help. Give a zero_curve, or"
+                f" if one rate fits all the dates, set {how_to_set('rate', '0.02')}."
             )
         if dates := self.lost_dates[CLOSED]:
             choice = how_to_set("calendar", '"none"')

@@ -29,7 +29,7 @@ class Forwards:
         self.prices = ForwardPrices(Path(options.forward_file), options, secids) if options.forward_file else None
         self.origins: dict[str, Counter[str]] = {"Forwards": Counter(), "Discounts": Counter()}
         self.used: set[str] = set()  # the options that had an effect
-        self.doubtful_rates = 0
+        self.doubtful_days: list[int] = []  # with a rate that is uncertain by over DOUBTFUL_ERROR
         self._rates = ParityRates(options.rate)
         self._slopes: list[float] = []
 
@@ -97,7 +97,8 @@ class Forwards:
         self._slopes += [slope for slope in slopes[:, 0] if np.isfinite(slope)]
         curve, borrows = self._rates.on(day, maturity, *slopes.T)
         offered = np.exp(-curve.rate * maturity)
-        self.doubtful_rates += int(np.sum(np.isnan(discount) & (offered > 0) & (curve.error > DOUBTFUL_ERROR)))
+        if np.any(np.isnan(discount) & (offered > 0) & (curve.error > DOUBTFUL_ERROR)):
+            self.doubtful_days.append(day)
         self._fill("Discounts", discount, np.where(borrows, np.nan, offered), POOLED)
         if self.options.rate is None:
             self._fill("Discounts", discount, offered, "from put-call parity, with the help of earlier days")
