@@ -57,6 +57,11 @@ CORRECTIONS = (
     ),
     Correction(
         2,
+        lambda store: _names(store, "nonparametric", "nonparametric_jumps"),
+        "where dates are sparse, its eta and drift follow the noise in the slope of gamma",
+    ),
+    Correction(
+        2,
         lambda store: _is_of_kind(store, "shapes") and _has_thin_smiles(store),
         "its term slopes leave out the dates with thin smiles",
     ),

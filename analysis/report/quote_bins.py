@@ -48,5 +48,5 @@ def _table(axis: str, sums: np.ndarray) -> Table:
         spread = np.sqrt(np.maximum(squares - total * mean, 0) / np.where(count > 1, count - 1, np.nan))
     index = pd.MultiIndex.from_product([rows, columns], names=["days", axis])
     frame = pd.DataFrame({"quotes": count.astype(int), "mean": 100 * mean, "std": 100 * spread}, index)
-    caption = f"The quotes used, with their implied volatility in percent. {_CAPTIONS[axis]}"
+    caption = f"The sample's quotes, with their implied volatility in percent. {_CAPTIONS[axis]}"
     return Table(f"quotes_by_{axis}", f"Quotes by maturity and {axis}", frame[count > 0], caption)

@@ -46,13 +46,14 @@ class Nonparametric(FunctionEstimator):
         v, term_slope, slope, convexity = daily.select(TERMS)[daily.fitted].T
         values, curves = {}, {}
 
-        def smoothed(name: str, observed: Floats) -> tuple[Floats, Floats]:
+        def smoothed(name: str, observed: Floats) -> Floats:
             values[name], curves[name] = observed, LocalLinear(v, observed, self.bandwidth)
-            return curves[name](v)
+            return curves[name](v)[0]
 
-        gamma, gamma_slope = smoothed("gamma", 2 * v * slope)
+        gamma = smoothed("gamma", 2 * v * slope)
+        gamma_slope = curves["gamma"].slope(v)
         # From the paper's (11). Its own (13b) and (25) are misprinted.
-        eta_squared, _ = smoothed("eta_squared", 6 * v**3 * convexity - v * gamma * gamma_slope + 1.5 * gamma**2)
+        eta_squared = smoothed("eta_squared", 6 * v**3 * convexity - v * gamma * gamma_slope + 1.5 * gamma**2)
         values["drift"] = 2 * term_slope + gamma * (2 * gamma_slope - 3 * v) / 6 - (eta_squared / 6 + gamma**2 / 4) / v
         curves["drift"] = LocalLinear(v, values["drift"], self.bandwidth)
 

@@ -50,7 +50,9 @@ def implied_terms(grid: Floats, functions: Mapping[str, Floats], volatility: Flo
     known = np.isfinite([functions[name] for name in names]).all(axis=0)
     found = np.full((len(volatility), len(terms)), np.nan)
     if known.sum() >= FEWEST_POINTS:
-        model: Any = _Diffusion(*(Polynomial.fit(grid[known], functions[n][known], DEGREE).convert() for n in names))
+        # The terms divide by up to v^3, so the cubics must be closest at low volatility.
+        cubics = (Polynomial.fit(grid[known], functions[n][known], DEGREE, w=grid[known] ** -3) for n in names)
+        model: Any = _Diffusion(*(cubic.convert() for cubic in cubics))
         if (inside := (volatility >= grid[known][0]) & (volatility <= grid[known][-1])).any():
             found[inside] = unchecked_terms(model, volatility[inside, None], terms)
     return found

@@ -12,6 +12,8 @@ Bandwidth = Literal["rule_of_thumb", "cross_validation"] | float
 
 NEIGHBOURS = 6  # Where data are sparse, the window grows until it reaches so many distinct values.
 FEWEST_VALUES = NEIGHBOURS + 1
+# A slope is far noisier than a level. With an automatic bandwidth, its window reaches at least this share of the values.
+SLOPE_SHARE = 1 / 3
 _CANDIDATES = 2.0 ** np.arange(-1.5, 4.1, 0.5)  # For cross-validation, in rules of thumb.
 
 
@@ -25,7 +27,9 @@ class LocalLinear:
             raise NumericalFailure(f"A local regression needs {FEWEST_VALUES} different spot volatilities.")
         self.count = count.astype(float)
         self.y = np.bincount(group, y) / count
+        self.slope_neighbours = NEIGHBOURS
         if isinstance(bandwidth, str):
+            self.slope_neighbours = max(NEIGHBOURS, int(SLOPE_SHARE * len(self.x)))
             # Silverman's rule, for Epanechnikov's kernel.
             self.bandwidth = float(2.34 * np.std(x, ddof=1) * len(x) ** -0.2)
             if bandwidth == "cross_validation":
@@ -42,13 +46,21 @@ class LocalLinear:
         level[outside] = slope[outside] = np.nan
         return level, slope
 
+    def slope(self, points: Floats) -> Floats:
+        """The derivative, for use as an estimate in its own right: its window is wider where the data are sparse."""
+        order, slope = np.argsort(points), np.empty(len(points))
+        slope[order] = self._smooth(points[order].astype(float), self.bandwidth, False, self.slope_neighbours)[1]
+        return slope
+
     def prediction_error(self, bandwidth: float) -> float:
         """The sum of squared leave-one-out errors."""
         return float(self.count @ (self.y - self._smooth(self.x, bandwidth, True)[0]) ** 2)
 
-    def _smooth(self, points: Floats, bandwidth: float, leave_out: bool) -> tuple[Floats, Floats]:
+    def _smooth(
+        self, points: Floats, bandwidth: float, leave_out: bool, neighbours: int = NEIGHBOURS
+    ) -> tuple[Floats, Floats]:
         # The nearest values are a run of neighbours in x: take the run whose farther end is nearest.
-        run = NEIGHBOURS + leave_out
+        run = neighbours + leave_out
         ends = self.x[: len(self.x) - run + 1], self.x[run - 1 :]
         after = np.searchsorted((ends[0] + ends[1]) / 2, points)
         starts = np.clip([after - 1, after], 0, len(ends[0]) - 1)

@@ -50,6 +50,23 @@ def test_functions_that_vary_with_volatility_are_recovered_from_the_papers_terms
     np.testing.assert_allclose(estimator.model_iv(fit, panel), panel.iv, atol=1e-12)
 
 
+def test_few_turbulent_dates_do_not_make_eta_follow_the_noise():
+    # As on index options: volatility has a long tail, and one factor leaves much of the skew unexplained.
+    random, errors = np.random.default_rng(0), []
+    tau, k = np.array([5, 10, 20, 30])[:, None] / 365, np.linspace(-0.02, 0.02, 5)
+    for _ in range(20):
+        v = 0.12 * np.exp(random.normal(0, 0.3, (800, 1, 1)))
+        gamma, eta_squared = -2.7 * v, 4 * v**2
+        convexity = (eta_squared - 0.5 * gamma**2) / (6 * v**3)
+        panel = grid_panel(tau[:, 0], k, v + 0 * tau + random.normal(-1.35, 0.4, v.shape) * k + convexity * k**2)
+        fit = nonparametric(grid=[0.17, 0.21]).fit(panel)
+        narrow = nonparametric(grid=[0.17, 0.21], bandwidth=fit.diagnostics["bandwidth_gamma"]).fit(panel)
+        truth = 4 * np.linspace(0.17, 0.21, 21) ** 2
+        errors.append([each.functions["eta_squared"] / truth - 1 for each in (fit, narrow)])
+    default, with_narrow_slope = np.sqrt(np.mean(np.square(errors), axis=(0, 2)))
+    assert default < 0.5 and default < 0.6 * with_narrow_slope
+
+
 def test_the_default_grid_holds_the_middle_of_the_data_and_pinning_keeps_it():
     panel, estimator = noisy_panel(), nonparametric()
     assert estimator.function_grid() is None
