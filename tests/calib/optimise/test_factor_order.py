@@ -3,13 +3,13 @@
 import numpy as np
 import pytest
 from support.calibration_panels import QUICK, quick, small_panel
+from support.squares import Squares
 
 from smilecube.calib.estimators.base import Context
 from smilecube.calib.optimise.descent import descend
 from smilecube.calib.optimise.gauss_newton import GaussNewton
 from smilecube.calib.optimise.journal import Journal
-from smilecube.calib.optimise.objective import Likelihood, Objective, PanelProblem
-from smilecube.calib.optimise.problem import Evaluation
+from smilecube.calib.optimise.objective import Objective, PanelProblem
 from smilecube.sim import implied_vols, load_model
 
 FAST_FIRST = load_model(
@@ -48,27 +48,17 @@ def test_a_small_search_finds_the_true_order_and_says_so(panel, seed):
     assert any("X11 is the fast factor" in note for note in fit.notes)
 
 
-class NearACorner(Likelihood):
-    """Its optimum has Lambda[0,1] = 0.2 at the least Lambda[1,1] that allows it, which is all but zero."""
-
-    def evaluate(self, panel, values):
-        residuals = np.array([100 * (values["Lambda[0,1]"] - 0.2), 1 + 10 * values["Lambda[1,1]"]])
-        return Evaluation(residuals**2 / 2, residuals)
-
-    def refined(self):
-        return self
-
-    def anchor(self, panel, at):
-        return None, at
-
-    def evaluate_near(self, panel, values, anchor):
-        return self.evaluate(panel, values)
-
-
 def test_a_descent_leaves_a_corner_whose_exits_are_both_worse(panel):
     model, free = load_model("svj31"), ("Lambda[1,1]", "Lambda[0,1]")
     space = quick("nlls", model, fixed={k: v for k, v in model.parameters().items() if k not in free}).space()
-    problem, corner = PanelProblem(Objective(NearACorner(), space), panel), space.point(dict.fromkeys(free, 0.0))
+    corner = space.point(dict.fromkeys(free, 0.0))
+
+    def residuals(*values):
+        """Least at Lambda[0,1] = 0.2 and the least Lambda[1,1] that allows it, which is all but zero."""
+        named = dict(zip(space.values(corner), values, strict=True))
+        return 100 * (named["Lambda[0,1]"] - 0.2), 1 + 10 * named["Lambda[1,1]"]
+
+    problem = PanelProblem(Objective(Squares(residuals), space), panel)
     assert (problem.values(space.exits(corner)) > problem.evaluate(corner).value).all()
     end = descend(GaussNewton(problem, 100), problem, Journal(), "polish", corner)
     assert space.values(end["point"])["Lambda[0,1]"] == pytest.approx(0.2, abs=0.005)

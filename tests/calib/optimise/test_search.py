@@ -1,37 +1,16 @@
 """The whole search, on objectives that are written out."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
-
 import numpy as np
 import pytest
 from scipy.optimize import minimize_scalar
 from support.calibration_panels import small_panel
+from support.squares import Squares
 
 from smilecube.calib.estimators.base import Context
-from smilecube.calib.optimise.objective import Likelihood, Objective
-from smilecube.calib.optimise.problem import Evaluation
+from smilecube.calib.optimise.objective import Objective
 from smilecube.calib.optimise.search import Search, _finalists
 from smilecube.calib.optimise.space import Space
 from smilecube.sim import Heston, load_model
-
-
-@dataclass(frozen=True)
-class Squares(Likelihood):
-    residuals: Callable
-
-    def evaluate(self, panel, values):
-        residuals = np.array(self.residuals(*values.values()))
-        return Evaluation(residuals**2 / 2, residuals)
-
-    def refined(self):
-        return self
-
-    def anchor(self, panel, at):
-        return None, at
-
-    def evaluate_near(self, panel, values, anchor):
-        return self.evaluate(panel, values)
 
 
 def minimum(residuals, space, context, **options):
