@@ -92,7 +92,8 @@ class Kalman(Likelihood):
         if not self.targeted:
             return Evaluation(out.terms, out.residuals, grid)
         terms, steps = out.terms.copy(), panel.follows
-        penalty, residuals = mean_penalty((out.state[1:] - out.predicted)[steps])
+        surprises, moves = out.state[1:] - out.predicted, np.diff(out.state, axis=0)
+        penalty, residuals = mean_penalty(surprises[steps], moves[steps])
         terms[steps] += penalty
         return Evaluation(terms, np.append(out.residuals, residuals), grid)
 

@@ -1,7 +1,7 @@
-"""Keeps the physical drift at the states' own mean: their one-step surprises must average zero.
+"""Keeps the physical drift at the states' own mean: the moves that it predicts must average zero.
 
-With a state that is observed without pause, that is the drift's maximum likelihood. A Gaussian likelihood of a model
-that misfits also bends the drift to widen the state's moves, and its long-run mean then goes anywhere.
+That is the matrix form of variance targeting. Without it, the likelihood of a model that misfits bends the drift to
+widen the state's moves, and a sample that ends in a crisis looks explosive. The long-run mean then goes anywhere.
 """
 
 from collections.abc import Iterable
@@ -23,14 +23,19 @@ def moves_every_mean(model: AffineModel, free: Iterable[str]) -> bool:
     return len(speeds) >= len(model.components) > 0
 
 
-def mean_penalty(surprises: Floats) -> tuple[Floats, Floats]:
-    """Half of `WEIGHT` times the squared t-statistic of the mean of `surprises` (date, component).
+def mean_penalty(surprises: Floats, moves: Floats) -> tuple[Floats, Floats]:
+    """Half of `WEIGHT` times the squared t-statistic of the mean predicted move.
 
+    `moves` are the state's steps, (date, component), and `surprises` what the drift did not predict of them.
     Returns terms by date, whose slopes are the moments' scores, and one Gauss-Newton residual for each component.
     """
     dates, n = surprises.shape
+    if dates <= n:
+        return np.zeros(dates), np.zeros(n)
+    # These have the same sum as the predicted moves, but for its sign, and are not autocorrelated as those are.
+    surprises = surprises - moves.mean(axis=0)
     scatter = surprises.T @ surprises
-    if dates <= n or not np.trace(scatter) > 0:
+    if not np.trace(scatter) > 0:
         return np.zeros(dates), np.zeros(n)
     root = np.linalg.cholesky(scatter + _RIDGE * np.trace(scatter) * np.eye(n))
     whitened = np.sqrt(WEIGHT) * np.linalg.solve(root, surprises.T).T

@@ -4,7 +4,7 @@ import xarray as xr
 from scipy.linalg import expm, solve_continuous_lyapunov
 
 from smilecube.analysis import physical_drift
-from smilecube.sim import Heston, InputError, load_model, simulate
+from smilecube.sim import PHYSICAL, Heston, InputError, load_model, simulate
 
 
 def path_of(values, time):
@@ -34,6 +34,17 @@ def test_a_simulated_path_gives_its_drift_within_the_known_errors():
     found = physical_drift(model, path_of(paths["state"].values[0], time))
     assert found["kappa"] == pytest.approx(kappa, abs=4 * np.sqrt(2 * kappa / years))
     assert found["theta"] == pytest.approx(theta, abs=4 * 0.3 / kappa * np.sqrt(theta / years))
+
+
+def test_a_sample_that_ends_in_a_crisis_reverts_to_its_mean_under_a_model_that_misfits():
+    time, true = np.arange(312) / 52, load_model("svj31")
+    state = simulate(true, [0.01, 0.002, 0.02], time, paths=1, seed=0, physical=PHYSICAL["svj31"])["state"].values[0]
+    state[-8:] *= np.linspace(1, 5, 8)[:, None]
+    # This Q all but forbids the moves of X11 that the path makes.
+    fitted = load_model({"name": "svj31", "Q": [[0.02, 0.45], [0, 0.001]]})
+    found = physical_drift(fitted, path_of(state, time))
+    limit = solve_continuous_lyapunov(np.array(found["M"]), -found["beta"] * np.transpose(fitted.Q) @ fitted.Q)
+    np.testing.assert_allclose(limit.diagonal(), state.mean(axis=0)[[0, 2]], rtol=0.25)
 
 
 def test_too_few_dates_are_refused():

@@ -51,10 +51,7 @@ def test_the_physical_drift_is_equivalent_and_reverts_to_the_states_mean(panel, 
     physical, model = estimator.physical(fit) or physical_drift(fit.model, state), fit.model
     assert 2 * model.kappa * model.theta < model.xi**2
     assert physical["kappa"] * physical["theta"] == pytest.approx(model.kappa * model.theta)
-    # The continuous-time likelihood's estimate, given kappa theta.
-    years, variance = np.ptp(panel.time[:250]), fit.state[:, 0]
-    speed = (model.kappa * model.theta - (variance[-1] - variance[0]) / years) / variance[:-1].mean()
-    assert physical["kappa"] == pytest.approx(speed, rel=0.1)
+    assert physical["theta"] == pytest.approx(fit.state.mean(), rel=0.03)
 
 
 def test_an_implied_physical_parameter_has_an_error_and_is_no_bound(fits):
