@@ -10,6 +10,9 @@ from ..optimise.small_matrices import factorise, invert, solve
 from .cone import BARRIER, Cone, cone_minimum, workspace
 from .errors import Targets, dot, errors_after, linearise
 
+# How far the likelihood's state may leave the admissible ones. Noise carries it that far, and forbidding it would bias
+# the estimates. Any further, and a model that misfits would be fitted for negative variances.
+LEEWAY = 2.0
 FIRST_ITERATIONS = 8  # Where a series begins the prior is vague, and one linearisation about it would be poor.
 JITTER = 1e-14  # Added to the state's variances, which vanish for an idle factor.
 
@@ -83,8 +86,9 @@ def run_filter(
             return False
         invert(factor, out.covariance[date + 1], n)
         # e' S^-1 e is the least sum of squares of the quotes' errors and the state's move. `best` attains it, among
-        # all states or among the admissible ones.
+        # the admissible states or among those near them.
         solve(factor, pull, n)
+        _draw_near(pull, x, hessian)
         for i in range(n + 1):
             sums[i] = dot(rows[i], ones, count)
         best, total_error = x if confined else pull, sums[0]
@@ -111,6 +115,18 @@ def run_filter(
         extra[2 * n] = np.sqrt(max(count - n, 0)) * np.log(std)
         out.terms[date] = squares / 2 + log_scale
     return True
+
+
+@inline
+def _draw_near(free: Floats, admissible: Floats, precision: Floats) -> None:
+    """Move the `free` state to within `LEEWAY` standard deviations of the `admissible` one."""
+    n, squares = len(free), 0.0
+    for i in range(n):
+        for j in range(n):
+            squares += (free[i] - admissible[i]) * precision[i, j] * (free[j] - admissible[j])
+    if squares > LEEWAY**2:
+        for i in range(n):
+            free[i] = admissible[i] + (free[i] - admissible[i]) * LEEWAY / np.sqrt(squares)
 
 
 @inline

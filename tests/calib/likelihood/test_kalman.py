@@ -76,6 +76,17 @@ def test_confining_the_likelihood_costs_only_where_the_edge_binds():
     assert (x11 > 0).all() and (x11 * x22 > x12**2).all()
 
 
+def test_a_model_that_misfits_gets_no_credit_for_negative_variances():
+    panel, _ = small_panel(HESTON, 10, noise=STD)
+    # At any admissible state, these volatilities are far above the quotes.
+    model = HESTON.with_parameters({"kappa": 20.0, "theta": 0.16})
+    out, _ = Kalman(model).run(panel, model.parameters() | NOISE | {"error.autocorrelation": 0.0})
+    assert out.on_edge.all()
+    maturities, strikes = np.unique(panel.maturity), panel.moneyness.reshape(panel.dates, -1, 7)
+    at_zero = np.array([implied_vols(model, [0.0], maturities, each) for each in strikes]).ravel()
+    assert out.terms.sum() == pytest.approx(np.sum(((at_zero - panel.iv) / STD) ** 2) / 2, rel=0.02)
+
+
 def test_a_resampled_block_starts_afresh():
     panel, _ = small_panel(dates=6)
     likelihood, values = Kalman(HESTON).refined(), HESTON.parameters() | NOISE
