@@ -12,7 +12,7 @@ Bandwidth = Literal["rule_of_thumb", "cross_validation"] | float
 
 NEIGHBOURS = 6  # Where data are sparse, the window grows until it reaches so many distinct values.
 FEWEST_VALUES = NEIGHBOURS + 1
-# A slope is far noisier than a level. With an automatic bandwidth, its window reaches at least this share of the values.
+# A slope is far noisier than a level. With an automatic bandwidth, its window holds at least this share of the values.
 SLOPE_SHARE = 1 / 3
 _CANDIDATES = 2.0 ** np.arange(-1.5, 4.1, 0.5)  # For cross-validation, in rules of thumb.
 

@@ -1,27 +1,20 @@
-"""A likelihood whose residuals are written out, as a function of the parameters in order."""
+"""A kind of study whose units cost nothing."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
-
-import numpy as np
-
-from smilecube.calib.optimise.objective import Likelihood
-from smilecube.calib.optimise.problem import Evaluation
+from smilecube.analysis.report.document import Report
+from smilecube.cluster.store.variables import Variable
+from smilecube.cluster.studies.base import Study
+from smilecube.cluster.studies.stages import Stage
 
 
-@dataclass(frozen=True)
-class Squares(Likelihood):
-    residuals: Callable
+class Squares(Study):
+    count: int
 
-    def evaluate(self, panel, values):
-        residuals = np.array(self.residuals(*values.values()))
-        return Evaluation(residuals**2 / 2, residuals)
+    def stages(self, results):
+        def compute(unit):
+            return {"square": [number**2 for number in unit.range("number")]}
 
-    def refined(self):
-        return self
+        square = Variable("square", ("number",), "its square", "int64")
+        yield Stage("squares", "numbers", [square], {"number": range(self.count)}, {"number": 1}, compute)
 
-    def anchor(self, panel, at):
-        return None, at
-
-    def evaluate_near(self, panel, values, anchor):
-        return self.evaluate(panel, values)
+    def report(self, results):
+        return Report()

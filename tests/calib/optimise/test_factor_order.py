@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from support.calibration_panels import QUICK, quick, small_panel
-from support.squares import Squares
+from support.written_likelihood import Squares
 
 from smilecube.calib.estimators.base import Context
 from smilecube.calib.optimise.descent import descend

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize_scalar
 from support.calibration_panels import small_panel
-from support.squares import Squares
+from support.written_likelihood import Squares
 
 from smilecube.calib.estimators.base import Context
 from smilecube.calib.optimise.objective import Objective
