@@ -36,7 +36,7 @@ class Filtered(NamedTuple):
     predicted: Floats  # Comes in with a rough state for each date, which is the prior where a series begins.
     on_edge: Flags
     terms: Floats  # Each date's negative log-likelihood.
-    residuals: Floats  # For Gauss-Newton: one for each quote, then 2 n + 1 for each date.
+    residuals: Floats  # For Gauss-Newton: one for each quote, then 2 n + 2 for each date.
 
 
 @kernel
@@ -95,17 +95,19 @@ def run_filter(
         for i in range(n):
             step[i] = best[i] - step[i]
             total_error += sums[1 + i] * step[i]
-        # Only the likelihood allows for the errors' persistence. In the update it would feed a misfit back into the
-        # state, which then drifts for years.
+        # The errors' persistence is measured, but must not excuse them. In the update it would feed a misfit back into
+        # the state, and in every quote's likelihood it would let the parameters miss the level. So it applies to
+        # one quote's share of the mean error.
         expected_error = 0.0 if gap < 0 else autocorrelation * out.mean_error[date]
         out.mean_error[date + 1] = total_error / count if count else expected_error
 
         residuals = out.residuals[targets.offsets[date] : targets.offsets[date + 1]]
         errors_after(rows, step, residuals)
+        share = out.mean_error[date + 1] * (1 - np.sqrt(1 - 1 / max(count, 1)))
         for q in range(count):
-            residuals[q] = (residuals[q] - expected_error) * (1 / std)
+            residuals[q] = (residuals[q] - share) * (1 / std)
         squares, log_scale = dot(residuals, residuals, count), count * np.log(std * np.sqrt(2 * np.pi))
-        extra = out.residuals[quotes + date * (2 * n + 1) :]
+        extra = out.residuals[quotes + date * (2 * n + 2) :]
         for i in range(n):
             move = best[i] - mean[i]
             for j in range(i):
@@ -113,7 +115,8 @@ def run_filter(
             extra[i], extra[n + i] = move / prior[i, i], np.log(prior[i, i] * factor[i, i])
             squares, log_scale = squares + extra[i] ** 2, log_scale + extra[n + i]
         extra[2 * n] = np.sqrt(max(count - n, 0)) * np.log(std)
-        out.terms[date] = squares / 2 + log_scale
+        extra[2 * n + 1] = (out.mean_error[date + 1] - expected_error) / std
+        out.terms[date] = (squares + extra[2 * n + 1] ** 2) / 2 + log_scale
     return True
 
 

@@ -72,7 +72,7 @@ class Kalman(Likelihood):
             predicted=market.rough_states.copy(),
             on_edge=np.empty(dates, dtype=bool),
             terms=np.empty(dates),
-            residuals=np.empty(panel.quotes + dates * (2 * n + 1)),
+            residuals=np.empty(panel.quotes + dates * (2 * n + 2)),
         )
         if before:
             out.state[0], out.covariance[0], out.mean_error[0] = before[1:]

@@ -15,7 +15,7 @@ NOISE = {"error.std": STD, "error.autocorrelation": AUTOCORRELATION}
 def textbook_filter(model, physical, panel, before, iterations):
     """Appendix B.2 with the covariance over all of a date's quotes and numerical derivatives.
 
-    The update takes the raw innovation, as printed. The likelihood then centres the errors that the update leaves.
+    The update takes the raw innovation, as printed. The likelihood then centres the mean of the errors it leaves.
     """
     time, x, covariance, mean_error = before
     for date in range(panel.dates):
@@ -37,7 +37,7 @@ def textbook_filter(model, physical, panel, before, iterations):
             gain = prior @ slopes.T @ np.linalg.inv(spread)
             x = mean + gain @ surprise
         errors = slopes @ (x - mean) - surprise
-        centring = np.sum(norm.logpdf(errors, mean_error, STD) - norm.logpdf(errors, 0, STD))
+        centring = norm.logpdf(errors.mean(), mean_error, STD) - norm.logpdf(errors.mean(), 0, STD)
         yield x, -multivariate_normal.logpdf(surprise, cov=spread) - centring
         covariance, mean_error = prior - gain @ slopes @ prior, errors.mean()
 
