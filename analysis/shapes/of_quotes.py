@@ -80,7 +80,7 @@ def measure_shapes(panel: Panel, **options: Any) -> "xr.Dataset":
         tau, shapes = smiles.maturity[with_level & ~smiles.thin], smiles.shapes[with_level & ~smiles.thin]
         wanted = np.array([choice.days / 365])
         weights, level = _weights(wanted, tau)[0], _levels(wanted, tau, shapes[:, 0])[0]
-        slope, convexity, error = np.nan, np.nan, np.nan
+        slope, convexity, error = np.full(3, np.nan)
         if np.isfinite(level):
             slope, convexity = (weights[:, None] * shapes[:, 1:3]).sum(axis=0)
             error = np.sqrt(((weights * shapes[:, 3]) ** 2).sum())
