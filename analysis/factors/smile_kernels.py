@@ -9,6 +9,8 @@ from ...sim.kernels.jit import inline, kernel
 
 # A maturity this close to the first or last quoted one takes its value: 30 days stand for a month.
 NEAR_MATURITY = 0.03
+# Interpolation errs by the product of the distances to the two quotes. This allows 1.5 standard deviations to each.
+MOST_DISTANCES = 2.25
 GAUSS_NODES = (0.5 - 0.5 * math.sqrt(0.6), 0.5, 0.5 + 0.5 * math.sqrt(0.6))
 GAUSS_WEIGHTS = (5 / 18, 8 / 18, 5 / 18)
 
@@ -96,6 +98,8 @@ def fill_delta_variances(starts: Ints, maturity: Floats, k: Floats, iv: Floats, 
             below, above = above, _minus_d1(k[i + 1], iv[i + 1] * root)
             for column, score in enumerate(scores):
                 if not (below <= score <= above and below < above):
+                    continue
+                if (score - below) * (above - score) > MOST_DISTANCES:
                     continue
                 a, b, c, d = _cubic(k, iv, i, first, last)
                 low, high, at_low, at_high = 0.0, 1.0, below - score, above - score

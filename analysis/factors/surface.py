@@ -48,7 +48,10 @@ def delta_scores(deltas: Any) -> Floats:
 
 
 def delta_surface(quotes: Source, maturities: Any = GRID_MATURITIES, deltas: Any = GRID_DELTAS) -> xr.DataArray:
-    """Implied volatility by date, maturity and size of the put's delta. It is NaN outside the quoted range."""
+    """Implied volatility by date, maturity and size of the put's delta. It is NaN outside the quoted range.
+
+    A smile is passed over at a delta that is far from both its neighbours, as between a far put and a far call.
+    """
     wanted, scores = years(maturities, "maturities", LONGEST_QUOTED), delta_scores(deltas)
     coords = {"maturity": wanted, "delta": np.array(deltas, dtype=float, ndmin=1)}
     return by_date(quotes, lambda smiles: _delta_vols(smiles, wanted, scores), coords).rename("iv")

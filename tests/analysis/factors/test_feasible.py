@@ -18,6 +18,13 @@ def test_exact_factors_agree_with_those_of_a_dense_cube():
     )
 
 
+def test_a_smile_of_one_far_put_and_one_far_call_is_passed_over():
+    iv = np.full((1, 4, 7), 0.2)
+    iv[0, :, 0], iv[0, 2, 1:-1] = 1.0, np.nan
+    found = surface_factors(make_cube(iv, [1 / 12, 0.2, 0.25, 0.3], [-1.5, -0.1, -0.05, 0, 0.05, 0.1, 0.2]))
+    np.testing.assert_allclose(found.to_dataarray().squeeze(), [0.2, 0, 0, 0, 0], atol=1e-12)
+
+
 def test_without_jumps_the_short_skew_is_the_limit_of_proposition_1():
     table = {"M": [[-0.5, 0], [0.5, -1]], "Q": [[0.05, -0.03], [0, 0.08]], "R": [[-0.3, -0.6], [0, -0.4]], "beta": 1.5}
     found = feasible_set(load_model({"name": "majd", **table}), 0.3, "short", points=8)
