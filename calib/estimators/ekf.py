@@ -57,6 +57,10 @@ class KalmanFilter(PanelCalibration):
     def objective(self) -> Objective:
         return Objective(self._likelihood(), self.space())
 
+    def thinned(self, objective: Objective) -> Objective:
+        """The mean of a few scattered dates is no target: the other parameters would be bent to meet it."""
+        return replace(super().thinned(objective), likelihood=replace(self._likelihood(), targeted=False))
+
     def complete(self, panel: Panel, values: Mapping[str, float]) -> dict[str, float]:
         """The physical drift starts as the risk-neutral one, and the errors as large as least squares leaves them."""
         values = super().complete(panel, values)

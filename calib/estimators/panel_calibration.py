@@ -58,6 +58,10 @@ class PanelCalibration(Calibration):
         """A starting value for every parameter."""
         return self.model.parameters() | dict(values) | self.fixed
 
+    def thinned(self, objective: Objective) -> Objective:
+        """The objective on the few dates of the search's semifinals."""
+        return replace(objective, select=Screen(2 * self.search.screen_dates, among=objective.select))
+
     def weights(self, panel: Panel, model: AffineModel) -> dict[str, float]:
         """The diagnostics, if any, that describe the errors' covariance."""
         return {}
@@ -68,8 +72,7 @@ class PanelCalibration(Calibration):
     def fit(self, panel: Panel, context: Context | None = None) -> Fit:
         context, objective = self.started(context), self.objective()
         self._check_size(objective, panel)
-        dates, complete = self.search.screen_dates, partial(self.complete, panel)
-        thinned = replace(objective, select=Screen(2 * dates, among=objective.select)) if dates else None
+        complete, thinned = partial(self.complete, panel), self.thinned(objective) if self.search.screen_dates else None
         outcome = self.search.minimise(objective, self._screen(objective), complete, panel, context, thinned)
         values = objective.space.values(outcome.point)
         model = self.model.with_parameters({label: values[label] for label in self.model.search_box()})

@@ -85,6 +85,9 @@ class Search(Settings):
             points, heats = self._heats(screened, last, journal)
             starts = self._semifinals(screened, points, heats, thinned, complete, journal)
             ends = self._finals(problem, starts or [{}], complete, journal)
+            if len(heats) and self._stalled(min(ends, key=_value)):
+                best_heat = complete(screen.space.values(points[np.argmin(heats)]))
+                ends.append(self._descend(problem, journal, "reserve", objective.space.point(best_heat)))
         outcome = self._outcome(problem, ends)
         precise = PanelProblem(replace(objective, likelihood=objective.likelihood.refined()), panel, context)
         if IMPRECISE < abs(value_of(precise.evaluate(outcome.point)) - outcome.polish[-1]) < np.inf:
@@ -138,6 +141,10 @@ class Search(Settings):
         rest = self.replace(steps=max(self.steps + 1 - len(ends[winner]["values"]), 0))
         ends[winner] = joined(ends[winner], rest._descend(problem, journal, "polish", np.array(ends[winner]["point"])))
         return ends
+
+    def _stalled(self, end: State) -> bool:
+        """Stuck with steps to spare, as where the filter's state collapses and its likelihood turns rough."""
+        return not end["converged"] and len(end["values"]) < self.steps and self.polish == "gauss_newton"
 
     def _descend(self, problem: PanelProblem, journal: Journal, stage: str, start: Floats) -> State:
         method = GaussNewton if self.polish == "gauss_newton" else NelderMead

@@ -47,3 +47,15 @@ def test_finalists_differ_in_place_and_first_of_all_in_value_and_are_not_hopeles
     points, values = np.array([[0.1], [0.11], [0.3], [0.5], [0.7], [0.9]]), np.array([0, 0.1, 0.2, 4, 50, np.inf])
     assert _finalists(points, values, 2, margin=10).ravel().tolist() == [0.1, 0.5]
     assert _finalists(points, values, 9, margin=10).ravel().tolist() == [0.1, 0.5, 0.3]
+
+
+def test_a_stuck_winner_is_tried_against_the_best_heat():
+    space = Space(Heston(), {"rho": (-1.0, 1.0)}, {})
+    screen = Objective(Squares(lambda rho: [40 * (rho**2 - 0.25), rho + 0.5]), space)  # Best at -0.5, then at 0.5.
+    thinned = Objective(Squares(lambda rho: [40 * (rho**2 - 0.25), 10 * (rho - 0.5)]), space)
+    # Downhill from 0.5 there is a cliff, at whose foot a descent is stuck.
+    whole = Objective(Squares(lambda rho: [10 * (rho + 0.4) + 100 * (-0.3 < rho < 0.49)]), space)
+
+    outcome = Search().minimise(whole, screen, dict, small_panel(dates=1)[0], Context(), thinned)
+    assert outcome.converged and len(outcome.finals) == 2
+    assert space.values(outcome.point)["rho"] == pytest.approx(-0.4, abs=0.01)
