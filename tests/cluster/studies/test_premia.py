@@ -168,4 +168,4 @@ def test_the_built_in_study_finds_the_thesis_model(run_study):
     assert tables["swap_rates"]["model less market"].abs().max() < 0.5
     assert tables["correlations"].loc["spot volatility", "level"] > 0.9
     assert json.loads(found.attrs["findings"])["physical"]["M"][1][1] < 0
-    assert as_page("", report, "").count("<img") == len(report.figures) == 12
+    assert as_page("", report, "").count("<img") == len(report.figures) == 15
