@@ -77,9 +77,9 @@ def inherited_faults(inputs: Mapping[str, Any]) -> list[str]:
     """Those of the stores among a study's input files, which are given by their keys."""
     found: list[str] = []
     for key, store in _stores_among(inputs):
+        faults = [*faults_of(store), *(store.record("inherited") or ())]
         # Of another study's quotes, only the reading matters.
-        found += [fault for fault in faults_of(store) if key != "data.quotes" or fault == RATES.fault]
-        found += [fault for fault in store.record("inherited") or () if key != "data.quotes" or fault == RATES.fault]
+        found += [fault for fault in faults if key != "data.quotes" or fault == RATES.fault]
     return list(dict.fromkeys(found))
 
 

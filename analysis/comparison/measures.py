@@ -47,8 +47,7 @@ class Comparison(Settings):
 
     def binned_sums(self, panel: Panel, terms: Floats, axis: str) -> Floats:
         """`error_terms` summed into (date, bin of days, bin of `axis`, sum)."""
-        deviation = panel.iv * np.sqrt(panel.maturity)
-        values = ndtr(deviation / 2 - panel.moneyness / deviation) if axis == "delta" else panel.moneyness
+        values = call_delta(panel) if axis == "delta" else panel.moneyness
         row, column = (
             np.digitize(np.round(panel.maturity * 365, 9), self.days),
             np.digitize(values, getattr(self, axis)),
@@ -66,6 +65,12 @@ def error_terms(panel: Panel, model_iv: Floats) -> Floats:
     with_spread = np.isfinite(bid + ask + quoted)
     within = np.where(np.isnan(error), np.nan, (bid <= price) & (price <= ask))
     return np.array([np.ones(panel.quotes), error**2, np.abs(error), (price - quoted) ** 2, with_spread, within])
+
+
+def call_delta(panel: Panel) -> Floats:
+    """Black's delta of the call at each quote's strike and volatility."""
+    deviation = panel.iv * np.sqrt(panel.maturity)
+    return ndtr(deviation / 2 - panel.moneyness / deviation)
 
 
 def sums_by(cell: Ints, terms: Floats, shape: tuple[int, ...]) -> Floats:

@@ -41,7 +41,7 @@ def premia_report(view: PremiaView) -> Report:
     figures = [
         Figure(
             "Term structure of the premium",
-            partial(_draw_means, view),
+            partial(_draw_means, view, main.frame),
             f"Lines are means over all dates.{_doubt(view)}",
         )
     ]
@@ -255,8 +255,8 @@ def _ends(data: xr.Dataset) -> list[float]:
     return sorted(set(data["months"].values[[0, -1]].tolist()))
 
 
-def _draw_means(view: PremiaView, canvas: "Canvas") -> None:
-    axes, means = canvas.add_subplot(), _premia(view).frame
+def _draw_means(view: PremiaView, means: pd.DataFrame, canvas: "Canvas") -> None:
+    axes = canvas.add_subplot()
     for part in PARTS:
         mean = in_months(view.root[part]).mean("date").to_pandas()
         axes.plot(mean, marker="o", label=spaced(part), color="black" if part == "total" else None)

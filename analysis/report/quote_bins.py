@@ -5,10 +5,9 @@ from itertools import pairwise
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr
 
 from ...calib.panel import Panel
-from ..comparison.measures import sums_by
+from ..comparison.measures import call_delta, sums_by
 from .document import Table
 
 # For each table: the last day of each bin of maturity, and the edges across the strikes.
@@ -26,8 +25,7 @@ def quote_tables(pieces: Iterable[Panel]) -> list[Table]:
     """The count of the quotes in each bin, and their volatilities' mean and standard deviation."""
     sums = {axis: np.zeros((len(days) + 1, len(edges) + 1, 3)) for axis, (days, edges) in _LAYOUTS.items()}
     for panel in pieces:
-        deviation = panel.iv * np.sqrt(panel.maturity)
-        across = {"moneyness": panel.moneyness, "delta": ndtr(deviation / 2 - panel.moneyness / deviation)}
+        across = {"moneyness": panel.moneyness, "delta": call_delta(panel)}
         for axis, (days, edges) in _LAYOUTS.items():
             bins = np.digitize(np.ceil(np.round(panel.maturity * 365, 6)), days, True), np.digitize(across[axis], edges)
             shape = sums[axis].shape[:2]

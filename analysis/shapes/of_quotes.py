@@ -71,14 +71,13 @@ def measure_shapes(panel: Panel, **options: Any) -> "xr.Dataset":
     smiles = _fit_smiles(panel, choice)
     daily = np.full((panel.dates, len(DAILY)), np.nan)
     short = np.full((panel.dates, len(choice.short), len(SHORT)), np.nan)
-    term = np.array(choice.term_days) / 365
+    wanted, term = np.array([choice.days]) / 365, np.array(choice.term_days) / 365
     # The slope at `days` of the parabola through the three maturities is this combination of their levels.
-    parabola = np.linalg.inv(np.vander(term - choice.days / 365, increasing=True))[1]
+    parabola = np.linalg.inv(np.vander(term - wanted, increasing=True))[1]
     for day in np.unique(smiles.day):
         with_level = (smiles.day == day) & np.isfinite(smiles.shapes[:, 0])
         term_slope = parabola @ _levels(term, smiles.maturity[with_level], smiles.shapes[with_level, 0])
         tau, shapes = smiles.maturity[with_level & ~smiles.thin], smiles.shapes[with_level & ~smiles.thin]
-        wanted = np.array([choice.days / 365])
         weights, level = _weights(wanted, tau)[0], _levels(wanted, tau, shapes[:, 0])[0]
         slope, convexity, error = np.full(3, np.nan)
         if np.isfinite(level):
