@@ -3,6 +3,7 @@
 from ..sim.exports import lazily
 
 _HOMES = {
+    "dates_needed": ".comparison.inference",
     "delta_surface": ".factors.surface",
     "diebold_mariano": ".comparison.inference",
     "expected_variance": ".premia.term_structure",
@@ -24,6 +25,7 @@ _HOMES = {
     "principal_components": ".factors.components",
     "read_prices": ".premia.realised",
     "realised": ".premia.realised",
+    "rejection_table": ".montecarlo",
     "smile_price": ".premia.term_structure",
     "state_factors": ".factors.states",
     "state_summary": ".factors.states",

@@ -37,6 +37,7 @@ def _has_thin_smiles(store: Store) -> bool:
     return any("thin_smiles" in (root := part.arrays.open()) and root["thin_smiles"].max() > 0 for part in parts(store))
 
 
+_WITH_STANDARD_ERRORS = ("ekf", "gmm", "nlls", "nonparametric", "nonparametric_jumps", "short_smile", "term_gmm")
 RATES = Correction(2, _has_parity_rates, "on days with few put-call pairs, its rates and forwards can be far off")
 CORRECTIONS = (
     RATES,
@@ -64,6 +65,26 @@ CORRECTIONS = (
         2,
         lambda store: _is_of_kind(store, "shapes") and _has_thin_smiles(store),
         "its term slopes leave out the dates with thin smiles",
+    ),
+    Correction(
+        3,
+        lambda store: _names(store, *_WITH_STANDARD_ERRORS) or _is_of_kind(store, "premia"),
+        "its standard errors, and bootstraps in blocks of the default length, are too small where errors persist",
+    ),
+    Correction(
+        3,
+        lambda store: _names(store, "nlls"),
+        "its least squares is biased where states lie on the edge of the admissible ones",
+    ),
+    Correction(
+        3,
+        lambda store: _names(store, "nonparametric", "short_smile", "term_gmm"),
+        "its estimates may keep the error of an expansion that is cut short",
+    ),
+    Correction(
+        3,
+        lambda store: _is_of_kind(store, "evaluate"),
+        "its p-values are too small where one model's lead persists",
     ),
 )
 

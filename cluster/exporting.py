@@ -50,6 +50,7 @@ def export(store: Store, table: str | None, variable: str | None, out: Path | No
     tables = {each.name: each for each in report.tables}
     if not tables:
         raise InputError(f"{store.url} has no results yet. Run the study again first.")
+    tables |= {each.name: each for each in report.unlisted if each.name == table}
     if table is not None and table not in tables:
         known = [*tables, _QUOTES, _RESIDUALS] if _has_quotes(store) else list(tables)
         raise InputError(f"The store has no table '{table}'. {suggest(table, known)}")

@@ -51,6 +51,9 @@ class PanelDesign(Settings):
     moneyness: tuple[FiniteFloat, ...] | None = None
     z: tuple[FiniteFloat, ...] | None = None
     noise: FiniteFloat = Field(default=0.0, ge=0)  # The standard deviation of independent errors in volatility.
+    # That of each of three errors that are smooth across a surface, in its skew, curvature and term slope.
+    persistent_noise: FiniteFloat = Field(default=0.0, ge=0)
+    persistence: float = Field(default=0.95, ge=0, lt=1)  # Their autocorrelation from one date to the next.
     scheme: Literal["euler", "qe"] = "euler"
     substeps: int = Field(default=10, ge=1)  # Simulation steps between dates.
     state: tuple[FiniteFloat, ...] | None = None  # On the first date. By default the long-run state.
@@ -93,6 +96,8 @@ class PanelDesign(Settings):
 
     def check(self, model: Model) -> None:
         """Raise `InputError` if the state or the physical measure does not suit the model."""
+        if not self.persistent_noise and self.persistence != PanelDesign().persistence:
+            raise InputError("'persistence' is that of 'persistent_noise', which is zero. Give that too.")
         model.long_run_state(self.physical)
         starting_state(model, self.state, self.physical)
 
@@ -134,7 +139,23 @@ def synthetic_surfaces(
 
         seeds = [derived_seed(seed, "prices", path, date) for date in range(design.dates)[dates]]
         iv, error = monte_carlo_vols(model, state, tau, moneyness, seeds, design.pricing_paths)
+    if design.persistent_noise:
+        iv += design.persistent_noise * _persistent_errors(design, generator(seed, "persistent noise", path), dates)
     if design.noise:
         iv += design.noise * generator(seed, "noise", path).standard_normal((design.dates, *shape[1:]))[dates]
-        iv[iv <= 0] = np.nan
+    iv[iv <= 0] = np.nan
     return Surfaces(design.time[dates], tau, moneyness, iv, state, log_return, error)
+
+
+def _persistent_errors(design: PanelDesign, random: np.random.Generator, dates: slice) -> Floats:
+    """(date, maturity, strike): three shapes with a mean square of one, each times an AR(1) of unit variance."""
+    sizes, rho = random.standard_normal((design.dates, 3)), design.persistence
+    for date in range(1, design.dates):
+        sizes[date] = rho * sizes[date - 1] + np.sqrt(1 - rho**2) * sizes[date]
+    root, (grid, strikes) = np.sqrt(design.maturity)[:, None], design.strikes
+    across, along = np.broadcast_arrays(strikes if grid == "z" else strikes / root, root)
+    shapes = np.array([across, (across - across.mean()) ** 2, along])
+    shapes -= shapes.mean(axis=(1, 2), keepdims=True)
+    spread = shapes.std(axis=(1, 2), keepdims=True)
+    # Not a matrix product, whose rounding would depend on how many dates come together.
+    return (sizes[dates, :, None, None] * (shapes / np.where(spread > 1e-12, spread, np.inf))).sum(axis=1)

@@ -1,17 +1,18 @@
 """Is one model's mean loss really below another's? Losses are arrays (date, model).
 
-Differences in pricing errors persist for weeks, so both tests look far back: by default over the root of the number
-of dates. A variance from so few independent stretches is biased down and noisy, and both allow for that.
+Differences in pricing errors persist for weeks, so each pair's error adapts to that, unless `lags` are given.
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import stdtr
+from scipy.special import ndtri
 
-from ...calib.hac import long_run_covariance
+from ...calib.inference.long_run import LongRun, long_run
+from ...calib.inference.newey_west import degrees_of_freedom
 from ...sim.arrays import Floats
 from ...sim.errors import InputError
 from ...sim.seeds import generator
@@ -21,18 +22,35 @@ FEWEST_DATES = 8
 
 class PairTests(NamedTuple):
     statistic: Floats  # (model, rival), negative where the model's loss is the lower. NaN for equal losses.
-    p_value: Floats  # Two-sided.
+    p_value: Floats  # Two-sided. NaN too where the sample is too short to decide.
 
 
 def diebold_mariano(losses: ArrayLike, lags: int | None = None) -> PairTests:
-    """Diebold and Mariano's test of equal mean loss, with Newey-West errors, for every pair of columns."""
-    table, span = _checked(losses, lags)
-    dates, models = table.shape
-    differences = (table[:, :, None] - table[:, None, :]).reshape(dates, -1)
-    variance = [long_run_covariance(column[:, None], span - 1).item() / (dates - span) for column in differences.T]
+    """Diebold and Mariano's test of equal mean loss, for every pair of columns.
+
+    Parameters
+    ----------
+    losses
+        (date, model), with no NaN.
+    lags
+        For Newey-West errors, in place of those that adapt to each pair's persistence.
+
+    Returns
+    -------
+    PairTests
+        `statistic` and `p_value`, each (model, rival). A gap that persists through the sample has no p-value, and
+        `dates_needed` then says how many dates would do.
+    """
+    table = _checked(losses, lags)
+    gap, errors = _pairs(table, lags)
     with np.errstate(divide="ignore", invalid="ignore"):
-        statistic = (differences.mean(axis=0) / np.sqrt(variance)).reshape(models, models)
-    return PairTests(statistic, 2 * stdtr(_degrees_of_freedom(dates, span), -np.abs(statistic)))
+        return PairTests(_square(gap / errors.std_error, -1), _square(errors.p_value(gap)))
+
+
+def dates_needed(losses: ArrayLike) -> Floats:
+    """(model, rival): 0 where `diebold_mariano` can decide, and else the least number of dates that would do."""
+    gap, errors = _pairs(_checked(losses, None), None)
+    return np.nan_to_num(_square(np.where(np.isnan(errors.p_value(gap)), errors.needs, 0)))
 
 
 def model_confidence_set(
@@ -40,35 +58,89 @@ def model_confidence_set(
 ) -> Floats:
     """Each column's p-value in Hansen, Lunde and Nason's procedure, with the range statistic.
 
-    The set at 90% confidence holds the models with a p-value of 0.1 or more.
+    Parameters
+    ----------
+    losses, lags
+        As for `diebold_mariano`.
+    replications, seed
+        Of the simulation of the statistic's law.
+
+    Returns
+    -------
+    numpy.ndarray
+        (model,). The set at 90% confidence holds the models with a p-value of 0.1 or more. A pair that the sample is
+        too short to decide removes neither model, and if that holds for all pairs, all are NaN.
     """
-    table, span = _checked(losses, lags)
-    dates, models = table.shape
-    random, mean = generator(seed, "confidence set"), table.mean(axis=0)
+    table, random = _checked(losses, lags), generator(seed, "confidence set")
+    if lags is not None:
+        return _eliminate(*_by_blocks(table, lags_for(len(table), lags), replications, random))
+    gap, errors = _pairs(table, None)
+    p_value = errors.p_value(gap)
+    if np.isnan(p_value).all() and errors.needs.any():
+        return np.full(table.shape[1], np.nan)
+    # Each pair has its own degrees of freedom, so all are put on the scale of normal statistics.
+    scores = -np.sign(gap) * ndtri(np.clip(np.nan_to_num(p_value, nan=1.0), 1e-300, 1) / 2)
+    first, second = np.triu_indices(table.shape[1], 1)
+    # Correlations from a few slow swings would be too strong, and the set too small. The daily moves have many more.
+    moves = np.diff(table[:, first] - table[:, second], axis=0)
+    moves /= np.maximum(np.linalg.norm(moves, axis=0), 1e-300)
+    variances, axes = np.linalg.eigh(moves.T @ moves)
+    draws = random.standard_normal((replications, len(gap))) @ (axes * np.sqrt(variances.clip(0))).T
+    return _eliminate(
+        np.nan_to_num(_square(scores, -1)),
+        lambda left: np.abs(draws[:, np.isin(first, left) & np.isin(second, left)]).max(axis=1),
+    )
+
+
+def lags_for(dates: int, lags: int) -> int:
+    """The lags in use: those asked for, but under half the dates."""
+    return min(lags, dates // 2 - 1)
+
+
+def _pairs(table: Floats, lags: int | None) -> tuple[Floats, LongRun]:
+    """The mean of each difference of two columns, in the order of an upper triangle, and their errors."""
+    dates, (first, second) = len(table), np.triu_indices(table.shape[1], 1)
+    differences = table[:, first] - table[:, second]
+    if lags is None:
+        return differences.mean(axis=0), long_run(differences)
+    lags = lags_for(dates, lags)
+    # A variance from few stretches is biased down by about their length.
+    return differences.mean(axis=0), long_run(differences * math.sqrt(dates / (dates - lags - 1)), lags)
+
+
+def _square(pairs: Floats, sign: int = 1) -> Floats:
+    models = round((1 + math.sqrt(1 + 8 * len(pairs))) / 2)
+    square, (first, second) = np.full((models, models), np.nan), np.triu_indices(models, 1)
+    square[first, second], square[second, first] = pairs, sign * pairs
+    return square
+
+
+def _eliminate(statistics: Floats, by_chance: Callable[[list[int]], Floats]) -> Floats:
+    """`by_chance` gives draws of the greatest statistic among some models, were they equal."""
+    p_value, left, highest = np.ones(len(statistics)), list(range(len(statistics))), 0.0
+    while len(left) > 1:
+        excess, draws = statistics[np.ix_(left, left)].max(axis=1), by_chance(left)
+        highest = max(highest, (1 + np.count_nonzero(draws >= excess.max())) / (1 + len(draws)))
+        p_value[left.pop(int(excess.argmax()))] = highest
+    return p_value
+
+
+def _by_blocks(
+    table: Floats, lags: int, replications: int, random: np.random.Generator
+) -> tuple[Floats, Callable[[list[int]], Floats]]:
+    """The arguments of `_eliminate`, from a bootstrap in blocks."""
+    dates, mean, span = len(table), table.mean(axis=0), lags + 1
     shocks = _resampled_means(table - mean, span, replications, random) * math.sqrt(dates / (dates - span))
     error = np.array([np.sqrt(np.mean((shocks - column[:, None]) ** 2, axis=0)) for column in shocks.T])
     error = np.maximum(error, 1e-12 * np.abs(mean).max() + 1e-300)  # Equal losses tie.
     # The errors are estimates too. With two models this makes the test that of `diebold_mariano`.
-    freedom = _degrees_of_freedom(dates, span)
+    freedom = degrees_of_freedom(dates, lags)
     shocks *= np.sqrt(freedom / random.chisquare(freedom, (replications, 1)))
 
-    p_value, left, highest = np.ones(models), list(range(models)), 0.0
-    while len(left) > 1:
-        excess = [((mean[i] - mean[left]) / error[i, left]).max() for i in left]
-        by_chance = np.max([((shocks[:, [i]] - shocks[:, left]) / error[i, left]).max(axis=1) for i in left], axis=0)
-        highest = max(highest, (1 + np.count_nonzero(by_chance >= max(excess))) / (1 + replications))
-        p_value[left.pop(int(np.argmax(excess)))] = highest
-    return p_value
+    def by_chance(left: list[int]) -> Floats:
+        return np.max([((shocks[:, [i]] - shocks[:, left]) / error[i, left]).max(axis=1) for i in left], axis=0)
 
-
-def lags_for(dates: int, lags: int | None) -> int:
-    """The lags in use: those asked for, but under half the dates."""
-    return min(round(math.sqrt(dates)) if lags is None else lags, dates // 2 - 1)
-
-
-def _degrees_of_freedom(dates: int, span: int) -> float:
-    """Of the chi-square that varies as much as a variance with Bartlett's weights. Without lags, dates - 1."""
-    return 3 * span * (dates - 1) / (2 * span**2 + 1)
+    return (mean[:, None] - mean) / error, by_chance
 
 
 def _resampled_means(centred: Floats, span: int, replications: int, random: np.random.Generator) -> Floats:
@@ -82,8 +154,7 @@ def _resampled_means(centred: Floats, span: int, replications: int, random: np.r
     return totals / dates
 
 
-def _checked(losses: ArrayLike, lags: int | None) -> tuple[Floats, int]:
-    """The losses, and the length of the stretches within which they may depend on each other."""
+def _checked(losses: ArrayLike, lags: int | None) -> Floats:
     table = np.asarray(losses, dtype=float)
     if table.ndim != 2 or len(table) < FEWEST_DATES or not table.size:
         raise InputError(f"The losses have the shape {table.shape}. Give {FEWEST_DATES} or more dates by the models.")
@@ -91,4 +162,4 @@ def _checked(losses: ArrayLike, lags: int | None) -> tuple[Floats, int]:
         raise InputError(f"{missing} dates lack a loss for some model. Keep the dates that all models share.")
     if lags is not None and lags < 0:
         raise InputError(f"'lags' is {lags}. Give 0 or more.")
-    return table, lags_for(len(table), lags) + 1
+    return table

@@ -8,15 +8,14 @@ import xarray as xr
 
 from ...calib.evaluation.holdout import SAME_DATE
 from ...calib.evaluation.tracking import LEAST_PRICE
+from ...calib.inference.long_run import too_short
 from ..report.document import Report
 from ..report.skew_and_term import skew_and_term_report
 from . import tables
 from .figures import comparison_figures
-from .inference import FEWEST_DATES
+from .inference import FEWEST_DATES, dates_needed
 from .measures import Comparison
 from .periods import in_own_window, periods_report, tested_dates
-
-_SHORT_SAMPLE = 100
 
 
 def comparison_report(
@@ -63,29 +62,17 @@ def _warnings(tested: xr.Dataset) -> Iterator[str]:
         yield f"The test {test} finds no quotes to leave out, as there are too few strikes or maturities."
     if (dates := int(tested["dates"].sel(test=SAME_DATE))) < FEWEST_DATES:
         yield f"Differences are not tested: that needs {FEWEST_DATES} test dates, and there are {dates}."
-    elif dates < _SHORT_SAMPLE:
-        yield (
-            f"There are only {dates} test dates. If one model's lead lasts for weeks at a time, the p-values are too "
-            "small, and the ranking may not hold in other periods."
-        )
-    elif (memory := _memory(tested["loss"].sel(test=SAME_DATE))) > 0.5 * (
-        tested["lags"].sel(test=SAME_DATE).item() + 1
-    ):
-        yield (
-            f"The gap between the two best models persists for about {memory:.0f} dates, so the p-values are too "
-            f"small. Raise comparison.lags to {3 * memory:.0f} or more."
-        )
-
-
-def _memory(loss: xr.DataArray) -> float:
-    """How many dates of the gap between the two best models are worth one independent date, were it an AR(1)."""
-    values = loss.dropna("model", how="all").dropna("date").values
-    if len(values) < 2:
-        return 1.0
-    gap = np.subtract(*values[np.argsort(values.mean(axis=1))[:2]])
-    gap -= gap.mean()
-    autocorrelation = gap[1:] @ gap[:-1] / (gap @ gap or 1.0)
-    return (1 + autocorrelation) / (1 - autocorrelation)
+        return
+    for test in tested["test"].values[tested["dates"].values >= FEWEST_DATES].tolist():
+        losses = tested["loss"].sel(test=test).dropna("model", how="all").dropna("date")
+        needs = dates_needed(losses.transpose("date", "model").values)
+        if not (pairs := np.count_nonzero(needs) // 2):
+            continue
+        gaps = f"In the test {test}, {pairs} of the gaps between two models {'is' if pairs == 1 else 'are'}"
+        if np.isfinite(tested["lags"].sel(test=test)):
+            yield f"{gaps} {too_short(needs.max())}. With a fixed number of lags, their p-values are too small."
+        else:
+            yield f"{gaps} {too_short(needs.max())}. Such a pair has no p-value, and removes neither from the set."
 
 
 def _notes(root: xr.Dataset, tested: xr.Dataset) -> Iterator[str]:

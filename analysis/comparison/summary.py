@@ -28,7 +28,7 @@ _VARIABLES = {
         for axis in STRIKE_AXES
     },
     "loss": (("test", "model", "date"), "the daily measure that ranks the models, on the test dates"),
-    "lags": (("test",), "Newey-West lags; the bootstrap's blocks are one date longer"),
+    "lags": (("test",), "Newey-West lags, if they were given; the bootstrap's blocks are one date longer"),
     "dm_statistic": (_PAIRS, "Diebold-Mariano statistic, negative where the model's loss is below the rival's"),
     "dm_p_value": (_PAIRS, "two-sided p-value of the Diebold-Mariano test"),
     "mcs_p_value": (("test", "model"), "p-value in the model confidence set"),
@@ -117,6 +117,6 @@ def _add_inference(out: dict[str, Floats], test: int, shared: Flags, options: Co
     if (dates := losses.shape[1]) >= FEWEST_DATES:
         models = np.flatnonzero(np.isfinite(losses).all(axis=1))
         pairs, table = np.ix_(models, models), losses[models].T
-        out["lags"][test] = lags_for(dates, options.lags)
+        out["lags"][test] = np.nan if options.lags is None else lags_for(dates, options.lags)
         out["dm_statistic"][test][pairs], out["dm_p_value"][test][pairs] = diebold_mariano(table, options.lags)
         out["mcs_p_value"][test, models] = model_confidence_set(table, options.lags, options.replications, seed)

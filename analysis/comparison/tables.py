@@ -79,7 +79,7 @@ def pair_tables(summary: xr.Dataset, options: Comparison) -> list[Table]:
         return _filled(pd.DataFrame(summary[name].values.reshape(len(rows), -1), rows, columns))
 
     caption = (
-        f"The mean difference in daily {SHOWN[options.measure][0]} over its Newey-West error. It is negative where the "
+        f"The mean difference in daily {SHOWN[options.measure][0]} over its standard error. It is negative where the "
         "row's model is the better."
     )
     warning = "Two-sided, and for one pair at a time. The confidence set allows for making many comparisons."

@@ -5,13 +5,16 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ...calib.inference.long_run import too_short
 from ...sim.arrays import Floats
 from ..factors.describe import described
 from .windows import LEAST_TEST_WINDOWS, Windows, checked_target, designs, split_windows
 
+BY_TERM = ("coefficient", "std_error", "p_value")
 LONG_NAMES = {
     "coefficient": "least-squares coefficient on the training sample",
-    "std_error": "Newey-West standard error",
+    "std_error": "standard error, which allows for the overlap and for persistence",
+    "p_value": "two-sided p-value of a zero coefficient",
     "forecast": "prediction from the training coefficients",
     "tested": "whether the date is in the test sample",
     "r2_in": "R squared on the training sample",
@@ -44,6 +47,7 @@ def fit_horizon(outcome: Floats, design: Floats, windows: Windows, tested: bool,
     result: dict[str, Any] = {
         "coefficient": np.full(terms, np.nan),
         "std_error": np.full(terms, np.nan),
+        "p_value": np.full(terms, np.nan),
         "forecast": np.full(len(outcome), np.nan),
         "tested": test,
         "r2_in": np.nan,
@@ -64,15 +68,16 @@ def fit_horizon(outcome: Floats, design: Floats, windows: Windows, tested: bool,
     coefficient = outcome[train] @ influence[train]
     forecast = design @ coefficient
     error, benchmark = outcome - forecast, outcome - outcome[train].mean()
-    covariance = windows.covariance_of_sum(influence * error[:, None], train)
-    notes = [windows.caution()]
+    errors = windows.errors_of_sum(influence * error[:, None], train)
+    notes = [too_short(errors.needs.max()) if np.isnan(errors.p_value(coefficient)).any() else windows.caution()]
     if (count := windows.disjoint(test)) >= LEAST_TEST_WINDOWS:
         result["r2_out"] = 1 - np.sum(error[test] ** 2) / np.sum(benchmark[test] ** 2)
     elif tested:
         notes.append(f"test period too short: {count} of the {LEAST_TEST_WINDOWS} non-overlapping windows needed")
     return result | {
         "coefficient": coefficient,
-        "std_error": np.sqrt(np.diag(covariance)),
+        "std_error": errors.std_error,
+        "p_value": errors.p_value(coefficient),
         "forecast": forecast,
         "r2_in": 1 - np.sum(error[train] ** 2) / np.sum(benchmark[train] ** 2),
         "note": "; ".join(filter(None, notes)),
@@ -80,6 +85,6 @@ def fit_horizon(outcome: Floats, design: Floats, windows: Windows, tested: bool,
 
 
 def gathered(results: list[dict[str, Any]], target: xr.DataArray) -> xr.Dataset:
-    inner = {"coefficient": ("term",), "std_error": ("term",), "forecast": ("date",), "tested": ("date",)}
+    inner = dict.fromkeys(BY_TERM, ("term",)) | {"forecast": ("date",), "tested": ("date",)}
     variables = {name: (("horizon", *inner.get(name, ())), [each[name] for each in results]) for name in LONG_NAMES}
     return described(xr.Dataset(variables, target.coords).transpose("date", "horizon", "term"), LONG_NAMES)

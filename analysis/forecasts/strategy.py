@@ -16,11 +16,11 @@ from .windows import LEAST_TEST_WINDOWS, Windows, checked_target, on_dates
 WHOLE_TEST = "out of sample"
 LONG_NAMES = {
     "mean": "mean excess return, a year",
-    "mean_error": "Newey-West standard error of the mean",
+    "mean_error": "standard error of the mean",
     "sharpe": "Sharpe ratio, a year",
     "skewness": "skewness of the return over the horizon",
     "sign_agreement": "share of dates on which forecast and return have one sign",
-    "sign_error": "Newey-West standard error of the sign agreement",
+    "sign_error": "standard error of the sign agreement",
     "test_dates": "number of test dates",
     "note": "why a result is missing",
 }
@@ -54,7 +54,7 @@ def timing_strategy(
                 notes[row, place] = f"too short: {count} of the {LEAST_TEST_WINDOWS} non-overlapping windows needed"
             else:
                 series = np.column_stack([index, position * index, position * index > 0])
-                errors = np.sqrt(np.diag(windows.covariance_of_sum(series, chosen))) / chosen.sum()
+                errors = windows.errors_of_sum(series, chosen).std_error / chosen.sum()
                 moments[:, row, place] = _annual_moments(series[chosen, :2], errors[:2], horizon)
                 signs[:, row, place] = series[chosen, 2].mean(), errors[2]
     values = zip(LONG_NAMES, [*moments, *signs, counts, notes.astype(str)], strict=True)

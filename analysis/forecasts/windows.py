@@ -10,12 +10,12 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from ...calib.hac import default_lags, long_run_covariance
+from ...calib.inference.long_run import LongRun, long_run
 from ...sim.arrays import Flags, Floats
 from ...sim.errors import InputError
 from ..factors.inputs import variable
 
-# Below this many windows that do not overlap, Newey-West errors are noticeably too small.
+# Below this many windows that do not overlap, a standard error is itself very uncertain.
 FEW_WINDOWS = 30
 LEAST_TEST_WINDOWS = 3
 ROUNDING = 1e-9
@@ -38,14 +38,13 @@ class Windows:
                 count, free = count + 1, end
         return count
 
-    def lags(self, chosen: Flags) -> int:
-        """Twice the overlap, since Bartlett's weights would cut a third off the variance at the overlap itself."""
-        overlap = np.searchsorted(self.time, self.end[chosen] - ROUNDING) - np.flatnonzero(chosen) - 1
-        return max(2 * int(overlap.max()), default_lags(int(chosen.sum())))
+    def overlap(self, chosen: Flags) -> int:
+        """The most dates that one of the chosen windows spans."""
+        return max(int((np.searchsorted(self.time, self.end[chosen] - ROUNDING) - np.flatnonzero(chosen)).max()), 1)
 
-    def covariance_of_sum(self, values: Floats, chosen: Flags, lags: int | None = None) -> Floats:
-        """The Newey-West covariance of the sum of `values` (date, column) over the chosen dates."""
-        return chosen.sum() * long_run_covariance(np.where(chosen[:, None], values, np.nan), lags or self.lags(chosen))
+    def errors_of_sum(self, values: Floats, chosen: Flags) -> LongRun:
+        """Of the sum of `values` (date, column) over the chosen dates."""
+        return long_run(chosen.sum() * values[chosen], overlap=self.overlap(chosen))
 
     def too_short(self, terms: int) -> str:
         """Why `terms` coefficients cannot be estimated on the training windows, or nothing if they can."""
@@ -55,7 +54,7 @@ class Windows:
 
     def caution(self) -> str:
         count = self.disjoint(self.train)
-        return f"only {count} non-overlapping windows: errors are too small" if count < FEW_WINDOWS else ""
+        return f"only {count} non-overlapping windows: errors are rough" if count < FEW_WINDOWS else ""
 
 
 def share_or_date(split: Any) -> float | np.datetime64:

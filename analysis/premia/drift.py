@@ -1,5 +1,6 @@
 """The state's physical drift from its fitted path, for estimators that see risk-neutral prices alone."""
 
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ from scipy.optimize import least_squares
 
 from ...calib.likelihood.mean_targeting import mean_penalty, moves_every_mean
 from ...calib.optimise.space import Space
+from ...calib.optimise.uncertainty import FLAT_CURVATURE
 from ...sim.arrays import Floats
 from ...sim.errors import InputError
 from ...sim.models.base import AffineModel, Model
@@ -17,6 +19,7 @@ from ..factors.states import affine, labelled_state
 CUSHION = 0.25
 STEPS_A_PARAMETER = 3
 TREND = 4.0  # In standard errors. A path whose mean step is larger is still on its way to the long-run mean.
+_STEP = 1e-6  # Of finite differences in the unit cube.
 
 
 def physical_drift(model: Model, state: xr.DataArray) -> dict[str, Any]:
@@ -36,29 +39,63 @@ def physical_drift(model: Model, state: xr.DataArray) -> dict[str, Any]:
         )
     if not box:
         return {}
-    before, after, gaps = known.to_numpy()[:-1], known.to_numpy()[1:], np.diff(known["time"]).round(12)
-    whiten = _weights(model, before, after, gaps)
-
-    start = model.physical_parameters()
-    box = {label: (min(low, start[label]), max(high, start[label])) for label, (low, high) in box.items()}
-    space = Space(model, box, model.parameters(), frozenset(box))
-    targeted = moves_every_mean(model, box) and not _trends(after - before)
-
-    def physical(point: Floats) -> dict[str, Any]:
-        values = space.values(point)
-        return model.physical_from({label: values[label] for label in box})
-
-    def residuals(point: Floats) -> Floats:
-        try:
-            constant, slope, *_ = model.dynamics(physical(point)).transition(gaps)
-        except InputError:
-            return np.full(after.size + after.shape[1], 1e6)
-        surprises = after - constant - np.einsum("dij,dj->di", slope, before)
-        mean = mean_penalty(surprises, after - before)[1] if targeted else np.zeros(after.shape[1])
-        return np.append(np.einsum("di,dij->dj", surprises, whiten), mean)
-
+    problem = _Steps(model, known)
+    start = problem.space.point(model.physical_parameters())
     # The default method crawls if a coordinate is held on its bound.
-    return physical(least_squares(residuals, space.point(start), bounds=(0, 1), x_scale="jac", method="dogbox").x)
+    return problem.physical(least_squares(problem.residuals, start, bounds=(0, 1), x_scale="jac", method="dogbox").x)
+
+
+def drift_influence(
+    model: AffineModel, physical: Mapping[str, Any], state: xr.DataArray, effect: Callable[[Mapping[str, Any]], Floats]
+) -> Floats:
+    """(step, entry): a series whose mean is the error that an estimated drift puts into `effect`, to first order.
+
+    It is that of `physical_drift` on these states. A filter, which sees them almost exactly, has no more to go on.
+    """
+    problem = _Steps(model, labelled_state(model, state).dropna("date"))
+    point = problem.space.point(model.physical_parameters(physical))
+
+    def measured(at: Floats) -> list[Floats]:
+        return [*problem.evaluate(at), effect(problem.physical(at))]
+
+    steps, base = np.diag(np.where(point > 0.5, -_STEP, _STEP)), measured(point)
+    moved = [measured(point + step) for step in steps]
+    scores, jacobian, slopes = (
+        (np.array([each[i] for each in moved]) - base[i]) / steps.sum(axis=1)[:, None] for i in range(3)
+    )
+    hessian = jacobian @ jacobian.T + FLAT_CURVATURE * np.eye(len(point))
+    return -scores.shape[1] * scores.T @ np.linalg.solve(hessian, slopes)
+
+
+class _Steps:
+    """The least-squares problem of predicting each state from the one before."""
+
+    def __init__(self, model: AffineModel, known: xr.DataArray) -> None:
+        self.model, start = model, model.physical_parameters()
+        self.before, self.after = known.to_numpy()[:-1], known.to_numpy()[1:]
+        self.gaps = np.diff(known["time"]).round(12)
+        self.whiten = _weights(model, self.before, self.after, self.gaps)
+        box = {key: (min(low, start[key]), max(high, start[key])) for key, (low, high) in model.physical_box().items()}
+        self.space = Space(model, box, model.parameters(), frozenset(box))
+        self.targeted = moves_every_mean(model, box) and not _trends(self.after - self.before)
+
+    def physical(self, point: Floats) -> dict[str, Any]:
+        values = self.space.values(point)
+        return self.model.physical_from({label: values[label] for label in self.space.box})
+
+    def evaluate(self, point: Floats) -> tuple[Floats, Floats]:
+        """Each step's term of the objective, and the residuals."""
+        constant, slope, *_ = self.model.dynamics(self.physical(point)).transition(self.gaps)
+        surprises = self.after - constant - np.einsum("dij,dj->di", slope, self.before)
+        penalty, mean = mean_penalty(surprises, self.after - self.before)
+        whitened = np.einsum("di,dij->dj", surprises, self.whiten)
+        return (whitened**2).sum(axis=1) / 2 + self.targeted * penalty, np.append(whitened, self.targeted * mean)
+
+    def residuals(self, point: Floats) -> Floats:
+        try:
+            return self.evaluate(point)[1]
+        except InputError:
+            return np.full(self.after.size + self.after.shape[1], 1e6)
 
 
 def _trends(moves: Floats) -> bool:

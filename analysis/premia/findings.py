@@ -19,6 +19,7 @@ from ..forecasts.regression import predictive_regression
 from ..forecasts.strategy import timing_strategy
 from ..forecasts.threshold import threshold_regression
 from ..forecasts.windows import checked_target, designs
+from .intervals import premium_intervals
 from .jump_ratio import jump_ratio, with_jump_ratio
 from .realised import swap_payoffs
 from .term_structure import expected_variance, premium_loadings, smile_price, variance_premia
@@ -26,6 +27,7 @@ from .term_structure import expected_variance, premium_loadings, smile_price, va
 SURFACE_PREDICTORS = ["level", "skew", "term_structure"]
 LEVEL_QUANTILES = (0.2, 0.5, 0.8)
 LEAST_SHARED = 0.5  # Of a target's dates, for a set of predictors to narrow the others' to its own.
+MOST_RATIO = 1e6  # Stands for an interval without an upper end.
 _OTHER_DATES = "on fewer dates than the other predictors, so not comparable"
 _FIT = ["r2_in", "r2_out", "training_dates", "test_dates", "note"]
 
@@ -43,6 +45,7 @@ class Findings:
     carry: float
     split: Any
     periods: Mapping[str, tuple[Any, Any]]
+    drift_states: xr.DataArray | None = None  # Those from which the physical drift was estimated, unless it was given.
 
     def premia(self) -> dict[str, xr.Dataset]:
         groups = {} if self._payoffs is None else {"payoffs": self._payoffs}
@@ -55,6 +58,8 @@ class Findings:
         rate = expected_variance(self.model, None, self.state, tau)
         premia["model_swap_rate"] = rate.assign_attrs(long_name="the model's variance swap rate, a year")
         loadings = premium_loadings(self.model, physical, tau)
+        intervals = premium_intervals(self.model, physical, self.state, tau, self.drift_states, self._ratio_ends(known))
+        groups["intervals"] = intervals if known else intervals.drop_sel(part=["pure_jump", "total"])
         if not known:
             premia, loadings = (each.assign(each[["pure_jump", "total"]].where(False)) for each in (premia, loadings))
         return groups | {"loadings": loadings, "": premia}
@@ -112,7 +117,7 @@ class Findings:
 
         def fit(name: str, predictors: xr.Dataset) -> xr.Dataset:
             if name == "excess_return":
-                return threshold_regression(targets[name], predictors, by, self.split)[_FIT]
+                return threshold_regression(targets[name], predictors, by, self.split, replications=0)[_FIT]
             return predictive_regression(targets[name], predictors, self.split)[_FIT]
 
         sets = factor_predictors(self.model, self.state, self.split)
@@ -134,6 +139,12 @@ class Findings:
         payoff = self._payoffs["payoff"]
         found = {name: jump_ratio(self.model, self.physical, self.state, payoff, at) for name, at in splits.items()}
         return _stacked(found, "sample")
+
+    def _ratio_ends(self, known: bool) -> tuple[float, float] | None:
+        if not known or self._ratios is None or "jump_ratio" in self.physical:
+            return None
+        low, high = (float(self._ratios[end].sel(sample="all")) for end in ("low", "high"))
+        return low, min(high, MOST_RATIO)
 
     def _physical(self, sample: str) -> tuple[Mapping[str, Any], bool]:
         """The whole physical measure, and whether its jump ratio is known."""

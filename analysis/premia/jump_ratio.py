@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ...calib.inference.long_run import long_run
 from ...sim.arrays import Floats
 from ...sim.models.base import Model
 from ...sim.models.jumps import JumpMeasure
@@ -16,10 +17,10 @@ from .term_structure import Physical, variance_premia
 NORMAL_95 = 1.959963984540054
 LONG_NAMES = {
     "estimate": "jump ratio: physical over risk-neutral jump variance",
-    "std_error": "Newey-West standard error",
+    "std_error": "standard error",
     "low": "lower end of the 95% interval, which allows for jumps that the sample lacks",
     "high": "upper end of that interval",
-    "lags": "Newey-West lags, in dates",
+    "lags": "dates that the longest horizon spans",
     "payoffs": "number of payoffs that the horizon gave",
     "note": "why the result is missing or doubtful",
 }
@@ -60,15 +61,16 @@ def jump_ratio(model: Model, physical: Physical, state: Any, payoff: xr.DataArra
         # A date's horizons share their first days, so their scores are summed before the long-run variance is taken.
         score = (weight * (outcome - estimate * slope)).sum(axis=1, keepdims=True)
         pooled = [each for each, column in zip(horizons, used.T, strict=True) if column.any()]
-        longest = max(pooled, key=lambda each: each.lags(each.train))
-        lags = longest.lags(longest.train)
-        error = np.sqrt(longest.covariance_of_sum(score, used.sum(axis=1) > 0, lags).item())
+        longest = max(pooled, key=lambda each: each.overlap(each.train))
+        lags, dates = longest.overlap(longest.train), used.any(axis=1)
+        errors = long_run(dates.sum() * score[dates], overlap=lags)
+        error, reach = errors.std_error.item(), errors.reach().item()
         intensity = on_dates(state_factors(model, state)["intensity"], payoff, "The state").to_numpy()[:, 0]
-        low, high = _interval(estimate, error, _squared_payoff(jumps) * _exposure(weight, horizons, intensity))
+        low, high = _interval(estimate, reach, _squared_payoff(jumps) * _exposure(weight, horizons, intensity))
         remarks = [longest.caution()]
         if left_out := len(horizons) - len(pooled):
             remarks.append(f"sample too short for {left_out} of {len(horizons)} horizons")
-        if high - estimate > 2 * NORMAL_95 * error:
+        if high - estimate > 2 * reach:
             remarks.append("the sample holds too few jumps for the standard error, so quote the interval")
         note = "; ".join(filter(None, remarks))
         found |= {"estimate": estimate, "std_error": error, "low": low, "high": high, "lags": lags, "note": note}
@@ -97,13 +99,13 @@ def _exposure(weight: Floats, horizons: list[Windows], intensity: Floats) -> flo
     return float(np.cumsum(change)[:-2] ** 2 @ expected_jumps)
 
 
-def _interval(estimate: float, error: float, unit_variance: float) -> tuple[float, float]:
-    """The ratios r within 1.96 errors of the estimate, by Newey-West or by the variance r * `unit_variance`.
+def _interval(estimate: float, reach: float, unit_variance: float) -> tuple[float, float]:
+    """The ratios r within `reach` of the estimate, or within 1.96 errors by the variance r * `unit_variance`.
 
-    A sample that happens to lack large jumps has both a low estimate and a low Newey-West error. The second variance
+    A sample that happens to lack large jumps has both a low estimate and a low standard error. The second variance
     is that of the jumps that each ratio would lead one to expect, whether or not they came.
     """
     centre, half = max(estimate, 0), NORMAL_95**2 * unit_variance / 2
     high = centre + half + np.sqrt(half * (half + 2 * centre))
     low = centre**2 / high if high else 0.0
-    return max(min(low, estimate - NORMAL_95 * error), 0.0), max(high, estimate + NORMAL_95 * error)
+    return max(min(low, estimate - reach), 0.0), max(high, estimate + reach)

@@ -39,6 +39,7 @@ class Report:
     figures: list[Figure] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)  # To be read before a number is quoted. Always printed.
     notes: list[str] = field(default_factory=list)  # What was read, left out and assumed.
+    unlisted: list[Table] = field(default_factory=list)  # Never shown, but `export --table` still gives them.
 
     def __add__(self, other: "Report") -> "Report":
         return Report(
@@ -46,4 +47,5 @@ class Report:
             self.figures + other.figures,
             self.warnings + other.warnings,
             self.notes + other.notes,
+            self.unlisted + other.unlisted,
         )

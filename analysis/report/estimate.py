@@ -7,15 +7,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ...calib.resampling import Bootstrap, intervals, standard_errors, uniform_band, usable
-from ...sim.arrays import Floats
+from ...calib.inference.draws import bias, uniform_band
 from ...sim.lookup import look_up
-from .bootstrap_checks import bootstrap_warnings
 from .document import Figure, Report, Table
 from .drawing import function_axes, histograms, legend_above, panels, panels_size
 from .fit_view import FitView
 from .fitted import fitted_report
 from .outcomes import outcomes_report
+from .resampled import bootstrap_caption, bootstrap_warnings, own_coverage, resampled_columns
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure as Canvas
@@ -27,16 +26,11 @@ EXTENSIONS = {
     "ekf": ".search:add_search",
     "nlls": ".search:add_search",
     "gmm": ".regressions:add_gmm",
+    "indirect": ".regressions:add_indirect",
     "nonparametric": ".regressions:add_nonparametric",
     "nonparametric_jumps": ".regressions:add_nonparametric",
-    "term_gmm": ".regressions:add_matched_terms",
+    "term_gmm": ".regressions:add_term_gmm",
     "short_smile": ".short_smile:add_short_smile",
-}
-
-_SCHEMES = {
-    "within_day": "quotes resampled within each date, which measures their noise only",
-    "block": "blocks of dates resampled",
-    "parametric": "quotes simulated from the fit",
 }
 
 
@@ -74,37 +68,27 @@ def span_notes(record: Mapping[str, Any]) -> list[str]:
     return [f"The estimate rests on {count:,} date{'s' * (count != 1)}, from {first} to {last}."]
 
 
-def _resampled(estimate: Floats, draws: Floats, bootstrap: Bootstrap) -> dict[str, Any]:
-    lower, upper = intervals(estimate, draws, bootstrap.level, bootstrap.interval)
-    found = {"bootstrap s.e.": standard_errors(draws), "lower": lower, "upper": upper, "replications": usable(draws)}
-    return {name: values.ravel() for name, values in found.items()}
-
-
-def _bootstrap_caption(bootstrap: Bootstrap | None) -> str:
-    if bootstrap is None:
-        return ""
-    interval = f"{100 * bootstrap.level:g}% {bootstrap.interval} interval"
-    caption = f"Bootstrap: {_SCHEMES[bootstrap.scheme]}. Lower and upper are the ends of a {interval}."
-    if bootstrap.interval != "normal" and bootstrap.replications < (fewest := round(2 / (1 - bootstrap.level))):
-        caption += f" With fewer than {fewest:,} replications, it is too narrow."
-    return caption
-
-
 def _parameters(view: FitView) -> Report:
     results, report = view.results, Report()
     labels, estimate = results["parameter"].values.tolist(), results["estimate"].values
     columns: dict[str, Any] = {"truth": [view.truth.get(label, np.nan) for label in labels]} if view.truth else {}
     columns |= {"estimate": estimate, "s.e.": results["std_error"].values}
+    own, explained = "own " * bool(view.bootstrap), "s.e. is the estimator's own standard error."
+    if "lower" in results:
+        columns |= {f"{own}{end}": results[end].values for end in ("lower", "upper")}
+        explained += f" {own}lower and {own}upper are the ends of its 95% interval."
     if view.bootstrap:
-        draws = results["bootstrap"].values
-        columns |= _resampled(estimate, draws, view.bootstrap)
-        report.warnings += bootstrap_warnings(labels, estimate, columns["s.e."], draws, view.bootstrap)
+        columns |= resampled_columns(view)
+        if (coverage := own_coverage(view)) is not None:
+            columns["own coverage"] = coverage
+            explained += " own coverage is how often the refits' own intervals held the values that made their quotes."
+        report.warnings += bootstrap_warnings(labels, columns, results["bootstrap"].values, view.bootstrap)
         caption = "The farthest 1% of the replications are not drawn."
         report.figures.append(
             Figure("Bootstrap estimates", partial(_draw_draws, view), caption, panels_size(len(labels)))
         )
     frame = pd.DataFrame(columns, pd.Index(labels, name="parameter"))
-    sentences = ["s.e. is the estimator's own standard error.", _bootstrap_caption(view.bootstrap)]
+    sentences = [explained, bootstrap_caption(view)]
     caption = " ".join([*span_notes(view.record), *sentences]).strip()
     report.tables.append(Table("estimates", "Estimates", frame, caption, measure="estimate"))
     return report
@@ -123,10 +107,13 @@ def _by_date(view: FitView) -> Report:
     frame = estimate.to_series().to_frame("estimate")
     if "std_error" in results:
         frame["s.e."] = results["std_error"].values.ravel()
+    if "lower" in results:
+        own = "own " * bool(view.bootstrap)
+        frame = frame.assign(**{f"{own}{end}": results[end].values.ravel() for end in ("lower", "upper")})
     if view.bootstrap:
-        frame = frame.assign(**_resampled(estimate.values, results["bootstrap"].values, view.bootstrap))
+        frame = frame.assign(**resampled_columns(view))
     frame = frame.dropna(subset="estimate")
-    tables = [Table("by_date", "Estimates by date", frame, _bootstrap_caption(view.bootstrap))]
+    tables = [Table("by_date", "Estimates by date", frame, bootstrap_caption(view))]
     if results.sizes["date"] > 1:
         each = frame["estimate"].groupby(level=-1, sort=False)
         summary = pd.DataFrame({"median": each.median(), "mean": each.mean(), "std": each.std()})
@@ -149,8 +136,9 @@ def _functions(view: FitView) -> Report:
     caption = ""
     if view.bootstrap:
         draws = view.results["bootstrap_functions"].values
-        frame = frame.assign(**_resampled(estimate, draws, view.bootstrap))
-        band = uniform_band(estimate, draws, view.bootstrap.level)
+        frame = frame.assign(**resampled_columns(view, "functions"))
+        shift = bias(estimate, draws) if view.bootstrap.bias_correction else 0.0
+        band = uniform_band(estimate - shift, draws - 2 * shift, view.bootstrap.level)
         frame["uniform lower"], frame["uniform upper"] = band[0].ravel(), band[1].ravel()
         for name, limits in view.estimator.function_limits.items():
             ends = (
@@ -158,7 +146,7 @@ def _functions(view: FitView) -> Report:
                 ["lower", "upper", "uniform lower", "uniform upper"],
             )
             frame.loc[ends] = frame.loc[ends].clip(*limits)
-        caption = f"{_bootstrap_caption(view.bootstrap)} The uniform band holds a whole function at that level."
+        caption = f"{bootstrap_caption(view, functions=True)} The uniform band holds a whole function at that level."
     points = functions["spot_vol"].values
     few = frame[frame.index.get_level_values("spot_vol").isin(points[np.linspace(0, len(points) - 1, 5).astype(int)])]
     return Report(

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from ...calib.estimators.base import Estimator
+from ...calib.estimators.base import Estimator, Fit
 from ...calib.panel import Panel
 from ...calib.resampling import Bootstrap
 from ...sim.arrays import Floats
@@ -24,5 +24,6 @@ class FitView:
     quotes: Callable[[int], Panel]  # Those of the date at a position.
     bootstrap: Bootstrap | None  # None unless some replications are done.
     record: Mapping[str, Any]  # The fit's status, notes, model and physical. Empty for a fit by date.
+    fit: Fit | None  # None for a fit by date.
     truth: Mapping[str, float]  # Known for synthetic quotes only, as is the next.
     true_functions: Mapping[str, Floats]

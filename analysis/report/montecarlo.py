@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from ..montecarlo import MEASURES, montecarlo_table, summarise
+from ..montecarlo import MEASURES, covers_too_rarely, montecarlo_table, rejection_table, summarise
 from .document import Figure, Report, Table
 from .drawing import function_axes, histograms, legend_above, panels, panels_size
 from .outcomes import outcomes_report
@@ -25,7 +25,7 @@ def montecarlo_report(results: "xr.Dataset") -> Report:
     size = f"{results.sizes['replication']:,} replications; Monte Carlo errors are in brackets."
     if "estimate" in results and np.isfinite(results["estimate"]).any():
         frame = montecarlo_table(results).rename(columns={"mean_std_error": "mean s.e."})
-        caption = f"{size} Coverage is that of 95% intervals from each fit's own standard error."
+        caption = f"{size} Coverage and median width are those of each fit's own 95% intervals."
         report.tables.append(Table("estimates", "Monte Carlo results", frame, caption, _ERRORS, measure="rmse"))
         caption = "The farthest 1% of each estimator's values are not drawn."
         inches = panels_size(results.sizes["parameter"], height=max(2.3, 0.6 * len(labels)))
@@ -37,6 +37,8 @@ def montecarlo_report(results: "xr.Dataset") -> Report:
             for label, count in zip(labels, lacking.values.tolist(), strict=True)
             if count
         ]
+    if "p_value" in results:
+        report += _hypotheses(results, size)
     if "functions" in results:
         report += _functions(results, size)
     if "diagnostics" in results:
@@ -48,13 +50,25 @@ def montecarlo_report(results: "xr.Dataset") -> Report:
 
 
 def _coverage_warnings(frame: pd.DataFrame, replications: int) -> list[str]:
-    """For a coverage under 90% that is also three Monte Carlo errors of honest intervals under 95%."""
-    poor = frame["coverage"][frame["coverage"] < min(0.9, 0.95 - 3 * np.sqrt(0.95 * 0.05 / replications))]
+    poor = frame["coverage"][covers_too_rarely(frame["coverage"], replications)]
     return [
         f"{label}: the 95% intervals hold the truth too rarely for {', '.join(each.index.get_level_values(-1))}. "
         "It is biased, or its standard errors are too small: compare 'bias' and 'std' with 'mean s.e.'."
         for label, each in poor.groupby(level="estimator", sort=False)
     ]
+
+
+def _hypotheses(results: "xr.Dataset", size: str) -> Report:
+    frame = rejection_table(results)
+    caption = f"{size} The share of Wald tests that reject at 5%. One that the data cannot decide does not reject."
+    sized = frame["rejected"][frame["measures"] == "size"]
+    return Report(
+        [Table("hypotheses", "Size and power", frame, caption, {"rejected": "rejected_mc_error"}, "rejected")],
+        warnings=[
+            f"{label}: the test at 5% rejects '{name}', which is true, in {share:.0%} of the replications."
+            for (label, name), share in sized[covers_too_rarely(1 - sized, results.sizes["replication"])].items()
+        ],
+    )
 
 
 def _draw_estimates(results: "xr.Dataset", canvas: "Canvas") -> None:
@@ -72,8 +86,8 @@ def _functions(results: "xr.Dataset", size: str) -> Report:
     rows = []
     for at in np.ndindex(truth.shape):
         values = curves[:, *at][np.isfinite(curves[:, *at])]
-        found = summarise(values, values * np.nan, float(truth[at]))
-        kept = {key: value for key, value in found.items() if not key.startswith(("coverage", "mean_"))}
+        found = summarise(values, values * np.nan, float(truth[at]), np.array([values, values]))
+        kept = {key: value for key, value in found.items() if not key.startswith(("coverage", "mean_", "width"))}
         rows.append({"truth": truth[at], **kept, "replications": len(values)})
     frame = pd.DataFrame(
         rows, pd.MultiIndex.from_product([results[name].values.tolist() for name in names], names=names)

@@ -9,7 +9,6 @@ import xarray as xr
 
 from ...sim.models.base import Model
 from ..factors.states import affine
-from ..forecasts.windows import FEW_WINDOWS
 from ..premia.payoff_test import payoff_test
 from ..premia.term_structure import PARTS, Physical
 from .document import Figure, Report, Table
@@ -35,7 +34,7 @@ def premia_report(view: PremiaView) -> Report:
     root, count = in_months(view.root), view.root.sizes["component"]
     main = _premia(view)
     test = _against_payoffs(view, main.frame)
-    premia, swaps = [main, *test.tables, *_jump_ratio(view)], [_swaps(view)]
+    premia, swaps = [main, *_intervals(view), *test.tables, *_jump_ratio(view)], [_swaps(view)]
     tables = swaps + premia if _drift_is_from_under(LEAST_DRIFT_YEARS, view) else premia + swaps
     tables += [*_loadings(view), _parameters(view), _state_means(view)]
     figures = [
@@ -75,17 +74,35 @@ def _premia(view: PremiaView) -> Table:
     known = known.where(known.any("date"), root["diffusive"].notnull())
     frame = root.where(known).mean("date").to_pandas().rename(columns=spaced)
     frame.insert(0, "swap rate", rates.where(known).mean("date").to_pandas())
-    caption, errors = "Means in variance a year. They take the parameters as known.", {}
+    caption, errors = "Means in variance a year.", {}
     if "payoffs" in view.groups:
         test = _payoff_test(view)
         frame, errors = frame.join(test[["mean payoff", "payoff error", "windows"]]), {"mean payoff": "payoff error"}
-        caption += (
-            " The mean payoff of swaps is their model-free counterpart. Its Newey-West error is too small with under "
-            f"{FEW_WINDOWS} windows that do not overlap."
-        )
+        caption += " The mean payoff of swaps is their model-free counterpart, with its standard error."
     frame["dates"], frame["total, all dates"] = known.sum("date").to_pandas(), root["total"].mean("date").to_pandas()
-    caption += f" Each row is on the dates that have all its entries, but the last column on all {len(known):,}."
+    caption += f" Each row is on the dates that have all its entries, but 'total, all dates' on all {len(known):,}."
+    if "intervals" in view.groups and "total" in view.groups["intervals"]["part"]:
+        frame = frame.join(
+            in_months(view.groups["intervals"]).sel(part="total", drop=True)[["lower", "upper"]].to_pandas()
+        )
+        caption += " lower and upper end its 95% interval, with the errors of the physical drift and the jump ratio."
     return Table("premia", "Variance risk premia", frame, caption + _doubt(view), errors, measure="total")
+
+
+def _intervals(view: PremiaView) -> list[Table]:
+    if "intervals" not in view.groups:
+        return []
+    frame = in_months(view.groups["intervals"]).to_dataframe(["part", "months"]).rename(columns=spaced)
+    columns = ["mean", "drift lower", "drift upper", "lower", "upper"]
+    caption = (
+        "Means over all dates, with 95% intervals from the physical drift's error alone, and then with the jump ratio's"
+        " too. What [physical] gives counts as known, and so do the states and the risk-neutral parameters."
+    )
+    return [
+        Table(
+            "premium_intervals", "Intervals of the premia", frame[columns].rename(index=spaced, level="part"), caption
+        )
+    ]
 
 
 def _payoff_test(view: PremiaView) -> pd.DataFrame:
@@ -96,9 +113,9 @@ def _payoff_test(view: PremiaView) -> pd.DataFrame:
 def _against_payoffs(view: PremiaView, premia: pd.DataFrame) -> Report:
     if "payoffs" not in view.groups or view.root["total"].isnull().all():
         return Report()
-    test = _payoff_test(view).drop(columns="payoff error")
+    test = _payoff_test(view).drop(columns=["payoff error", "reach"])
     test.insert(0, "premium", premia["total"])
-    caption = "If the model is right, payoffs less premia average zero. The Newey-West error is in brackets."
+    caption = "If the model is right, payoffs less premia average zero. The standard error is in brackets."
     if "jump_ratio" in view.groups and "jump_ratio" not in view.given:
         caption += " The jump ratio was fitted to these payoffs, which makes the test lenient."
     frame, errors = test.assign(dates=premia["dates"]), {"payoff less premium": "its error"}
@@ -140,7 +157,7 @@ def _jump_ratio(view: PremiaView) -> list[Table]:
     if "jump_ratio" in view.given:
         use = f"The premia and forecasts use the given ratio, {view.given['jump_ratio']:g}."
     caption = (
-        f"Physical over risk-neutral jump variance, with its Newey-West error and a conservative 95% interval. {use}"
+        f"Physical over risk-neutral jump variance, with its standard error and a conservative 95% interval. {use}"
     )
     return [Table("jump_ratio", "Jump ratio", frame, caption, {"estimate": "std_error"}, "estimate")]
 
@@ -260,9 +277,15 @@ def _draw_means(view: PremiaView, means: pd.DataFrame, canvas: "Canvas") -> None
     for part in PARTS:
         mean = in_months(view.root[part]).mean("date").to_pandas()
         axes.plot(mean, marker="o", label=spaced(part), color="black" if part == "total" else None)
+    if "intervals" in view.groups and "total" in view.groups["intervals"]["part"]:
+        band = in_months(view.groups["intervals"]).sel(part="total")
+        ends = band["drift_lower"], band["drift_upper"]
+        axes.fill_between(
+            band["months"], *ends, color="black", alpha=0.1, linewidth=0, label="total, drift's 95% interval"
+        )
     if "mean payoff" in means:
         axes.plot(means["total"], "x", color="black", label="total, on the payoffs' dates")
-        reach = 1.96 * means["payoff error"]
+        reach = _payoff_test(view)["reach"]
         axes.errorbar(
             means.index, means["mean payoff"], reach, fmt="s", color="grey", label="mean payoff, 95% interval"
         )

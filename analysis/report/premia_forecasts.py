@@ -36,10 +36,15 @@ def forecasts_report(view: PremiaView) -> Report:
         return Report(warnings=[f"There are no forecasts. At the shortest horizon: {fits['note'].values.flat[0]}."])
     order = ["target", "predictors", "months"]
     by = (
-        f"The threshold is on the {regimes.attrs['by']}. Its 95% interval presumes that there is a threshold, and is "
-        "no test of that. The search for it inflates R squared in sample."
+        f"The threshold is on the {regimes.attrs['by']}. Its 95% interval presumes that there is a threshold. The "
+        "p-value is that of a bootstrap test that there is none. The search for it inflates R squared in sample."
     )
-    bounds = {"threshold": "threshold", "threshold_low": "low", "threshold_high": "high"}
+    bounds = {
+        "threshold": "threshold",
+        "threshold_low": "low",
+        "threshold_high": "high",
+        "threshold_p_value": "p-value",
+    }
     thresholds, by_regime = _frame(regimes, bounds | FIT_COLUMNS, ["months"]), ["months", "regime"]
     tables = [
         Table("forecasts", "Predictive regressions", _frame(fits, FIT_COLUMNS, order), PREDICTORS),
@@ -61,13 +66,21 @@ def forecasts_report(view: PremiaView) -> Report:
 
 
 def _frame(fits: xr.Dataset, columns: dict[str, str], order: list[str]) -> pd.DataFrame:
-    frame = fits[list(columns)].reset_coords(drop=True).to_dataframe(order).rename(columns=columns)
+    # An older store has no p-values.
+    frame = (
+        fits[[name for name in columns if name in fits]]
+        .reset_coords(drop=True)
+        .to_dataframe(order)
+        .rename(columns=columns)
+    )
     return frame.rename(index=spaced, level="target") if "target" in order else frame
 
 
 def _coefficients(name: str, title: str, fits: xr.Dataset, order: list[str]) -> Table:
-    frame = _frame(fits, {"coefficient": "coefficient", "std_error": "std_error"}, [*order, "term"])
-    caption = "On the training dates, with Newey-West errors."
+    frame = _frame(
+        fits, {"coefficient": "coefficient", "std_error": "std_error", "p_value": "p-value"}, [*order, "term"]
+    )
+    caption = "On the training dates, with errors that allow for the overlap and for persistence."
     return Table(name, title, frame.dropna(subset="coefficient"), caption, {"coefficient": "std_error"})
 
 
@@ -77,7 +90,7 @@ def _strategy(strategy: xr.Dataset) -> list[Table]:
     columns = {"mean": "mean", "mean_error": "std_error", "sharpe": "Sharpe ratio", "skewness": "skewness"}
     returns = _frame(strategy, columns, ["period", "months", "position"])
     about_signs = (
-        "The share of test dates on which the threshold regression had the return's sign, with its Newey-West error."
+        "The share of test dates on which the threshold regression had the return's sign, with its standard error."
     )
     about_returns = (
         "Excess returns a year. The strategy is long where that regression forecasts a gain, and else short."

@@ -1,5 +1,6 @@
 """The report on daily surface regressions, and on the estimators that rest on them."""
 
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -7,14 +8,17 @@ import numpy as np
 import pandas as pd
 
 from ...calib.estimators.gmm import GMM
+from ...calib.estimators.indirect import Indirect
 from ...calib.estimators.nonparametric import TERMS, Nonparametric
 from ...calib.estimators.term_gmm import TermGMM
 from ...calib.moments.from_functions import FEWEST_POINTS, implied_terms
 from ...calib.regression.surface import term_label
 from ...calib.sample import spread_over
+from .correction import correction_table
 from .document import Figure, Report, Table
 from .drawing import IV_LABEL, MONEYNESS_LABEL, VOL_LABEL, function_axes, histograms, legend_above, panels, panels_size
 from .fit_view import FitView
+from .search import add_search
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -46,13 +50,38 @@ def add_gmm(report: Report, view: FitView) -> None:
         one = details.sel(parameter=label)
         methods[label], methods[column] = one["method_estimate"].values, one["method_std_error"].values
     methods["status"] = details["method_status"].values
-    caption = "Newey-West errors are in brackets. Where Heston's model holds, the three methods agree."
+    caption = "Standard errors are in brackets. They leave out the expansion's error."
     report.tables.insert(1, Table("methods", "The three methods", methods, caption, errors))
 
     estimate, again = view.results["estimate"].to_series(), details["round_trip"].to_series()
     frame = pd.DataFrame({"estimate": estimate, "round trip": again, "difference": again - estimate})
-    caption = "The same method on the fitted model's exact prices. A difference is the expansion's error there."
-    report.tables.insert(2, Table("round_trip", "Round trip", frame, caption))
+    caption = "The same method on the fitted model's exact prices. A difference understates the expansion's error."
+    report.unlisted.append(Table("round_trip", "Round trip", frame, caption))
+    if "indirect_estimate" in details:
+        _add_indirect_estimate(report, details)
+    add_matched_terms(report, view)
+
+
+def _add_indirect_estimate(report: Report, details: "xr.Dataset") -> None:
+    own = report.tables[0]
+    found = {name: details[f"indirect_{name}"].values for name in ("estimate", "std_error", "lower", "upper")}
+    caption = f"{own.caption} indirect matches the same regressions to exact prices, so it has no expansion's error."
+    report.tables[0] = replace(own, frame=own.frame.assign(indirect=found["estimate"]), caption=caption)
+    frame = pd.DataFrame({"gmm": own.frame["estimate"], **found}).rename(columns={"estimate": "indirect"})
+    caption = f"With its standard error and 95% interval. Its status is '{details.attrs['indirect_status']}'."
+    report.tables.insert(1, Table("indirect", "The indirect estimate", frame, caption, {"indirect": "std_error"}))
+
+
+def add_term_gmm(report: Report, view: FitView) -> None:
+    assert view.details is not None
+    if "uncorrected" in view.details:
+        estimate, plain = view.results["estimate"].to_series(), view.details["uncorrected"].to_series()
+        report.tables.insert(1, correction_table(estimate, plain, view.details.attrs["pilot"]))
+    add_matched_terms(report, view)
+
+
+def add_indirect(report: Report, view: FitView) -> None:
+    add_search(report, view)
     add_matched_terms(report, view)
 
 
@@ -77,9 +106,18 @@ def add_nonparametric(report: Report, view: FitView) -> None:
     names = [name for name in view.results["function"].values.tolist() if f"daily_{name}" in view.details]
     draw = partial(_draw_values, view, names)
     report.figures.insert(1, Figure("Daily values", draw, caption, panels_size(len(names), 4, 2.8)))
+    if "uncorrected" in view.details:
+        _add_correction(report, view)
     if view.name == "nonparametric":
         _add_back_check(report, view)
     add_regressions(report, view)
+
+
+def _add_correction(report: Report, view: FitView) -> None:
+    assert view.details is not None
+    shown = next(table.frame for table in report.tables if table.name == "functions")
+    plain = view.results["functions"].copy(data=view.details["uncorrected"].values).to_series()
+    report.tables.insert(1, correction_table(shown["estimate"], plain, view.details.attrs["pilot"]))
 
 
 def _add_back_check(report: Report, view: FitView) -> None:
@@ -128,7 +166,7 @@ def _draw_terms(details: "xr.Dataset", volatility: np.ndarray, canvas: "Canvas")
 
 
 def _draw_window(view: FitView, date: int, canvas: "Canvas") -> None:
-    assert isinstance(view.estimator, GMM | TermGMM)
+    assert isinstance(view.estimator, GMM | Indirect | TermGMM)
     quotes = view.quotes(date)
     regressed = view.estimator.regression.fit(quotes).fitted_iv(quotes)
     exact = view.fitted["model_iv"].isel(date=date).values[: quotes.quotes]

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from ..shapes.facts import FEWEST_DATES, UNKNOWN, power_law, stylised_facts
+from ..shapes.facts import FEWEST_DATES, UNKNOWN, convexity_law, stylised_facts
 from ..shapes.of_model import SHAPES
 from ..shapes.of_quotes import ShapeChoice
 from ..shapes.reach import PATTERNS, matching, possible
@@ -25,7 +25,7 @@ _ROUGH = 0.1  # An expansion whose last terms are over this share of an effect i
 def shapes_report(results: "xr.Dataset", choice: ShapeChoice) -> Report:
     facts, report = stylised_facts(results), Report()
     caption = (
-        "Newey-West errors are in brackets. Verdicts are at 5%, and 'none' means that zero is not rejected. A sign of "
+        "Standard errors are in brackets. Verdicts are at 5%, and 'none' means that zero is not rejected. A sign of "
         "the convexity counts if it is significant on over a tenth of the dates. The convexity explodes if a > 0 and "
         "b < 0. Jumps give b = -0.5 only in the limit of short maturities and a narrow shapes.width."
     )
@@ -50,7 +50,9 @@ def shapes_report(results: "xr.Dataset", choice: ShapeChoice) -> Report:
                 f"{missing:,} of {len(daily):,} dates have no {name.replace('_', ' ')}: their smiles do not span "
                 f"shapes.{key}. Change that, or widen shapes.width."
             )
-    if (facts.loc["all", "verdict"] == UNKNOWN).any():
+    whole = facts.loc["all"]
+    report.warnings += [f"Fact {fact} is {note}." for fact, note in whole["note"].items() if note]
+    if ((whole["verdict"] == UNKNOWN) & (whole["note"] == "")).any():
         report.warnings.append(
             f"A fact is tested only on {FEWEST_DATES} dates or more, the fourth on four maturities in short_days."
         )
@@ -63,6 +65,7 @@ def shapes_report(results: "xr.Dataset", choice: ShapeChoice) -> Report:
         report.figures += _yearly_figures(daily)
     if results["short_level"].notnull().any():
         caption = "Fact 4. Boxes hold half of the dates, and whiskers reach the 5% and 95% quantiles."
+        caption += " The curve is fitted to the convexities as they would be at the median level."
         report.figures.append(
             Figure("Short maturities", partial(_draw_short, results), caption, panels_size(3, 1, 2.0))
         )
@@ -176,7 +179,7 @@ def _draw_short(results: "xr.Dataset", canvas: "Canvas") -> None:
         columns = [column[np.isfinite(column)] for column in _shown(results, name, "short_").T[quoted]]
         axes.boxplot(columns, positions=days, whis=(5, 95), showfliers=False, manage_ticks=False, widths=0.6)
         axes.set_ylabel(_LABELS[name])
-    if law := power_law(results["short_maturity"].values, results["short_convexity"].values):
+    if law := convexity_law(results):
         fine = np.linspace(days[0], days[-1], 200)
         axes.plot(fine, law.a * (fine / 365) ** law.b + law.c, label=f"{law.a:.3g} tau^{law.b:.2f} {law.c:+.3g}")
         axes.legend()

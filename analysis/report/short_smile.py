@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ...calib.estimators.short_smile import ShortSmile
+from .correction import correction_table
 from .document import Figure, Report, Table
 from .drawing import function_axes, legend_above, panels, panels_size
 from .fit_view import FitView
@@ -16,7 +17,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure as Canvas
 
 _ACCURATE_DAYS = 15  # See the round trips in the manual.
-_BRACKETS = "Newey-West errors are in brackets; a parameter at its bound has none. 'rmse' is in volatility."
+_BRACKETS = "Standard errors are in brackets. 'rmse' is in volatility."
 
 
 def add_short_smile(report: Report, view: FitView) -> None:
@@ -26,11 +27,14 @@ def add_short_smile(report: Report, view: FitView) -> None:
     fixed = "'heston' and 'affine_jumps' fix phi at 0, and 'affine_jumps' fixes psi at 2."
     caption = f"On {int(widest['smile_observations']):,} quotes. {fixed} {_BRACKETS}"
     report.tables.insert(1, _table("specifications", "The four specifications", widest, caption))
-    if estimator.days[1] > _ACCURATE_DAYS:
+    if "uncorrected" in details:
+        estimate, plain = view.results["estimate"].to_series(), details["uncorrected"].to_series()
+        report.tables.insert(2, correction_table(estimate, plain, details.attrs["pilot"]))
+    if "pilot" not in details.attrs and estimator.days[1] > _ACCURATE_DAYS:
         report.warnings.append(
             f"Standard errors leave out the error of the approximation, which beyond {_ACCURATE_DAYS} days can be far "
             "larger: exact prices of a jump diffusion with phi = 0 then give a phi well above zero. Before you reject "
-            "a specification, run this study on quotes simulated from it, or shorten estimator.days."
+            "a specification, run this study with estimator.pilot = true."
         )
     if details.sizes["max_moneyness"] == 1:
         return

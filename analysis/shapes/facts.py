@@ -1,19 +1,19 @@
 """Tests of the four stylised facts in section 2 of Aït-Sahalia, Li and Li (2021)."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ...calib.hac import long_run_covariance
+from ...calib.inference.long_run import FEWEST_DATES, LongRun, long_run, too_short
 from ...sim.arrays import Floats
 
 if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
 
-FEWEST_DATES = 10
+LEVEL = 0.05
 _CRITICAL = 1.96
 # A date's convexity has a sign if it is so many standard errors from zero, and a sign is found if more than this share
 # of the dates have it. By chance 2.5% would, or somewhat more for smiles with few quotes.
@@ -29,6 +29,8 @@ class Finding:
     std_error: float = math.nan
     dates: int = 0
     verdict: str = UNKNOWN
+    p_value: float = math.nan
+    note: str = ""
 
 
 @dataclass(frozen=True)
@@ -38,8 +40,12 @@ class PowerLaw:
     a: float
     b: float
     c: float
-    b_std_error: float
+    errors: LongRun  # Of b.
     dates: int
+
+    @property
+    def b_std_error(self) -> float:
+        return self.errors.std_error.item()
 
 
 def stylised_facts(shapes: "xr.Dataset") -> "pd.DataFrame":
@@ -60,17 +66,8 @@ def _findings(shapes: "xr.Dataset") -> dict[int, Finding]:
         1: _correlation("correlation of level and slope", level, shapes["slope"].values),
         2: _signs(shapes["convexity"].values, shapes["convexity_std_error"].values),
         3: _correlation("correlation of level and term slope", level, shapes["term_slope"].values),
-        4: _explosion(power_law(shapes["short_maturity"].values, shapes["short_convexity"].values)),
+        4: _explosion(convexity_law(shapes)),
     }
-
-
-def _mean_error(series: Floats) -> float:
-    """Newey and West's, with the lags of Andrews (1991): shapes are too persistent for a fixed rule."""
-    dates = int(np.isfinite(series).sum())
-    centred = series - np.nanmean(series)
-    rho = np.clip(np.nansum(centred[1:] * centred[:-1]) / (np.nansum(centred**2) or 1.0), 0, 0.97)
-    lags = round(1.1447 * (4 * rho**2 / (1 - rho**2) ** 2 * dates) ** (1 / 3))
-    return math.sqrt(long_run_covariance(series[:, None], min(lags, dates // 4))[0, 0] / dates)
 
 
 def _correlation(statistic: str, x: Floats, y: Floats) -> Finding:
@@ -82,9 +79,18 @@ def _correlation(statistic: str, x: Floats, y: Floats) -> Finding:
         return Finding(statistic, dates=dates, verdict="none")
     a, b = (pair - np.nanmean(pair, axis=1, keepdims=True)) / spread
     value = float(np.nanmean(a * b))
-    error = _mean_error(a * b - value * (a**2 + b**2) / 2)
-    verdict = "none" if abs(value) <= _CRITICAL * error else "positive" if value > 0 else "negative"
-    return Finding(statistic, value, error, dates, verdict)
+    error = long_run((a * b - value * (a**2 + b**2) / 2)[:, None]).std_error.item()
+    # The test takes the error that holds without a correlation. The one above shrinks as a spurious one grows.
+    finding = Finding(statistic, value, error, dates, "positive" if value > 0 else "negative")
+    return _tested(finding, long_run((a * b)[:, None]), "none")
+
+
+def _tested(finding: Finding, errors: LongRun, otherwise: str) -> Finding:
+    """The finding keeps its verdict if its value differs from zero."""
+    p_value = errors.p_value(finding.value).item()
+    if math.isnan(p_value) and (needs := errors.needs.item()):
+        return replace(finding, verdict=UNKNOWN, note=too_short(needs))
+    return replace(finding, verdict=finding.verdict if p_value < LEVEL else otherwise, p_value=p_value)
 
 
 def _signs(convexity: Floats, error: Floats) -> Finding:
@@ -94,15 +100,28 @@ def _signs(convexity: Floats, error: Floats) -> Finding:
     convex, concave = ((side * convexity > _CRITICAL * error).sum() > _SHARE_WITH_SIGN * dates for side in (1, -1))
     verdict = "both signs" if convex and concave else "positive" if convex else "negative" if concave else "unclear"
     negative = np.where(known, convexity < 0, np.nan)
-    return Finding(statistic, float(np.nanmean(negative)), _mean_error(negative), dates, verdict)
+    return Finding(statistic, float(np.nanmean(negative)), long_run(negative[:, None]).std_error.item(), dates, verdict)
 
 
 def _explosion(law: PowerLaw | None) -> Finding:
     statistic = "exponent b in convexity = a tau^b + c"
     if law is None:
         return Finding(statistic)
-    explodes = law.a > 0 and law.b < -_CRITICAL * law.b_std_error
-    return Finding(statistic, law.b, law.b_std_error, law.dates, "explosive" if explodes else "not explosive")
+    verdict = "explosive" if law.a > 0 and law.b < 0 else "not explosive"
+    return _tested(Finding(statistic, law.b, law.b_std_error, law.dates, verdict), law.errors, "not explosive")
+
+
+def convexity_law(shapes: "xr.Dataset") -> PowerLaw | None:
+    """The power law of the short smiles' convexities, each date's as it would be at the median level.
+
+    Without jumps a convexity goes as the level to the power -3. Unscaled, the calmest dates would decide the means, and
+    on those any diffusion's convexity falls steeply with maturity.
+    """
+    level = shapes["short_level"].mean("days")
+    if level.isnull().all():
+        return None
+    scaled = shapes["short_convexity"] * (level / level.median()) ** 3
+    return power_law(shapes["short_maturity"].values, scaled.values)
 
 
 def power_law(tau: Floats, convexity: Floats) -> PowerLaw | None:
@@ -130,4 +149,4 @@ def power_law(tau: Floats, convexity: Floats) -> PowerLaw | None:
     size = np.sqrt((slopes**2).sum(axis=(0, 1))) + 1e-300
     response = np.linalg.pinv(slopes.reshape(-1, 3) / size)[1].reshape(known.shape) / size[1]
     influence = dates * (response * np.where(known, convexity - a * power - c, 0.0)).sum(axis=1)
-    return PowerLaw(float(a), b, float(c), _mean_error(np.where(known.any(axis=1), influence, np.nan)), dates)
+    return PowerLaw(float(a), b, float(c), long_run(influence[known.any(axis=1), None]), dates)

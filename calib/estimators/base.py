@@ -13,6 +13,8 @@ from ...sim.arrays import Floats
 from ...sim.errors import InputError
 from ...sim.models.base import AffineModel, Model
 from ...sim.settings import Settings
+from ..inference.precision import Precision
+from ..inference.wald import Restrictions, Wald, wald_test
 from ..panel import QUOTE_ORDER, Panel
 from ..priced import model_vols
 from ..residuals import residual_table
@@ -45,6 +47,7 @@ class Context:
     checkpoint: Checkpoint | None = None
     progress: Callable[[str], None] | None = None
     details: bool = True  # False in replications, which would throw `Fit.details` away.
+    profiles: bool = True  # False where no interval is wanted, as those of weak parameters take further descents.
 
     def evaluate(self, task: Task, panel: Panel, items: Sequence[Any]) -> list[Any]:
         return self.map(task, items) if self.map else [task(panel, item) for item in items]
@@ -65,6 +68,8 @@ class Fit:
     notes: tuple[str, ...] = ()  # Sentences that the user must read before quoting the numbers.
     dates: NDArray[np.datetime64] | None = None  # Those whose quotes entered the estimate.
     estimator: "Estimator | None" = field(default=None, compare=False)  # Whose `model_iv` gives the residuals.
+    precision: Precision | None = field(default=None, compare=False)  # Without it, errors are taken as normal.
+    tests: Mapping[str, Wald] = field(default_factory=dict)  # Of the hypotheses that are usual for the model, by name.
 
     @property
     def span(self) -> tuple[str, str] | None:
@@ -72,6 +77,65 @@ class Fit:
         if self.dates is None or not len(self.dates):
             return None
         return str(self.dates.min().astype("datetime64[D]")), str(self.dates.max().astype("datetime64[D]"))
+
+    @property
+    def covariance(self) -> "pd.DataFrame":
+        """The covariance of the estimates, by label both ways. A fixed parameter has zeros."""
+        import pandas as pd
+
+        labels = list(self.estimate)
+        return pd.DataFrame(self._precision.matrix(labels), labels, labels)
+
+    def conf_int(self, level: float = 0.95) -> "pd.DataFrame":
+        """The estimator's own confidence intervals.
+
+        They use Student's law with the degrees of freedom that the errors' persistence leaves, and stop at the
+        parameter's bounds. That of a weakly determined parameter follows its profile likelihood.
+
+        Parameters
+        ----------
+        level
+            The probability that an interval holds the true value.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By label, with the columns `lower` and `upper`.
+        """
+        import pandas as pd
+
+        return pd.DataFrame(self.ends(level), pd.Index(list(self.estimate), name="parameter"), ["lower", "upper"])
+
+    def ends(self, level: float = 0.95) -> Floats:
+        """`conf_int` as an array, (label, 2)."""
+        return self._precision.intervals(self.estimate, level)
+
+    def wald(self, restrictions: Restrictions) -> Wald:
+        """Test restrictions on the parameters, all at once.
+
+        Parameters
+        ----------
+        restrictions
+            From a label to a number or to another label, as in ``{"rho": -0.7, "physical.kappa": "kappa"}``.
+
+        Returns
+        -------
+        Wald
+            With `statistic`, `df` and `p_value`. If the data cannot decide, `p_value` is NaN and `note` says why.
+        """
+        derived = self.model.derived if self.model else lambda _: {}
+        return wald_test(self.estimate, self._precision, restrictions, derived)
+
+    def summary(self, level: float = 0.95) -> "pd.DataFrame":
+        """A table by label of `estimate`, `std_error`, and the ends `lower` and `upper` of the interval at `level`."""
+        table = self.conf_int(level)
+        table.insert(0, "estimate", list(self.estimate.values()))
+        table.insert(1, "std_error", [self.std_error.get(label, np.nan) for label in self.estimate])
+        return table
+
+    @property
+    def _precision(self) -> Precision:
+        return self.precision or Precision.from_std_error(self.std_error)
 
     def residuals(self, quotes: "Panel | pd.DataFrame") -> "pd.DataFrame":
         """Each quote beside its fitted volatility.
@@ -110,10 +174,11 @@ class Fit:
         lines = [f"Fit{f' of {type(self.model).__name__}' if self.model else ''}: {self.status}"]
         if self.estimate:
             width = max(map(len, self.estimate))
-            lines.append(f"{'':{width}} {'estimate':>12} {'std_error':>10}")
+            lines.append(f"{'':{width}} {'estimate':>12} {'std_error':>10}  95% interval")
             lines += [
                 f"{label:{width}} {value:12.6g} {self.std_error.get(label, float('nan')):10.3g}"
-                for label, value in self.estimate.items()
+                f"  {lower:.5g} to {upper:.5g}"
+                for (label, value), (lower, upper) in zip(self.estimate.items(), self.ends(), strict=True)
             ]
         parts = {
             "dates": "" if self.dates is None or not self.span else f"{len(self.dates):,}, {' to '.join(self.span)}",
@@ -146,6 +211,11 @@ class Estimator(Settings, ABC):
     def labels(self) -> tuple[str, ...]:
         """The keys of `Fit.estimate`."""
         return tuple(self.model.parameters())
+
+    def testable(self) -> list[str]:
+        """The labels that a hypothesis may name."""
+        own, labels = self.model.parameters(), self.labels()
+        return [*labels, *(self.model.derived(own) if set(own) <= set(labels) else ())]
 
     def diagnostic_labels(self) -> tuple[str, ...]:
         """The keys of `Fit.diagnostics`."""

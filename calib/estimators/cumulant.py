@@ -12,6 +12,7 @@ from ...sim.cumulants.expansion import MOST_CUMULANTS, MOST_ORDER, cumulants_of,
 from ...sim.cumulants.svi_fit import fit_svi
 from ...sim.errors import InputError, NumericalFailure
 from ...sim.models.base import AffineModel, Model
+from ..inference.medians import median_precision
 from ..panel import Panel
 from ..regression.cumulant_smile import ExpandedSmile, fit_expansion
 from ..sample import SampleChoice, smile_edges
@@ -78,13 +79,15 @@ class CumulantSmiles(Estimator):
         statuses = found["smile_status"][found["smile_status"] != ""].tolist()
         for date in range(panel.dates):
             found["estimate"][date] = levy_summary(found["smile_maturity"][date], found["svi_cumulant"][date])
+        precision = median_precision(self.labels(), found["estimate"])
         return Fit(
             estimate={
                 label: float(np.nanmedian(column))
                 for label, column in zip(self.labels(), found["estimate"].T, strict=True)
                 if np.isfinite(column).any()
             },
-            std_error=dict.fromkeys(self.labels(), np.nan),
+            std_error=precision.std_error(self.labels()),
+            precision=precision,
             details=details,
             status=NOT_CONVERGED if NOT_CONVERGED in statuses else "ok",
             notes=(
@@ -92,7 +95,7 @@ class CumulantSmiles(Estimator):
                     f"{statuses.count(status)} of {len(statuses)} smiles have the status '{status}'."
                     for status in sorted(set(statuses) - {"ok"})
                 ),
-                "The estimates have no standard errors of their own: a bootstrap gives them.",
+                "A date's estimates have no standard errors of their own: a bootstrap gives them.",
             ),
             dates=panel.date[np.isfinite(found["svi_rmsive"]).any(axis=1)],
             estimator=self,

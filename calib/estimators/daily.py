@@ -10,12 +10,13 @@ from pydantic import field_validator
 from ...sim.arrays import Floats
 from ...sim.errors import NumericalFailure
 from ...sim.models.base import AffineModel
+from ..inference.medians import median_precision
 from ..likelihood.least_squares import LeastSquares
 from ..likelihood.market import fitted_vols, unresolved
 from ..likelihood.screen import Screen
 from ..optimise.objective import Objective
 from ..optimise.search import Search
-from ..optimise.uncertainty import Uncertainty, sandwich
+from ..optimise.uncertainty import Uncertainty, independent, sandwich
 from ..panel import Panel
 from .base import Context, Fit
 from .calibration import Calibration
@@ -44,7 +45,7 @@ class Daily(Calibration):
     def fit(self, panel: Panel, context: Context | None = None) -> Fit:
         context = self.started(context)
         # Every date draws from the same seed, so its fit does not depend on which dates it comes with.
-        alone = Context(seed=context.seed, start=context.start)
+        alone = Context(seed=context.seed, start=context.start, profiles=context.profiles)
         if panel.dates == 1:
             fit = self._fit_date(panel, alone)
             return replace(fit, details=self._details(panel, [fit])) if context.details else fit
@@ -54,9 +55,12 @@ class Daily(Calibration):
             raise NumericalFailure(f"No date could be fitted. On the last: {days[-1].notes[0]}")
         statuses = [day.status for day in days]
         others = sorted(set(statuses) - {"ok"})
+        by_date = np.array([list(day.estimate.values()) for day in fitted])
+        precision = median_precision(self.labels(), by_date)
         return Fit(
-            estimate={label: float(np.median([day.estimate[label] for day in fitted])) for label in self.labels()},
-            std_error=dict.fromkeys(self.labels(), np.nan),
+            estimate=dict(zip(self.labels(), np.median(by_date, axis=0).tolist(), strict=True)),
+            std_error=precision.std_error(self.labels()),
+            precision=precision,
             model=fitted[-1].model,
             state=np.vstack([np.asarray(day.state) for day in days]),
             details=self._details(panel, days),
@@ -102,15 +106,19 @@ class Daily(Calibration):
             objective, screen, lambda start: self.model.parameters() | dict(start), panel, context
         )
         values = space.values(outcome.point)
-        model, uncertainty = self.model.with_parameters(values), Uncertainty({}, (), ())
+        model, uncertainty = self.model.with_parameters(values), Uncertainty.of_fixed(space)
         if slopes := outcome.slopes:
             scores = (slopes.jacobian * slopes.at.residuals)[:, : panel.quotes]
             covariance = scores @ scores.T * panel.quotes / (panel.quotes - unknowns)
-            uncertainty = sandwich(space, outcome.point, slopes.hessian, covariance)
+            errors, problem = independent(covariance, panel.quotes - unknowns), outcome.problem
+            uncertainty = sandwich(
+                space, outcome.point, slopes.hessian, errors, None, problem if context.profiles else None
+            )
         state = (slopes.at.extra if slopes else likelihood.refined().solve(panel, model)).states
         return Fit(
             estimate={label: values[label] for label in self.labels()},
-            std_error={label: uncertainty.std_error.get(label, np.nan) for label in self.labels()},
+            std_error=uncertainty.precision.std_error(self.labels()),
+            precision=uncertainty.precision,
             model=model,
             state=state,
             status=uncertainty.status(outcome.converged),
@@ -136,6 +144,8 @@ class Daily(Calibration):
                 "estimate from one date's quotes",
             ),
             "std_error": (by_parameter, [list(day.std_error.values()) for day in days], "sandwich standard error"),
+            "lower": (by_parameter, [day.ends()[:, 0] for day in days], "lower end of the 95% interval"),
+            "upper": (by_parameter, [day.ends()[:, 1] for day in days], "upper end of the 95% interval"),
             "state": (("date", "component"), np.vstack([np.asarray(day.state) for day in days]), "fitted state"),
             "rmsive": (("date",), rmsive, "root mean squared implied-volatility error, over all quotes"),
             "extrapolated": (("date",), extrapolated, "quotes whose model price is too small for a volatility"),

@@ -11,6 +11,7 @@ from ...sim.arrays import Floats
 from ...sim.errors import InputError, NumericalFailure
 from ...sim.models.base import PHYSICAL_PREFIX, AffineModel, Model
 from ...sim.models.values import Box, number, refuse_unknown
+from ..inference.wald import Restrictions, Wald
 from ..likelihood.kalman import AUTOCORRELATION, STD, Carry, Kalman
 from ..likelihood.least_squares import LeastSquares
 from ..likelihood.market import LEAST_STD
@@ -18,7 +19,7 @@ from ..likelihood.mean_targeting import moves_every_mean
 from ..optimise.objective import Objective
 from ..optimise.space import Space
 from ..panel import Panel
-from .base import Fit
+from .base import Context, Fit
 from .panel_calibration import PanelCalibration, Tracked
 
 
@@ -30,7 +31,6 @@ class KalmanFilter(PanelCalibration):
     physical_drift: tuple[str, ...] | None = None
     # Linearisations of each date's update. The thesis makes one, which biases the estimates.
     iterations: int = Field(2, ge=1, le=20)
-    confined: bool = False  # Whether the likelihood, like the filtered state, may use admissible states only.
 
     # The state absorbs nearly all of a date's mean error, unless the model misfits.
     nuisance: ClassVar[tuple[str, ...]] = (AUTOCORRELATION,)
@@ -93,6 +93,18 @@ class KalmanFilter(PanelCalibration):
         covariance, mean_error = (earlier.details[name].values[-1] for name in ("state_covariance", "mean_error"))
         before = Carry(float(earlier.details["last_time"]), earlier.state[-1], covariance, mean_error)
         return self._applied(fit, panel, self.track(fit, panel, before))
+
+    def test(self, fit: Fit, panel: Panel, restrictions: Restrictions) -> Wald:
+        """A restriction that equivalent measures impose is tested on a physical drift that is fitted without it."""
+        space = self.space()
+        held = np.compress(space.held(space.point(fit.estimate)), list(space.box)).tolist()
+        if not (freed := {label: space.box[label] for label in restrictions if label in held}):
+            return fit.wald(restrictions)
+        # Quotes determine the other parameters far better than the states' path does the drift.
+        fixed = {label: value for label, value in fit.estimate.items() if not label.startswith(PHYSICAL_PREFIX)}
+        bounds = {label: ends for label, ends in self.bounds.items() if label not in fixed} | freed
+        wider = self.replace(fixed=self.fixed | fixed, bounds=bounds, start=None, factor_order=None)
+        return wider.fit(panel, Context(start=fit.estimate, details=False)).wald(restrictions)
 
     def physical(self, fit: Fit) -> Mapping[str, Any] | None:
         return self._likelihood().split(fit.estimate)[1]

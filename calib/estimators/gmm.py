@@ -1,23 +1,23 @@
 """Heston's model from the daily shape of the surface, by GMM (Aït-Sahalia, Li and Li 2019, section 3)."""
 
-import math
 from dataclasses import replace
 from typing import Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from ...sim.arrays import Flags, Floats
+from ...sim.arrays import Flags
 from ...sim.errors import InputError, NumericalFailure
 from ...sim.models.heston import Heston
-from ..hac import FEWEST_DATES, error_notes, long_run_covariance
-from ..moments.derivatives import slopes
-from ..moments.heston import LABELS, MEMBER, TERM_OF, TERMS, Region, loadings, powers, solve_exactly, terms_at
-from ..moments.weights import whitener
+from ..inference.long_run import FEWEST_DATES, error_notes
+from ..moments.heston import LABELS, TERMS, Region, solve_exactly, terms_at
+from ..moments.heston_moments import HestonMoments
+from ..moments.overidentification import j_notes
 from ..panel import Panel
 from ..priced import model_vols
-from ..regression.surface import DIAGNOSTICS, DailyTerms, SurfaceRegression
+from ..regression.surface import DIAGNOSTICS, SurfaceRegression
 from .base import Context, Estimator, Fit
+from .indirect import Indirect
 
 METHODS = ("exact", "over", "efficient")
 _REJECTED = ", rejected by the J test"
@@ -30,7 +30,7 @@ class GMM(Estimator):
 
     method: Literal["exact", "over", "efficient"] = "exact"
     regression: SurfaceRegression = SurfaceRegression()
-    lags: int | None = Field(None, ge=0)  # Newey-West's. The default is the cube root of the number of dates.
+    lags: int | None = Field(None, ge=0)  # For Newey-West errors, in place of those that adapt to persistence.
     feller: bool = False
 
     @model_validator(mode="after")
@@ -50,7 +50,7 @@ class GMM(Estimator):
     def fit(self, panel: Panel, context: Context | None = None) -> Fit:
         daily = self.regression.fit(panel)
         daily.require_dates(1 if self.method == "exact" else FEWEST_DATES)
-        moments = _Moments(daily, self._terms, panel.follows, self.lags)
+        moments = HestonMoments(daily, self._terms, panel.follows, self.lags)
         high = np.array(_HIGH)
         high[2] = 1.0 if self.feller else high[2]
         region = Region(np.array(_LOW), high, self.feller)
@@ -59,21 +59,23 @@ class GMM(Estimator):
         point, bound, weight = solve(region, start)
 
         estimate = dict(zip(LABELS, region.parameters(point).tolist(), strict=True))
-        std_error = moments.std_error(region, point, bound, weight, by_date=self.method == "efficient")
+        precision = moments.precision(region, point, weight, by_date=self.method == "efficient")
         diagnostics = daily.diagnostics()
         diagnostics["feller_ratio"] = 2 * estimate["kappa"] * estimate["theta"] / estimate["xi"] ** 2
+        notes = [*daily.notes(), *self._notes(diagnostics, bound), *precision.notes()]
         if self.method == "over":
-            mean = weight @ moments.residuals(region.products(point)).mean(axis=0)
-            statistic = float(moments.dates * mean @ mean)
-            diagnostics |= {"j_statistic": statistic, "j_p_value": math.erfc(math.sqrt(statistic / 2))}
+            test = moments.j_test(region, point, weight)
+            diagnostics |= {"j_statistic": test.statistic, "j_p_value": test.p_value}
+            notes += j_notes(test, "one Heston model does not give the means of all five terms")
         fit = Fit(
             estimate=estimate,
-            std_error=dict(zip(LABELS, std_error.tolist(), strict=True)),
+            std_error=precision.std_error(LABELS),
+            precision=precision,
             model=self.model.with_parameters(estimate),
             state=daily.volatility[:, None] ** 2,
             diagnostics=diagnostics,
             status="at a bound" if bound.any() else "ok",
-            notes=(*daily.notes(), *self._notes(diagnostics, bound)),
+            notes=tuple(notes),
             dates=panel.date[daily.fitted],
         )
         return self._with_details(fit, panel) if context is None or context.details else fit
@@ -85,7 +87,7 @@ class GMM(Estimator):
         return replace(fit, state=state, diagnostics=diagnostics, details=daily.dataset(panel), notes=daily.notes())
 
     def _with_details(self, fit: Fit, panel: Panel) -> Fit:
-        """The daily terms beside the model's, the other methods' estimates, and the expansion's own error."""
+        """The daily terms beside the model's, the other methods' estimates, and the indirect estimate."""
         assert isinstance(fit.model, Heston) and fit.state is not None
         daily, quick = self.regression.fit(panel), Context(details=False)
         details = daily.dataset(panel).assign_coords(gmm_method=list(METHODS), parameter=list(LABELS))
@@ -105,7 +107,7 @@ class GMM(Estimator):
         estimates, errors, statuses = map(list, zip(*(attempt(method, panel) for method in METHODS), strict=True))
         dims = ("gmm_method", "parameter")  # Not "method", which is an option of xarray's `sel`.
         details["method_estimate"] = (dims, estimates, {"long_name": "estimate by each method"})
-        details["method_std_error"] = (dims, errors, {"long_name": "its Newey-West error"})
+        details["method_std_error"] = (dims, errors, {"long_name": "its standard error"})
         details["method_status"] = (dims[0], statuses, {"long_name": "how each method's fit ended"})
 
         window = panel.where(daily.inside)
@@ -115,7 +117,14 @@ class GMM(Estimator):
             exact = np.full(window.quotes, np.nan)
         again = attempt(self.method, replace(window, iv=exact).where(np.isfinite(exact)))[0]
         details["round_trip"] = ("parameter", again, {"long_name": "estimate from the fitted model's exact prices"})
-        return replace(fit, details=details, notes=(*fit.notes, *_truncation_notes(fit, again)))
+        try:
+            indirect = Indirect(model=Heston(), regression=self.regression, lags=self.lags).fit(panel, quick)
+        except (InputError, NumericalFailure) as error:
+            return replace(fit, details=details, notes=(*fit.notes, f"There is no indirect estimate. {error}"))
+        for name, values in indirect.summary().items():
+            details[f"indirect_{name}"] = ("parameter", values.to_numpy(), {"long_name": f"{name}, by 'indirect'"})
+        details.attrs["indirect_status"] = indirect.status
+        return replace(fit, details=details, notes=(*fit.notes, *_truncation_notes(fit, indirect)))
 
     def _notes(self, diagnostics: dict[str, float], bound: Flags) -> list[str]:
         notes = []
@@ -123,87 +132,21 @@ class GMM(Estimator):
             limits = ["the bound on " + label for label in LABELS]
             limits[2] = "Feller's condition" if self.feller and diagnostics["feller_ratio"] < 2 else limits[2]
             binding = " and ".join(limit for limit, binds in zip(limits, bound, strict=True) if binds)
-            notes.append(f"The estimate is held by {binding}. Standard errors take that as known, and are too small.")
+            notes.append(f"The estimate is held by {binding}. Quote the intervals, not the standard errors.")
         notes += error_notes(int(diagnostics["dates_fitted"]), self.lags)
         if diagnostics["feller_ratio"] < 1 and not self.feller:
             notes.append("The estimate breaks Feller's condition, as is usual on index options. `feller` imposes it.")
-        if diagnostics.get("j_p_value", 1) < 0.05:
-            notes.append("The J test rejects at 5%: one Heston model does not give the means of all five terms.")
         return notes
 
 
-def _truncation_notes(fit: Fit, round_trip: list[float]) -> list[str]:
+def _truncation_notes(fit: Fit, indirect: Fit) -> list[str]:
     moved = [
-        f"{label} = {again:.3g} in place of {value:.3g}"
-        for (label, value), again in zip(fit.estimate.items(), round_trip, strict=True)
-        if abs(again - value) > max(fit.std_error[label], 0.01 * abs(value))
+        f"{label} = {other:.3g} in place of {value:.3g}"
+        for (label, value), other in zip(fit.estimate.items(), indirect.estimate.values(), strict=True)
+        if not abs(other - value) <= max(0.01 * abs(value), fit.std_error[label])
     ]
     cause = (
-        "That error comes from cutting the expansion short, and no standard error includes it. To lessen it, "
-        "shorten regression.days, narrow regression.width, set regression.min_volatility, or fit prices with 'nlls'."
+        "This method cuts the expansion short, and its intervals leave that error out. Quote the indirect estimate,"
+        " which has none."
     )
-    return [f"On the fitted model's own exact prices, this method finds {', '.join(moved)}. {cause}"] if moved else []
-
-
-class _Moments:
-    """The regression's terms less the model's, on the fitted dates."""
-
-    def __init__(self, daily: DailyTerms, terms: tuple[tuple[int, int], ...], follows: Flags, lags: int | None):
-        self.fitted, self.follows, self.lags = daily.fitted, follows, lags
-        self.observed = daily.select(terms)[self.fitted]
-        self.dates = len(self.observed)
-        self.noise = daily.std_error[self.fitted][:, [daily.terms.index(term) for term in terms]]
-        volatility = daily.volatility[self.fitted]
-        self.powers = powers(volatility)
-        self.member = MEMBER[: len(terms)]
-        # Strikes span a range in proportion to v, so the noise in a coefficient of k^j is in proportion to v^-j.
-        self.levelling = np.stack([volatility**j for _, j in terms], axis=1)
-
-    def residuals(self, products: Floats) -> Floats:
-        return self.observed - self.powers @ (self.member * loadings(products)).T
-
-    def long_run(self, series: Floats) -> Floats:
-        spread = np.full((len(self.fitted), series.shape[1]), np.nan)
-        spread[self.fitted] = series
-        return long_run_covariance(spread, self.lags, self.follows)
-
-    def match_means(self, region: Region, start: Floats) -> tuple[Floats, Flags, Floats]:
-        """The second step of GMM, after the exact solution. With four moments, the weight matters only at a bound."""
-        enough = self.dates >= FEWEST_DATES
-        weight = whitener(self.long_run(self.residuals(start)) if enough else np.diag((self.noise**2).mean(axis=0)))
-        matrix = weight @ (self.member * self.powers.mean(axis=0))
-        return *region.minimise(matrix, weight @ self.observed.mean(axis=0), start), weight
-
-    def match_dates(self, region: Region, start: Floats) -> tuple[Floats, Flags, Floats]:
-        """Generalised least squares on the daily residuals. The second round weighs them free of the start's error."""
-        used = self.member.any(axis=0)
-        term = np.append(TERM_OF[used], np.arange(len(self.member)))
-        # A triangular factor stands in for the dates: it has the same sums of products.
-        columns = np.hstack([self.powers[:, used], self.observed]) * self.levelling[:, term]
-        factor = np.linalg.qr(columns / np.sqrt(self.dates), mode="r")
-        for _ in range(2):
-            residuals = self.residuals(start) * self.levelling
-            weight = whitener(residuals.T @ residuals / self.dates)
-            stacked = (weight[:, None, term] * factor).reshape(-1, len(term))
-            matrix = stacked[:, : used.sum()] @ np.eye(len(used))[used]
-            point, bound = region.minimise(matrix, stacked[:, used.sum() :].sum(axis=1), start)
-            start = region.products(point)
-        return point, bound, weight
-
-    def std_error(self, region: Region, point: Floats, bound: Flags, weight: Floats, by_date: bool) -> Floats:
-        """The sandwich form, with Newey and West's covariance of each date's influence on the estimate."""
-        if self.dates < FEWEST_DATES or bound.all():
-            return np.full(len(LABELS), np.nan)
-        residuals, change = self.residuals(region.products(point)), slopes(region.loadings, point)[:, ~bound]
-        if by_date:
-            design, precision = self.powers * (self.levelling @ self.member), weight.T @ weight
-            scores = (design * ((residuals * self.levelling) @ precision @ self.member)) @ change
-            curvature = design.T @ design / self.dates * (self.member.T @ precision @ self.member)
-            response = np.linalg.inv(change.T @ curvature @ change)
-        else:
-            jacobian = weight @ (self.member * self.powers.mean(axis=0)) @ change
-            scale = np.abs(jacobian).max(axis=0)
-            scores, response = residuals @ weight.T, np.linalg.pinv(jacobian / scale).T / scale
-        influence = scores @ response @ slopes(region.parameters, point)[:, ~bound].T
-        spread = np.sqrt(np.diag(self.long_run(influence)) / self.dates)
-        return np.where(spread > 0, spread, np.nan)
+    return [f"On the same regressions, 'indirect' finds {', '.join(moved)}. {cause}"] if moved else []

@@ -52,7 +52,7 @@ class NestedLeastSquares(PanelCalibration):
         return Tracked(solved.states, log_likelihood, solved.outcome == ON_EDGE, notes)
 
     def _likelihood(self) -> LeastSquares:
-        return LeastSquares(self.model, self.errors, self.groups)
+        return LeastSquares(self.model, self.errors, self.groups, confined=self.confined)
 
     def _group_labels(self, kind: str) -> list[str]:
         return [f"{kind}_std[{row},{column}]" for row, column in np.ndindex(self.groups.shape)]

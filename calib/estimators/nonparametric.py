@@ -1,6 +1,8 @@
 """The functions of dv = drift dt + gamma dW1 + eta dW2, with no parametric form (Aït-Sahalia, Li and Li 2019, 4)."""
 
 from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
@@ -10,11 +12,14 @@ from ...sim.arrays import Floats
 from ...sim.errors import InputError, NumericalFailure
 from ...sim.expansions.one_factor import coefficients_at
 from ...sim.models.base import Model
+from ..inference.long_run import long_run
+from ..inference.precision import Precision
 from ..panel import Panel
 from ..regression.local_linear import FEWEST_VALUES, LocalLinear
 from ..regression.surface import DIAGNOSTICS, DailyTerms
 from .base import Context, Fit
 from .functions import FunctionEstimator
+from .pilot import RegressionPilot, pilot_note
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -29,6 +34,8 @@ class Nonparametric(FunctionEstimator):
     function_names: ClassVar[tuple[str, ...]] = ("drift", "gamma", "eta_squared", "eta", "leverage")
     function_limits: ClassVar = {"eta": (0, np.inf), "leverage": (-1, 1)}
 
+    pilot: bool = True  # Whether a Heston pilot's exact prices take the expansion's error out of the terms.
+
     @model_validator(mode="after")
     def _check(self) -> Self:
         self.regression.require(TERMS, "The nonparametric estimator")
@@ -38,10 +45,28 @@ class Nonparametric(FunctionEstimator):
         return (*DIAGNOSTICS, *(f"bandwidth_{name}" for name in _SMOOTHED))
 
     def fit(self, panel: Panel, context: Context | None = None) -> Fit:
-        return self.invert(panel, self.regression.fit(panel), context)
+        daily = self.regression.fit(panel)
+        if not self.pilot:
+            return self.invert(panel, daily, context)
+        daily.require_dates(FEWEST_VALUES)
+        helper = RegressionPilot(self.regression, panel)
+        guide = helper.pilot.priced.model
+        fit = self.invert(panel, helper.corrected(), context, guide)
+        if fit.details is not None:
+            fit.details.attrs["pilot"] = pilot_note(guide)
+            with suppress(NumericalFailure):  # Then the report has nothing to compare with.
+                plain = self.invert(panel, daily, Context(details=False)).functions
+                meaning = {"long_name": "the functions without the pilot's correction"}
+                fit.details["uncorrected"] = (("function", "spot_vol"), list(plain.values()), meaning)
+        return fit
 
-    def invert(self, panel: Panel, daily: DailyTerms, context: Context | None = None) -> Fit:
-        """The fit from each date's terms, however they were found."""
+    def invert(
+        self, panel: Panel, daily: DailyTerms, context: Context | None = None, guide: Model | None = None
+    ) -> Fit:
+        """The fit from each date's terms, however they were found.
+
+        A drift may bend sharply at low volatility, so only its departure from that of a `guide` is smoothed.
+        """
         daily.require_dates(FEWEST_VALUES)
         v, term_slope, slope, convexity = daily.select(TERMS)[daily.fitted].T
         values, curves = {}, {}
@@ -55,19 +80,21 @@ class Nonparametric(FunctionEstimator):
         # From the paper's (11). Its own (13b) and (25) are misprinted.
         eta_squared = smoothed("eta_squared", 6 * v**3 * convexity - v * gamma * gamma_slope + 1.5 * gamma**2)
         values["drift"] = 2 * term_slope + gamma * (2 * gamma_slope - 3 * v) / 6 - (eta_squared / 6 + gamma**2 / 4) / v
-        curves["drift"] = LocalLinear(v, values["drift"], self.bandwidth)
+        curves["drift"] = LocalLinear(v, departure := values["drift"] - _drift(guide, v), self.bandwidth)
+        residuals = [departure - curves["drift"](v)[0], values["gamma"] - gamma, values["eta_squared"] - eta_squared]
 
         grid = self.volatilities(panel)
         drift, gamma, eta_squared = (curves[name](grid)[0] for name in _SMOOTHED)
         if np.isnan(gamma).all():
             raise NumericalFailure("No date's spot volatility is near the grid. Move the grid, or leave it out.")
-        functions = volatility_functions(drift, gamma, eta_squared)
+        functions = volatility_functions(drift + _drift(guide, grid), gamma, eta_squared)
         notes = (*daily.notes(), *self.coverage_notes(functions, v))
         if negative := int((eta_squared < 0).sum()):
             notes += (f"The estimate of eta^2 is negative at {negative} points. There eta is 0 and leverage -1 or 1.",)
         return Fit(
             estimate={},
             std_error={},
+            precision=replace(Precision.from_std_error({}), memory=long_run(np.transpose(residuals)).memory.max()),
             diagnostics=daily.diagnostics() | {f"bandwidth_{name}": curves[name].bandwidth for name in _SMOOTHED},
             functions=functions,
             details=_details(daily, panel, values) if context is None or context.details else None,
@@ -89,6 +116,10 @@ class Nonparametric(FunctionEstimator):
             return {}, {}
         drift, gamma, b_squared = np.array([at.drift, at.gamma, at.b_squared])
         return {}, volatility_functions(drift, gamma, b_squared - gamma**2)
+
+
+def _drift(model: Model | None, volatility: Floats) -> Floats | float:
+    return 0.0 if model is None else coefficients_at(model, volatility).drift
 
 
 def volatility_functions(drift: Floats, gamma: Floats, eta_squared: Floats) -> dict[str, Floats]:

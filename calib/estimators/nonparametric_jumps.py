@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 from pydantic import field_validator, model_validator
@@ -14,7 +14,7 @@ from ...sim.expansions.one_factor import coefficients_at
 from ...sim.models.base import Model
 from ...sim.models.jumps import NormalJumps
 from ...sim.settings import Settings
-from ..hac import long_run_covariance
+from ..inference.precision import Precision
 from ..moments.jumps import LABELS, mean_move, solve_law
 from ..panel import Panel
 from ..regression.local_linear import FEWEST_VALUES, LocalLinear
@@ -45,6 +45,7 @@ class NonparametricJumps(Nonparametric):
 
     regression: SurfaceRegression = SurfaceRegression.read(JUMP_REGRESSION)
     jumps: KnownJumps | None = None  # The law of the log jump, if it is not to be estimated.
+    pilot: Literal[False] = False  # A pilot without jumps says nothing of these terms.
 
     @field_validator("regression", mode="before")
     @classmethod
@@ -66,24 +67,25 @@ class NonparametricJumps(Nonparametric):
     def diagnostic_labels(self) -> tuple[str, ...]:
         return (*super().diagnostic_labels(), "bandwidth_intensity", "noise_in_jump_terms", "jump_term_ratio")
 
-    def invert(self, panel: Panel, daily: DailyTerms, context: Context | None = None) -> Fit:
+    def invert(
+        self, panel: Panel, daily: DailyTerms, context: Context | None = None, guide: Model | None = None
+    ) -> Fit:
         daily.require_dates(FEWEST_VALUES)
         v, needed = daily.volatility[daily.fitted], daily.select(self._needed)[daily.fitted]
         if not (v**2 * needed[:, 0]).mean() > 0:
             raise NumericalFailure(
                 "The convexity does not grow as maturity shrinks, so these quotes show no jumps. Use 'nonparametric'."
             )
-        estimate, std_error, solved = {}, {}, True
+        estimate, precision, solved = {}, None, True
         if self.jumps:
             law = NormalJumps(self.jumps.mean, self.jumps.std)
         else:
             found = solve_law(v, *needed.T)
             law, solved = found.law, found.solved
-            spread = np.sqrt(
-                np.diag(long_run_covariance(daily.on_all_dates(found.influence), None, panel.follows)) / len(v)
-            )
             estimate = dict(zip(LABELS, (law.mean, law.std), strict=True))
-            std_error = dict(zip(LABELS, spread.tolist() if solved else [math.nan] * 2, strict=True))
+            limits = dict(zip(LABELS, NormalJumps.box.values(), strict=True))
+            precision = Precision.from_influence(LABELS, found.influence, limits=limits)
+            precision = precision if solved else precision.undetermined(LABELS)
 
         # (40c), which is printed at half its size.
         values = math.sqrt(8 / math.pi) * v**2 * needed[:, 0] / mean_move(law)
@@ -107,7 +109,8 @@ class NonparametricJumps(Nonparametric):
         return replace(
             fit,
             estimate=estimate,
-            std_error=std_error,
+            std_error=precision.std_error(LABELS) if precision else {},
+            precision=precision or fit.precision,
             functions={"intensity": on_grid, **fit.functions},
             diagnostics={**fit.diagnostics, **own},
             status=next((status for status, holds in troubles.items() if holds), fit.status),

@@ -1,7 +1,7 @@
 """One set of parameters for a whole panel, by the global search of a likelihood."""
 
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any, ClassVar
@@ -12,13 +12,14 @@ from pydantic import Field
 from ...sim.arrays import Flags, Floats
 from ...sim.errors import InputError
 from ...sim.models.base import AffineModel
-from ..hac import long_run_covariance
+from ..inference.long_run import FEWEST_DATES, LongRun, long_run
+from ..inference.wald import Restrictions, Wald, named
 from ..likelihood.least_squares import LeastSquares
 from ..likelihood.market import EXTRAPOLATED, unresolved
 from ..likelihood.screen import Screen
 from ..optimise.objective import Likelihood, Objective
 from ..optimise.search import Outcome
-from ..optimise.uncertainty import Uncertainty, sandwich
+from ..optimise.uncertainty import Uncertainty, independent, sandwich
 from ..panel import Panel
 from .base import Context, Fit
 from .calibration import Calibration
@@ -26,8 +27,7 @@ from .calibration import Calibration
 if TYPE_CHECKING:
     import xarray as xr
 
-FEWEST_DATES = 10  # For errors that allow for dependence between quotes.
-EDGE_SHARE = 0.02  # With more of the states on the edge, standard errors come with a warning.
+EDGE_SHARE = 0.02  # With more of the states held on the edge, the estimate comes with a warning.
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,8 @@ class Tracked:
 
 
 class PanelCalibration(Calibration):
-    lags: int | None = Field(None, ge=0)  # Of the scores' Newey-West covariance. By default the dates' cube root.
+    lags: int | None = Field(None, ge=0)  # For Newey-West errors, in place of those that adapt to persistence.
+    confined: bool = False  # Whether the likelihood, like the reported states, may use admissible states only.
 
     searches: ClassVar[bool] = True
     nuisance: ClassVar[tuple[str, ...]] = ()
@@ -62,6 +63,10 @@ class PanelCalibration(Calibration):
         """The objective on the few dates of the search's semifinals."""
         return replace(objective, select=Screen(2 * self.search.screen_dates, among=objective.select))
 
+    def screened(self) -> Callable[[Panel], Panel] | None:
+        """The quotes from which the search takes its screening sample, if not from all."""
+        return None
+
     def weights(self, panel: Panel, model: AffineModel) -> dict[str, float]:
         """The diagnostics, if any, that describe the errors' covariance."""
         return {}
@@ -76,10 +81,11 @@ class PanelCalibration(Calibration):
         outcome = self.search.minimise(objective, self._screen(objective), complete, panel, context, thinned)
         values = objective.space.values(outcome.point)
         model = self.model.with_parameters({label: values[label] for label in self.model.search_box()})
-        uncertainty, notes = self._uncertainty(objective, panel, outcome)
+        uncertainty, notes = self._uncertainty(objective, panel, outcome, context.profiles)
         fit = Fit(
             estimate={label: values[label] for label in self.labels()},
-            std_error={label: uncertainty.std_error.get(label, np.nan) for label in self.labels()},
+            std_error=uncertainty.precision.std_error(self.labels()),
+            precision=uncertainty.precision,
             model=model,
             diagnostics={"objective": float(outcome.polish[-1])} | self.weights(panel, model),
             status=uncertainty.status(outcome.converged, self.nuisance),
@@ -87,10 +93,10 @@ class PanelCalibration(Calibration):
         )
         tracked = self.track(fit, panel)
         share = float(tracked.on_edge.mean())
-        if share > EDGE_SHARE:
+        if self.confined and share > EDGE_SHARE:
             notes.append(
-                f"On {share:.0%} of the dates the state is on the edge of what is admissible. That biases the estimate,"
-                " and sandwich errors are then too small. Check them with a parametric bootstrap."
+                f"On {share:.0%} of the dates the state is on the edge of what is admissible. Holding it there"
+                " biases the estimate, and intervals then miss. Remove estimator.confined."
             )
         if model.slow_first() is False and self.factor_order != "fast_first":
             notes.append(
@@ -103,22 +109,32 @@ class PanelCalibration(Calibration):
             fit,
             state=tracked.state,
             diagnostics={**fit.diagnostics, "share_on_edge": share},
-            details=self._details(panel, tracked).assign(_history(outcome)) if context.details else None,
+            details=self._details(panel, tracked, model).assign(_history(outcome)) if context.details else None,
             notes=(*notes, *tracked.notes),
+            tests=self._usual_tests(fit, panel) if context.details else {},
         )
 
     def apply(self, fit: Fit, panel: Panel) -> Fit:
         return self._applied(fit, panel, self.track(fit, panel))
 
     def _applied(self, fit: Fit, panel: Panel, tracked: Tracked) -> Fit:
+        assert isinstance(fit.model, AffineModel)
         found = {"objective": -float(np.nansum(tracked.log_likelihood)), "share_on_edge": float(tracked.on_edge.mean())}
         return replace(
             fit,
             state=tracked.state,
             diagnostics={**fit.diagnostics, **found},
-            details=self._details(panel, tracked),
+            details=self._details(panel, tracked, fit.model),
             notes=tracked.notes,
         )
+
+    def test(self, fit: Fit, panel: Panel, restrictions: Restrictions) -> Wald:
+        """One of the model's usual hypotheses."""
+        return fit.wald(restrictions)
+
+    def _usual_tests(self, fit: Fit, panel: Panel) -> dict[str, Wald]:
+        usual, known = self.model.hypotheses(), set(self.testable())
+        return {name: self.test(fit, panel, each) for name, each in usual.items() if set(named(each)) <= known}
 
     def _check_size(self, objective: Objective, panel: Panel) -> None:
         part = objective.part(panel)
@@ -133,19 +149,24 @@ class PanelCalibration(Calibration):
         if not self.search.screen_dates:
             return objective
         likelihood: Likelihood = LeastSquares(self.model, self.errors, settled=0.02)
-        return Objective(likelihood, self.space(self.model.search_box()), Screen(self.search.screen_dates))
+        screen = Screen(self.search.screen_dates, among=self.screened())
+        return Objective(likelihood, self.space(self.model.search_box()), screen)
 
-    def _uncertainty(self, objective: Objective, panel: Panel, outcome: Outcome) -> tuple[Uncertainty, list[str]]:
+    def _uncertainty(
+        self, objective: Objective, panel: Panel, outcome: Outcome, profiles: bool
+    ) -> tuple[Uncertainty, list[str]]:
         notes = [f"Fixed, and so without a standard error: {', '.join(self.fixed)}."] if self.fixed else []
         slopes, part = outcome.slopes, objective.part(panel)
         if slopes is None:
-            return Uncertainty({}, (), ()), notes
+            return Uncertainty.of_fixed(objective.space), notes
         quoted = np.diff(part.offsets) > 0
-        if (dates := int(quoted.sum())) >= FEWEST_DATES:
-            scores = np.where(quoted[:, None], slopes.scores.T, np.nan)
-            covariance = long_run_covariance(scores, self.lags, part.follows) * dates**2 / (dates - 1)
-        else:
-            covariance = slopes.hessian
+        dates = int(quoted.sum())
+
+        def over_dates(response: Floats) -> LongRun:
+            influence = np.where(quoted[:, None], slopes.scores.T @ response.T, np.nan)
+            return long_run(influence * dates * np.sqrt(dates / (dates - 1)), self.lags, part.follows)
+
+        if dates < FEWEST_DATES:
             notes.append(
                 f"With fewer than {FEWEST_DATES} dates, the standard errors take the assumed covariance of the pricing"
                 " errors as true. If the model misfits, they are too small."
@@ -154,12 +175,14 @@ class PanelCalibration(Calibration):
             objective.space,
             outcome.point,
             slopes.hessian,
-            covariance,
+            over_dates if dates >= FEWEST_DATES else independent(slopes.hessian),
             lambda points: outcome.problem.values(points) - slopes.at.value,
+            outcome.problem if profiles else None,
+            self.nuisance,
         )
         return uncertainty, uncertainty.notes(outcome.converged) + notes
 
-    def _details(self, panel: Panel, tracked: Tracked) -> "xr.Dataset":
+    def _details(self, panel: Panel, tracked: Tracked, model: AffineModel) -> "xr.Dataset":
         import xarray as xr
 
         variables: dict[str, Any] = {

@@ -13,6 +13,7 @@ ESTIMATORS = {
     "daily": ".daily:Daily",
     "ekf": ".ekf:KalmanFilter",
     "gmm": ".gmm:GMM",
+    "indirect": ".indirect:Indirect",
     "nlls": ".nlls:NestedLeastSquares",
     "nonparametric": ".nonparametric:Nonparametric",
     "nonparametric_jumps": ".nonparametric_jumps:NonparametricJumps",

@@ -1,6 +1,6 @@
 """Estimators whose parameters can be fixed or bounded."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, Self
 
@@ -11,6 +11,7 @@ from ...sim.errors import InputError
 from ...sim.models.base import PHYSICAL_PREFIX
 from ...sim.models.values import Box, refuse_unknown
 from ...sim.seeds import generator
+from ..inference.wald import by_label
 from ..optimise.space import Space
 from .base import Context, Estimator
 
@@ -24,7 +25,7 @@ class Restricted(Estimator):
     @field_validator("fixed", "bounds", "start", mode="before")
     @classmethod
     def _by_label(cls, table: Any) -> Any:
-        return dict(_flattened(table)) if isinstance(table, Mapping) else table
+        return dict(by_label(table)) if isinstance(table, Mapping) else table
 
     @model_validator(mode="after")
     def _check_limits(self) -> Self:
@@ -86,12 +87,3 @@ class Restricted(Estimator):
                 causes.append(str(error))
         cause = max(np.unique(causes), key=causes.count)
         raise InputError(f"No admissible model has these fixed values and bounds. {cause}")
-
-
-def _flattened(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    """TOML reads `jumps.mean = 0` as a table within a table."""
-    for key, value in table.items():
-        if isinstance(value, Mapping):
-            yield from _flattened(value, f"{prefix}{key}.")
-        else:
-            yield f"{prefix}{key}", value

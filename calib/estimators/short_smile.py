@@ -1,7 +1,9 @@
 """One calibration to the short smiles of all dates, with no spot volatility (Medvedev and Scaillet 2007, 2.3)."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
@@ -12,9 +14,10 @@ from ...sim.errors import InputError, NumericalFailure
 from ...sim.expansions.one_factor import coefficients_at
 from ...sim.expansions.short_maturity import Coefficients, smile_shape
 from ...sim.models.base import Model
-from ..hac import error_notes
+from ..inference.long_run import error_notes
 from ..panel import Panel
 from ..ranges import DayRange, VolatilityRange, middle_range
+from ..smiles.corrected import SmilePilot
 from ..smiles.pooled import PooledSmiles
 from ..smiles.power_laws import (
     LABELS,
@@ -26,6 +29,7 @@ from ..smiles.power_laws import (
     power_laws,
 )
 from .base import Context, Estimator, Fit
+from .pilot import SHRINKAGE, pilot_note
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -47,7 +51,8 @@ class ShortSmile(Estimator):
     min_atm: float = Field(0.08, ge=0, lt=5)  # Below this at-the-money volatility the approximation is poor.
     max_atm_moneyness: Reach = 0.01  # How far from the forward the quote that stands for "at the money" may be.
     narrower: tuple[Reach, ...] = (0.04, 0.03)  # Other values of max_moneyness, to check the estimate against.
-    lags: int | None = Field(None, ge=0)  # Newey-West's. The default is the cube root of the number of dates.
+    lags: int | None = Field(None, ge=0)  # For Newey-West errors, in place of those that adapt to persistence.
+    pilot: bool = True  # Whether a pilot model's exact prices take the approximation's error out of the smiles.
     grid: VolatilityRange | None = None  # Where the functions are given. The default holds the middle 90% of smiles.
     points: int = Field(21, ge=2)
 
@@ -71,14 +76,15 @@ class ShortSmile(Estimator):
         notes = self._sample_notes(smiles)
         for label in found.at_bound:
             meaning = f": {_FIXED_BY_BOUND[label]}" if label in _FIXED_BY_BOUND else ""
-            notes.append(
-                f"{label} is at its bound{meaning}. It has no standard error, and the others take it as known."
-            )
-        notes += error_notes(len(np.unique(smiles.day)), self.lags)
+            notes.append(f"{label} is at its bound{meaning}. Quote its interval, not its standard error.")
+        notes += error_notes(len(np.unique(smiles.day)), self.lags) + found.precision.notes()
+        if self.pilot and (departed := _departures(found)):
+            notes.append(f"The smiles reject the pilot's {departed}. {SHRINKAGE}")
         details = self._comparisons(panel, notes) if context is None or context.details else None
         return Fit(
             estimate=found.estimate,
-            std_error=found.std_error,
+            std_error=found.precision.std_error(self.labels()),
+            precision=found.precision,
             diagnostics=self._diagnostics(smiles, found.rmse),
             functions=self.functions_at(found.estimate, np.linspace(*self._grid(panel), self.points)),
             details=details,
@@ -91,9 +97,11 @@ class ShortSmile(Estimator):
     def model_iv(self, fit: Fit, panel: Panel) -> Floats:
         """NaN outside the quotes used. Each smile passes through its quote nearest the money."""
         smiles = self._smiles(panel, self.max_moneyness)
-        at = self._dynamics(fit.estimate, smiles.anchor_iv)
+        quotes = self._pilot(panel).corrected() if self.pilot else panel.take_quotes(smiles.rows)
+        used = replace(smiles, anchor_iv=quotes.iv[smiles.anchor])
+        fitted = used.fitted_iv(*smile_shape(self._dynamics(fit.estimate, used.anchor_iv), smiles.maturity))
         iv = np.full(panel.quotes, np.nan)
-        iv[smiles.rows] = smiles.fitted_iv(*smile_shape(at, smiles.maturity))
+        iv[smiles.rows] = fitted + (panel.iv[smiles.rows] - quotes.iv)
         return iv
 
     def apply(self, fit: Fit, panel: Panel) -> Fit:
@@ -134,8 +142,24 @@ class ShortSmile(Estimator):
 
     def _calibrate(self, panel: Panel, specification: str, reach: float) -> Calibration:
         smiles = self._smiles(panel, reach)
-        key = ("power laws", id(smiles), specification, self.lags)  # The panel's memo keeps `smiles` alive.
-        return panel.memo(key, lambda: PowerLawFit(smiles, specification).solve(panel, self.lags))
+        pilot = self._pilot(panel) if self.pilot else None
+
+        def gather(corrected: Panel) -> PooledSmiles:
+            return PooledSmiles.gather(corrected, self.days, reach, 0.0, self.max_atm_moneyness)
+
+        def solve() -> Calibration:
+            if pilot is None:
+                return PowerLawFit(smiles, specification).solve(panel, self.lags)
+            problem = PowerLawFit(gather(pilot.corrected()), specification)
+            return problem.solve(panel, self.lags, partial(pilot.influence, gather))
+
+        # The panel's memo keeps the smiles and the pilot alive.
+        return panel.memo(("power laws", id(smiles), id(pilot), specification, self.lags), solve)
+
+    def _pilot(self, panel: Panel) -> SmilePilot:
+        """One pilot serves all the specifications and ranges that a report compares. It has jumps if this one has."""
+        smiles, jumps = self._smiles(panel, self.max_moneyness), "jump_drift" in self.labels()
+        return panel.memo(("pilot", id(smiles), jumps), lambda: SmilePilot(panel, smiles, jumps))
 
     def _dynamics(self, estimate: Mapping[str, float], sigma: Floats) -> Coefficients:
         return dynamics(SPECIFICATIONS[self.specification] | dict(estimate), sigma)
@@ -168,15 +192,29 @@ class ShortSmile(Estimator):
                     notes.append(f"The comparison lacks '{specification}' at |k| <= {reach:g}. {failure}")
                     continue
                 estimate[row, column] = [found.estimate.get(label, np.nan) for label in LABELS]
-                std_error[row, column] = [found.std_error.get(label, np.nan) for label in LABELS]
+                std_error[row, column] = list(found.precision.std_error(LABELS).values())
                 rmse[row, column] = found.rmse
         dims = ("specification", "max_moneyness", "smile_parameter")
-        return xr.Dataset(
+        details = xr.Dataset(
             {
                 "smile_estimate": (dims, estimate, {"long_name": "estimate, NaN if the specification fixes it"}),
-                "smile_std_error": (dims, std_error, {"long_name": "Newey-West error, NaN at a bound"}),
+                "smile_std_error": (dims, std_error, {"long_name": "its standard error"}),
                 "smile_error": (dims[:2], rmse, {"long_name": "root of the average squared error in volatility"}),
                 "smile_observations": (dims[1], observations, {"long_name": "quotes fitted, less those at the money"}),
             },
             dict(zip(dims, (list(SPECIFICATIONS), reaches, list(LABELS)), strict=True)),
         )
+        if self.pilot:
+            details.attrs["pilot"] = pilot_note(self._pilot(panel).pilot.priced.model)
+            with suppress(NumericalFailure):  # Then the report has nothing to compare with.
+                plain = self.replace(pilot=False)._calibrate(panel, self.specification, self.max_moneyness).estimate
+                meaning = {"long_name": "the estimate without the pilot's correction"}
+                details["uncorrected"] = (dims[2], [plain.get(label, np.nan) for label in LABELS], meaning)
+        return details
+
+
+def _departures(found: Calibration) -> str:
+    """The elasticities of an affine model that lie outside their intervals."""
+    ends = dict(zip(found.estimate, found.precision.intervals(found.estimate), strict=True))
+    affine = SPECIFICATIONS["affine_jumps"].items()
+    return " and ".join(f"{key} = {value:g}" for key, value in affine if key in ends and np.prod(ends[key] - value) > 0)

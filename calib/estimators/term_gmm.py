@@ -8,17 +8,21 @@ import numpy as np
 from pydantic import Field, field_validator, model_validator
 
 from ...sim.arrays import Floats
-from ...sim.errors import InputError
+from ...sim.errors import InputError, NumericalFailure
 from ...sim.expansions.spot_states import states_at
 from ...sim.expansions.terms import DOUBLE_PRECISION_ORDER, has_jumps, may_be_nonzero
 from ...sim.models.base import AffineModel, Model
-from ..hac import FEWEST_DATES, long_run_covariance
+from ..inference.long_run import FEWEST_DATES
+from ..inference.newey_west import long_run_covariance
+from ..inference.precision import Precision
 from ..moments.distance import Distance, Minimum
+from ..moments.overidentification import j_notes, j_test
 from ..moments.terms import Match, Order, TermMoments
 from ..moments.weights import whitener
 from ..panel import Panel
 from ..regression.surface import DIAGNOSTICS, JUMP_REGRESSION, LEVEL, DailyTerms, SurfaceRegression, Term
 from .base import Context, Fit
+from .pilot import SHRINKAGE, Priced, RegressionPilot, pilot_note
 from .restricted import Restricted
 
 if TYPE_CHECKING:
@@ -37,7 +41,10 @@ class TermGMM(Restricted):
     # Allow for the terms up to this i + j that the regression leaves out or, by exact prices, for all of them.
     # With jumps the default is "exact" if the model has a transform, and otherwise 6.
     order: Order = 0
-    lags: int | None = Field(None, ge=0)  # Newey-West's. The default is the cube root of the number of dates.
+    lags: int | None = Field(None, ge=0)  # For Newey-West errors, in place of those that adapt to persistence.
+    # Whether exact prices take the expansion's error out: the model's own or, if it has none, those of a Heston pilot.
+    # It applies without jumps and without `order`, which is otherwise the remedy.
+    pilot: bool = True
 
     prices_by_date: ClassVar[bool] = True
 
@@ -106,49 +113,44 @@ class TermGMM(Restricted):
     def fit(self, panel: Panel, context: Context | None = None) -> Fit:
         context, daily = self.started(context), self.regression.fit(panel)
         daily.require_dates(FEWEST_DATES)
-        moments = self._moments(panel, daily, self.order)
-
-        def long_run(series: Floats) -> Floats:
-            return long_run_covariance(daily.on_all_dates(series), self.lags, panel.follows)
-
-        space, dates = self.space(), len(moments.observed)
+        moments = self._corrected_moments(panel, daily)
+        space = self.space()
         # The first step weighs the means by the noise in the quotes.
         weight = whitener(moments.covariance[:, 1:, 1:].mean(axis=0)) if self.method == "means" else None
         start = space.point(self.model.parameters() | dict(context.start or {}))
         best = Distance(moments, space, weight).minimise(start)
         if self._spare_conditions:
-            best = Distance(moments, space, whitener(long_run(best.match.residuals[:, 1:]))).minimise(best.point)
+            spread = long_run_covariance(daily.on_all_dates(best.match.residuals[:, 1:]), self.lags, panel.follows)
+            best = Distance(moments, space, whitener(spread)).minimise(best.point)
 
         model, free = best.distance.model(best.point), list(space.box)
-        spread = np.sqrt(np.diag(long_run(best.influence(best.match.residuals))) / dates)
-        spread[best.at_bound | best.undetermined] = np.nan
+        precision = self._precision(panel, daily, best)
+        spread = np.sqrt(precision.covariance.diagonal())
         bias = self._truncation_bias(panel, daily, model, best)
         ratio = np.abs(bias) / np.where(spread > 0, spread, np.inf)
         diagnostics = daily.diagnostics() | {"truncation_bias": float(ratio.max())}
-        if self._spare_conditions:
-            from scipy.special import chdtrc
-
-            statistic = dates * best.value
-            diagnostics |= {"j_statistic": statistic, "j_p_value": float(chdtrc(self._spare_conditions, statistic))}
         status, notes = _verdict(best, free)
+        notes += precision.notes()
+        if self._spare_conditions:
+            conditions = daily.on_all_dates(best.distance.weigh(best.match.residuals))
+            test = j_test(conditions, best.jacobian, self.lags, panel.follows)
+            diagnostics |= {"j_statistic": test.statistic, "j_p_value": test.p_value}
+            notes += j_notes(test, "no parameters give the means of all the terms")
         if ratio.max() > 1:
             worst = int(ratio.argmax())
-            remedy = 'Set order = "exact".' if isinstance(model, AffineModel) else "Shorten regression.days."
-            notes.append(
-                f"The expansion is cut too short for these quotes. To first order, its further terms would move "
-                f"{free[worst]} by {-bias[worst]:+.2g}, which is {ratio[worst]:.1f} standard errors. {remedy}"
-            )
-        if diagnostics.get("j_p_value", 1) < 0.05:
-            notes.append("The J test rejects at 5%: no parameters give the means of all the terms.")
+            notes.append(self._truncation_note(free[worst], bias[worst], ratio[worst]))
         if self.fixed:
             notes.append(f"Fixed, and so without a standard error: {', '.join(self.fixed)}.")
         return Fit(
             estimate=model.parameters(),
-            std_error=dict.fromkeys(self.labels(), np.nan) | dict(zip(free, spread.tolist(), strict=True)),
+            std_error=precision.std_error(self.labels()),
+            precision=precision,
             model=model,
             state=_states(model, best.match, daily),
             diagnostics=diagnostics,
-            details=_details(panel, daily, moments, best.match) if context.details else None,
+            details=self._with_uncorrected(_details(panel, daily, moments, best.match), panel)
+            if context.details
+            else None,
             status=status,
             notes=(*daily.notes(), *notes),
             dates=panel.date[daily.fitted],
@@ -158,7 +160,7 @@ class TermGMM(Restricted):
     def apply(self, fit: Fit, panel: Panel) -> Fit:
         daily = self.regression.fit(panel)
         daily.require_dates(1)
-        model, moments = self.model.with_parameters(fit.estimate), self._moments(panel, daily, self.order)
+        model, moments = self.model.with_parameters(fit.estimate), self._corrected_moments(panel, daily)
         match = moments.match(model)
         return replace(
             fit,
@@ -183,9 +185,64 @@ class TermGMM(Restricted):
     def _moments(self, panel: Panel, daily: DailyTerms, order: Order) -> TermMoments:
         return TermMoments(panel, daily, self.matched, order, has_jumps(self.model), self.method == "dates")
 
+    def _corrected_moments(self, panel: Panel, daily: DailyTerms) -> TermMoments:
+        if self._borrows_pilot:
+            return self._moments(panel, RegressionPilot(self.regression, panel).corrected(), 0)
+        return self._moments(panel, daily, "exact" if self._piloted else self.order)
+
+    @property
+    def _piloted(self) -> bool:
+        return self.pilot and not self.order and not has_jumps(self.model)
+
+    @property
+    def _borrows_pilot(self) -> bool:
+        return self._piloted and not isinstance(self.model, AffineModel)
+
+    def _precision(self, panel: Panel, daily: DailyTerms, best: Minimum) -> Precision:
+        space, influence = best.distance.space, best.influence(best.match.residuals)
+        if self._borrows_pilot:
+            helper, terms = RegressionPilot(self.regression, panel), best.distance.moments.terms
+
+            def effect(priced: Priced) -> Floats:
+                observed = helper.corrected(priced).select(terms)[daily.fitted]
+                return best.influence(best.match.response(-observed)).mean(axis=0)
+
+            influence = influence + len(influence) * helper.pilot.influence(effect)[daily.fitted]
+        free = list(space.box)
+        precision = Precision.from_influence(free, daily.on_all_dates(influence), self.lags, panel.follows, space.box)
+        return precision.with_fixed(list(self.fixed)).undetermined(np.compress(best.undetermined, free).tolist())
+
+    def _with_uncorrected(self, details: "xr.Dataset", panel: Panel) -> "xr.Dataset":
+        if not self._piloted:
+            return details
+        try:
+            plain = self.replace(pilot=False).fit(panel, Context(details=False)).estimate
+        except NumericalFailure:  # Then the report has nothing to compare with.
+            return details
+        pilot = "the model itself"
+        if self._borrows_pilot:
+            pilot = pilot_note(RegressionPilot(self.regression, panel).pilot.priced.model)
+        meaning = {"long_name": "the estimate without the pilot's correction"}
+        details["uncorrected"] = ("parameter", list(plain.values()), meaning)
+        return details.assign_coords(parameter=list(plain)).assign_attrs(pilot=pilot)
+
+    def _truncation_note(self, label: str, bias: float, ratio: float) -> str:
+        start = "The expansion is cut too short for these quotes."
+        if self._borrows_pilot:
+            return f"{start} A Heston pilot corrects {label} by about {ratio:.1f} standard errors. {SHRINKAGE}"
+        remedy = 'Set order = "exact".' if isinstance(self.model, AffineModel) else "Shorten regression.days."
+        moves = f"would move {label} by {-bias:+.2g}, which is {ratio:.1f} standard errors"
+        return f"{start} To first order, its further terms {moves}. {remedy}"
+
     def _truncation_bias(self, panel: Panel, daily: DailyTerms, model: Model, best: Minimum) -> Floats:
-        """To first order, how far the estimate is from the one that allows for all terms, or for the next ones."""
-        if self.order == "exact":
+        """To first order, how far the estimate is from the one that allows for all terms, or for the next ones.
+
+        With a borrowed pilot that is unknown, and the size of its correction stands in.
+        """
+        if self._borrows_pilot:
+            removed = daily.select(best.distance.moments.terms)[daily.fitted] - best.distance.moments.observed
+            return best.influence(best.match.response(-removed)).mean(axis=0)
+        if self.order == "exact" or self._piloted:
             return np.zeros(len(best.point))
         order = min((self.order or max(map(sum, self.regression.terms))) + _CHECKED_ORDERS, DOUBLE_PRECISION_ORDER)
         finer = self._moments(panel, daily, "exact" if isinstance(model, AffineModel) else order)
@@ -194,11 +251,14 @@ class TermGMM(Restricted):
 
 
 def _verdict(best: Minimum, free: list[str]) -> tuple[str, list[str]]:
-    bound, loose = (", ".join(np.compress(marks, free)) for marks in (best.at_bound, best.undetermined))
+    bound, loose = (
+        ", ".join(np.compress(marks, free)) for marks in (best.at_bound, best.undetermined & ~best.at_bound)
+    )
     problems = {
         "not converged": not best.converged and "The search did not converge. Fix a parameter, or change the start.",
-        "not identified": loose and f"These terms do not determine {loose}. Add terms, or fix parameters.",
-        "at a bound": bound and f"At a bound: {bound}. The other standard errors take that as known.",
+        "not identified": loose
+        and f"These terms do not determine {loose}, whose intervals are their bounds. Add terms, or fix parameters.",
+        "at a bound": bound and f"At a bound: {bound}. Quote the intervals, not the standard errors.",
     }
     found = {status: note for status, note in problems.items() if isinstance(note, str) and note}
     return next(iter(found), "ok"), list(found.values())
@@ -210,8 +270,11 @@ def _states(model: Model, match: Match, daily: DailyTerms) -> Floats:
 
 def _details(panel: Panel, daily: DailyTerms, moments: TermMoments, match: Match) -> "xr.Dataset":
     details = daily.dataset(panel)
+    removed = daily.select(moments.terms[1:])[daily.fitted] - moments.observed[:, 1:]  # By a pilot.
     implied = np.full(daily.coefficients.shape, np.nan)
-    implied[:, [daily.terms.index(term) for term in moments.terms[1:]]] = daily.on_all_dates(match.implied[:, 1:])
+    implied[:, [daily.terms.index(term) for term in moments.terms[1:]]] = daily.on_all_dates(
+        match.implied[:, 1:] + removed
+    )
     volatility = daily.on_all_dates(np.exp(match.log_volatility))
     details["model_coefficient"] = (("date", "term"), implied, {"long_name": "coefficient that the model gives"})
     details["spot_volatility"] = ("date", volatility, {"long_name": "spot volatility"})

@@ -16,6 +16,9 @@ from ..optimise.small_matrices import factorise, invert, solve
 
 # The barrier's weight in units of log-likelihood. It holds a state a tenth of a standard error inside the edge.
 BARRIER = 0.01
+# How far a likelihood's state may leave the admissible ones, in standard errors. Noise carries it that far, and
+# forbidding it would bias the estimates. Any further, and a model that misfits would be fitted for negative variances.
+LEEWAY = 2.0
 
 
 class Cone(NamedTuple):

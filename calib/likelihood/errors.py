@@ -22,6 +22,9 @@ class Targets(NamedTuple):
     # and may make them negative.
     least_price: float
     least_variance: float  # Of the errors. Without it exact prices would have an infinite likelihood.
+    confined: bool  # Whether least squares takes the errors at admissible states only.
+    # (term, quote), orthonormal on each date. With any terms, the model's values are replaced by their regression.
+    basis: Floats
 
 
 @kernel
@@ -49,12 +52,26 @@ def linearise(series: Any, targets: Targets, date: int, x: Floats, work: Any, ro
             slope = rows[i]
             for q in range(count):
                 slope[q] *= price[q]
+    if len(targets.basis):
+        for i in range(size):
+            _regress(rows[i], targets.basis, start, count, rows[size])
     for q in range(count):
         errors[q] -= market[q]
     for i in range(size):
         for j in range(i + 1):
             moments[i, j] = moments[j, i] = dot(rows[i], rows[j], count)
     return count
+
+
+@inline
+def _regress(values: Floats, basis: Floats, start: int, count: int, scratch: Floats) -> None:
+    for q in range(count):
+        scratch[q], values[q] = values[q], 0.0
+    for term in range(len(basis)):
+        column = basis[term, start : start + count]
+        coefficient = dot(column, scratch, count)
+        for q in range(count):
+            values[q] += coefficient * column[q]
 
 
 @inline

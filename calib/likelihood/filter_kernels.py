@@ -7,12 +7,9 @@ import numpy as np
 from ...sim.arrays import Flags, Floats, Ints
 from ...sim.kernels.jit import inline, kernel
 from ..optimise.small_matrices import factorise, invert, solve
-from .cone import BARRIER, Cone, cone_minimum, workspace
+from .cone import BARRIER, LEEWAY, Cone, cone_minimum, workspace
 from .errors import Targets, dot, errors_after, linearise
 
-# How far the likelihood's state may leave the admissible ones. Noise carries it that far, and forbidding it would bias
-# the estimates. Any further, and a model that misfits would be fitted for negative variances.
-LEEWAY = 2.0
 FIRST_ITERATIONS = 8  # Where a series begins the prior is vague, and one linearisation about it would be poor.
 JITTER = 1e-14  # Added to the state's variances, which vanish for an idle factor.
 

@@ -13,6 +13,8 @@ from ...sim.pricing.tables import Grid
 from ..optimise.objective import Likelihood
 from ..optimise.problem import Evaluation
 from ..panel import Panel
+from ..regression.products import orthonormal_terms
+from ..regression.surface import Term
 from .group_kernels import Cells, group_likelihood
 from .groups import UNWEIGHTED, Groups
 from .market import Errors, Market, Tables
@@ -43,6 +45,8 @@ class LeastSquares(Likelihood):
     groups: Groups = UNWEIGHTED
     settled: float = 1e-3  # A state is found when a step moves the errors by less than this share of their size.
     precise: bool = False
+    confined: bool = True  # Otherwise the errors may be those a little beyond the admissible states.
+    terms: tuple[Term, ...] = ()  # With any, the model's volatilities are replaced by their daily regression on these.
 
     def refined(self) -> Self:
         return replace(self, settled=1e-4, precise=True)
@@ -73,7 +77,7 @@ class LeastSquares(Likelihood):
         return self._respond(panel, market, market.tables(self.model.with_parameters(values), anchor.grid), anchor)
 
     def tangents(self, panel: Panel, at: Evaluation, near: Iterable[Mapping[str, float]]) -> list[Evaluation] | None:
-        if self.groups != UNWEIGHTED:
+        if self.groups != UNWEIGHTED or not self.confined:
             return None
         market, (states, errors, _, grid, tables) = self._market(panel), at.extra
         exponents = np.array([self.model.with_parameters(values).exponent_rows(grid.g, grid.tau) for values in near])
@@ -89,7 +93,11 @@ class LeastSquares(Likelihood):
         return np.sqrt(variance), np.sqrt(variance * ratio)
 
     def _market(self, panel: Panel) -> Market:
-        return Market.of(panel, self.model, self.errors, self.precise)
+        market = Market.of(panel, self.model, self.errors, self.precise)
+        if self.confined and not self.terms:
+            return market
+        basis = panel.memo(("basis", self.terms), lambda: orthonormal_terms(panel, self.terms)) if self.terms else None
+        return market.aimed(self.confined, basis)
 
     def _respond(self, panel: Panel, market: Market, tables: Tables, anchor: Anchor) -> Evaluation:
         errors = respond(tables.series, market.targets, tables.work, tables.rows, anchor.states, anchor.responses)

@@ -53,6 +53,8 @@ class Market:
             in_vols=errors == "volatility",
             least_price=_RESOLVED * self._tolerance,
             least_variance=LEAST_STD[errors] ** 2,
+            confined=True,
+            basis=np.empty((0, 0)),
         )
         (level, lowest), centre = _variances(panel), cone.centre()
         self.rough_states = level[:, None] * centre
@@ -71,6 +73,12 @@ class Market:
         twin._tolerance, twin._terms = PRECISE_TOLERANCE, PRECISE_TERMS
         twin._extremes = self._extremes * [[[1 / 8]], [[1]]]
         twin.targets = self.targets._replace(least_price=_RESOLVED * PRECISE_TOLERANCE)
+        return twin
+
+    def aimed(self, confined: bool, basis: Floats | None) -> "Market":
+        """The same with these fields of `Targets`."""
+        twin = copy(self)
+        twin.targets = self.targets._replace(confined=confined, basis=self.targets.basis if basis is None else basis)
         return twin
 
     def grid(self, model: AffineModel, alone: bool = False) -> Grid:

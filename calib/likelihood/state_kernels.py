@@ -6,12 +6,13 @@ import numpy as np
 
 from ...sim.arrays import Floats, Ints
 from ...sim.kernels.jit import inline, kernel
-from ..optimise.small_matrices import factorise, invert
-from .cone import BARRIER, Cone, barrier_slopes, cone_minimum, workspace
+from ..optimise.small_matrices import factorise, invert, solve
+from .cone import BARRIER, LEEWAY, Cone, barrier_slopes, cone_minimum, workspace
 from .errors import Targets, errors_after, linearise
 
 INSIDE, ON_EDGE, UNSETTLED = 0, 1, 2
 MOST_STEPS = 40
+SLACK = 0.05  # In standard errors. A state that the barrier holds less far from its free optimum stays.
 
 
 @kernel
@@ -20,7 +21,8 @@ def fit_states(
 ) -> Ints:
     """Overwrite the starting `states` with the best ones, fill `errors`, and return each date's outcome.
 
-    Gauss-Newton steps go on until one moves the errors by less than `tolerance` of their size.
+    Gauss-Newton steps go on until one moves the errors by less than `tolerance` of their size. Unless the targets are
+    confined, the errors are those at a state that may lie a little beyond the edge, along their tangent there.
     """
     n = states.shape[1]
     outcome = np.full(len(states), UNSETTLED)
@@ -64,6 +66,12 @@ def fit_states(
                 x[i] += length * step[i]
                 last_step[i] = step[i]
                 step[i] *= length
+            if settled and not targets.confined:
+                for i in range(n):
+                    pull[i] = moments[0, 1 + i]
+                    for j in range(n):
+                        pull[i] += hessian[i, j] * step[j]
+                _leave(moments, pull, squares / count, step, space[0])
             errors_after(rows, step, out)
             if settled:
                 outcome[date] = ON_EDGE if on_edge else INSIDE
@@ -110,15 +118,48 @@ def respond(series: Any, targets: Targets, work: Any, rows: Floats, states: Floa
     """
     n = states.shape[1]
     errors, moments, step = np.empty(len(targets.market)), np.empty((n + 1, n + 1)), np.empty(n)
+    x, slope, factor = np.empty(n), np.empty(n), np.empty((n, n))
     for date in range(len(states)):
         count = linearise(series, targets, date, states[date], work, rows, moments)
-        barrier = BARRIER * (moments[0, 0] / count + targets.least_variance)
+        if count == 0:
+            continue
+        variance = moments[0, 0] / count + targets.least_variance
+        barrier = BARRIER * variance
         for i in range(n):
             step[i] = 0.0
             for j in range(n):
                 step[i] += responses[date, i, j] * (barrier * responses[date, n, j] - moments[0, 1 + j])
+            x[i], slope[i] = states[date, i] + step[i], moments[0, 1 + i]
+        if not targets.confined and _free_step(moments, slope, variance, factor) > SLACK / 2:
+            # The tangent beyond the edge turns with the state, so it is taken anew.
+            linearise(series, targets, date, x, work, rows, moments)
+            for i in range(n):
+                step[i], slope[i] = 0.0, moments[0, 1 + i]
+            _leave(moments, slope, moments[0, 0] / count + targets.least_variance, step, factor)
         errors_after(rows, step, errors[targets.offsets[date] : targets.offsets[date + 1]])
     return errors
+
+
+@inline
+def _leave(moments: Floats, slope: Floats, variance: float, step: Floats, factor: Floats) -> None:
+    """Add to `step` the move toward the free optimum, up to `LEEWAY`. `slope` is that of half the squared errors."""
+    distance = _free_step(moments, slope, variance, factor)
+    if distance > SLACK:
+        for i in range(len(step)):
+            step[i] -= slope[i] * min(distance - SLACK, LEEWAY) / distance
+
+
+@inline
+def _free_step(moments: Floats, slope: Floats, variance: float, factor: Floats) -> float:
+    """Overwrite `slope` with minus the step to the free optimum, and return its length in standard errors."""
+    n = len(slope)
+    for i in range(n):
+        for j in range(n):
+            factor[i, j] = moments[1 + i, 1 + j]
+    if not factorise(factor, n):
+        return 0.0
+    solve(factor, slope, n)
+    return np.sqrt(max(_inner(moments[1:, 1:], slope, slope), 0.0) / variance)
 
 
 @inline

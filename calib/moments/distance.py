@@ -103,10 +103,6 @@ class Minimum:
     match: Match
     converged: bool
 
-    @cached_property
-    def value(self) -> float:
-        return float((self.distance.stack(self.distance.weigh(self.match.residuals)) ** 2).sum())
-
     @property
     def at_bound(self) -> Flags:
         return np.minimum(self.point, 1 - self.point) < _AT_BOUND
@@ -115,6 +111,11 @@ class Minimum:
     def undetermined(self) -> Flags:
         """The parameters that can move, with others, and leave every condition as it is."""
         return self._linearised[2]
+
+    @property
+    def jacobian(self) -> Floats:
+        """Of what is squared and summed, in the cube's coordinates."""
+        return self.distance.stack(self._linearised[0])
 
     def influence(self, residuals: Floats) -> Floats:
         """(date, parameter). Residuals of this size move the estimate by the mean over dates."""
@@ -128,11 +129,11 @@ class Minimum:
 
     @cached_property
     def _linearised(self) -> tuple[Floats, Floats, Flags]:
-        slopes = self.distance.slopes(self.point, self.match) * ~self.at_bound
+        slopes = self.distance.slopes(self.point, self.match)
         jacobian = self.distance.stack(slopes)
         size = np.linalg.norm(jacobian, axis=0)
         size = np.where(size > 1e-9 * size.max(), size, np.inf)
         _, values, rows = np.linalg.svd(jacobian / size, full_matrices=False)
         firm = values > _FLAT * values[0]
         root = rows[firm] / values[firm, None] / size
-        return slopes, root.T @ root, ((rows[firm] ** 2).sum(axis=0) < 1 - 1e-4) & ~self.at_bound
+        return slopes, root.T @ root, (rows[firm] ** 2).sum(axis=0) < 1 - 1e-4

@@ -17,6 +17,7 @@ from .implied import FromExpansion, FromPrices
 Order = int | Literal["exact"]
 
 _LEAST_VOLATILITY = 0.005
+_BEYOND = 3.0  # How far exact prices are extended along their tangent, below the least log volatility.
 _STEP = 1e-5  # Of finite differences in log volatility.
 
 
@@ -76,6 +77,11 @@ class TermMoments:
         # The last step is too small to need a new evaluation. A date at an end of the range cannot follow.
         residuals -= slope * np.clip(moved - position, -_STEP, _STEP)[:, None]
         held = (moved == curve.low) | (moved == curve.high)
+        if isinstance(self._source, FromPrices):
+            # Noise may ask for a variance under zero. Refusing it would bias the estimate, so prices go on in a line.
+            wanted = np.where(moved == curve.low, np.einsum("dt,dt->d", pull, residuals).clip(max=0), 0)
+            residuals -= slope * wanted.clip(min=-_BEYOND)[:, None]
+            held &= (wanted == 0) | (wanted < -_BEYOND)
         return Match(position, residuals, implied, slope, np.where(held[:, None], 0.0, pull))
 
     def implied(self, model: Model, log_volatility: Floats) -> Floats:

@@ -1,11 +1,15 @@
-"""Sandwich standard errors at an optimum, and the cases in which they would mislead."""
+"""Sandwich errors at an optimum, and profiles where they would mislead."""
 
 from collections.abc import Callable, Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ...sim.arrays import Flags, Floats
+from ..inference.long_run import LongRun, critical_value
+from ..inference.precision import Precision
+from .problem import Problem
+from .profile import profile
 from .space import Space
 
 NEAR_BOUND = 1e-5  # As a share of the range.
@@ -16,14 +20,23 @@ FLAT_SHARE = 0.05
 # The curvature promises that the objective is higher by 8 at four standard errors. A rise that a 5% test would not
 # even notice shows a plateau there.
 PROBE, LEAST_RISE = 4.0, 1.92
+WEAK = (
+    0.08  # With a standard error of over this share of its range, a parameter's likelihood is not taken as quadratic.
+)
+OWN_SHARE = 0.9  # A coordinate stands for its parameter if it explains so much of that one's variance.
 
 
 @dataclass(frozen=True)
 class Uncertainty:
-    std_error: dict[str, float]
-    at_bound: tuple[str, ...]
-    flat: tuple[str, ...]
+    precision: Precision
+    at_bound: tuple[str, ...] = ()
+    flat: tuple[str, ...] = ()
     held: tuple[str, ...] = ()
+
+    @classmethod
+    def of_fixed(cls, space: Space) -> "Uncertainty":
+        """For a fit with no free parameter."""
+        return cls(Precision.from_std_error({}).with_fixed(list(space.fixed)))
 
     def status(self, converged: bool, nuisance: Collection[str] = ()) -> str:
         """The gravest thing to know. That a `nuisance` parameter is flat is no fault of the fit."""
@@ -40,56 +53,83 @@ class Uncertainty:
             )
         if self.at_bound:
             notes.append(
-                f"At a bound, and so without a standard error: {', '.join(self.at_bound)}. Widen estimator.bounds"
-                " unless the model itself sets the limit."
+                f"At a bound: {', '.join(self.at_bound)}. Quote the interval, which stops at estimator.bounds, and not"
+                " the standard error. Widen those unless the model itself sets the limit."
             )
         if self.flat:
             notes.append(
-                f"The likelihood is flat in {', '.join(self.flat)}: these data do not determine the estimate, and"
-                " there is no standard error. Fix it in estimator.fixed, or use more data or a smaller model."
+                f"The likelihood is flat in {', '.join(self.flat)}: these data do not determine the estimate, so"
+                " quote its interval. Fix it in estimator.fixed, or use more data or a smaller model."
             )
         if self.held:
             notes.append(
                 f"Not free, but implied by the other parameters: {', '.join(self.held)}. The variance can reach zero,"
                 " so an equivalent physical measure changes only its speed of reversion."
             )
-        return notes
+        return notes + self.precision.notes()
 
 
 def sandwich(
     space: Space,
     point: Floats,
     hessian: Floats,
-    score_covariance: Floats,
+    errors_of: Callable[[Floats], LongRun],
     rises: Callable[[Floats], Floats] | None = None,
+    problem: Problem | None = None,
+    nuisance: Collection[str] = (),
 ) -> Uncertainty:
-    """From the Hessian and the covariance of the summed scores, both in the cube's coordinates.
+    """From the Hessian in the cube's coordinates.
 
-    A parameter at a bound stays free in the others' errors, which errs on the large side. `rises` gives how
-    much higher the objective is at other points, and serves to find plateaus.
+    `errors_of` takes the estimate's response to the summed scores, (parameter, coordinate), and gives its errors.
+    A parameter at a bound stays free in all the errors, which errs on the large side. `rises` gives how much higher the
+    objective is at other points, and serves to find plateaus. With `problem`, weak parameters get a profile,
+    unless they are a `nuisance`.
     """
     curvature, directions = np.linalg.eigh(hessian)
     flat = curvature < FLAT_CURVATURE
-    slopes, held = space.slopes(point), space.held(point)
-    loadings = slopes @ directions
-    parts = loadings**2 / np.maximum(curvature, FLAT_CURVATURE)
+    slopes, held, closed = space.slopes(point), space.held(point), space.closed(point)
     undetermined = (directions[:, flat] ** 2).sum(axis=1) > FLAT_SHARE
-    at_bound = (np.minimum(point, 1 - point) < NEAR_BOUND) | space.closed(point)
+    at_bound = (np.minimum(point, 1 - point) < NEAR_BOUND) | closed
     if rises:
         undetermined |= _on_plateau(point, hessian, ~undetermined & ~at_bound, rises)
-    response = (loadings[:, ~flat] / curvature[~flat]) @ directions[:, ~flat].T
-    variance = ((response @ score_covariance) * response).sum(axis=1) + parts[:, flat].sum(axis=1)
     undetermined, at_bound = undetermined & ~held, at_bound & ~held
-    missing = undetermined | at_bound
-    missing |= held & slopes[:, missing].any(axis=1)
-    errors = np.where(missing, np.nan, np.sqrt(np.maximum(variance, 0)))
-    labels = list(space.box)
+
+    inverse = (directions / np.maximum(curvature, FLAT_CURVATURE)) @ directions.T
+    loose = slopes @ directions[:, flat] / np.sqrt(FLAT_CURVATURE)
+    errors = errors_of((slopes @ directions[:, ~flat] / curvature[~flat]) @ directions[:, ~flat].T)
+    covariance, labels = errors.covariance + loose @ loose.T, list(space.box)
+    precision = Precision.of(labels, replace(errors, covariance=covariance), space.box).with_fixed(list(space.fixed))
+
+    if problem is not None:
+        # How much the sandwich exceeds what the likelihood promises, by which the likelihood ratio is scaled too.
+        promised = np.maximum(np.einsum("pi,ij,pj->p", slopes, inverse, slopes), 1e-300)
+        inflation = covariance.diagonal() / promised
+        inflation[undetermined] = np.maximum(inflation, np.median(inflation))[undetermined]
+        critical = critical_value(errors.freedom)
+        weak = undetermined | (np.sqrt(inflation * inverse.diagonal()) > WEAK)
+        own = (slopes @ inverse).diagonal() ** 2 > OWN_SHARE * promised * inverse.diagonal()
+        profiles = {
+            labels[i]: profile(problem, space, point, i, inverse[i], inflation[i], critical[i])
+            for i in np.flatnonzero(weak & own & ~closed & (inflation > 0)).tolist()
+            if labels[i] not in nuisance
+        }
+        precision = replace(precision, profiles=profiles)
     return Uncertainty(
-        std_error=dict(zip(labels, errors.tolist(), strict=True)),
+        precision,
         at_bound=tuple(labels[i] for i in np.flatnonzero(at_bound)),
         flat=tuple(labels[i] for i in np.flatnonzero(undetermined & ~at_bound)),
         held=tuple(labels[i] for i in np.flatnonzero(held)),
     )
+
+
+def independent(covariance: Floats, freedom: float = np.inf) -> Callable[[Floats], LongRun]:
+    """`errors_of`, for summed scores whose covariance is known."""
+
+    def errors_of(response: Floats) -> LongRun:
+        zeros = np.zeros(len(response))
+        return LongRun(response @ covariance @ response.T, zeros + freedom, zeros, zeros)
+
+    return errors_of
 
 
 def _on_plateau(point: Floats, hessian: Floats, doubted: Flags, rises: Callable[[Floats], Floats]) -> Flags:

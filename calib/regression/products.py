@@ -1,6 +1,7 @@
 """Each date's sums of products of terms: what a regression makes of the terms that it leaves out."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -30,3 +31,13 @@ def scaled_inverse(gram: Floats) -> Floats:
     size = np.sqrt(np.diagonal(gram, axis1=1, axis2=2))
     scale = size[:, :, None] * size[:, None]
     return np.linalg.inv(gram / scale) / scale
+
+
+def orthonormal_terms(panel: Panel, terms: Sequence[Term]) -> Floats:
+    """(term, quote): on each date, an orthonormal basis of the terms. A date with quotes must tell them apart."""
+    i, j = np.array(terms).T
+    design = np.sqrt(panel.maturity)[:, None] ** i * panel.moneyness[:, None] ** j
+    basis = np.empty((len(terms), panel.quotes))
+    for start, stop in pairwise(np.unique(panel.offsets)):
+        basis[:, start:stop] = np.linalg.qr(design[start:stop])[0].T
+    return basis

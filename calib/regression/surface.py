@@ -85,6 +85,10 @@ class SurfaceRegression(Settings):
         if missing := [list(term) for term in terms if term not in self.terms]:
             raise InputError(f"{user} needs the terms {missing}. Add them to regression.terms.")
 
+    def everywhere(self) -> "SurfaceRegression":
+        """The same terms on every quote, for a panel that holds a window alone."""
+        return self.replace(width="all", min_volatility=0.0)
+
     def window(self, panel: Panel) -> Flags:
         """Marks the quotes that enter the regression."""
         inside = np.empty(panel.quotes, dtype=bool)

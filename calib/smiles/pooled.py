@@ -25,6 +25,7 @@ class PooledSmiles:
     unexplained: float  # The sum of the constants.
     rows: Ints  # (quote,), positions in the panel, anchors included
     smile: Ints  # (quote,)
+    anchor: Ints  # (smile,), positions in `rows`
     offsets: Floats  # (2, quote), of k and k^2 from the anchor's
     left_out: dict[str, int]  # Smiles in the range of maturities, by reason.
 
@@ -76,6 +77,7 @@ class PooledSmiles:
             unexplained=max(float(rise @ rise - (target**2).sum()), 0.0),
             rows=rows[keep],
             smile=smile,
+            anchor=(np.cumsum(keep) - 1)[anchor],
             offsets=np.array([linear, square]),
             left_out={reason: count for reason, count in left_out.items() if count},
         )

@@ -1,6 +1,6 @@
 """Model (25) of Medvedev and Scaillet (2007): b = beta sigma^phi, lambda = lambda0 sigma^psi, and jumps only down."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,7 +9,8 @@ import numpy as np
 from ...sim.arrays import Flags, Floats
 from ...sim.errors import NumericalFailure
 from ...sim.expansions.short_maturity import Coefficients, smile_shape
-from ..hac import FEWEST_DATES, long_run_covariance
+from ..inference.long_run import FEWEST_DATES
+from ..inference.precision import Precision
 from ..moments.derivatives import slopes
 from ..panel import Panel
 from .pooled import PooledSmiles
@@ -30,10 +31,14 @@ SPECIFICATIONS: dict[str, dict[str, float]] = {
 # The mean jump is at least 1%: in (24) jumps of no size still bend the smile, and would pass for none.
 _LOW = np.array([-np.inf, 0, -10, -np.inf, -100, -10])
 _HIGH = np.array([np.inf, np.inf, 10, 0, -1, 10])
+_LIMITS = {"rho": (-1, 1), "phi": (-10, 10), "jump_drift": (-np.inf, 0), "mean_jump": (-1, -0.01), "psi": (-10, 10)}
 _SCALE = np.array([0.1, 0.1, 1, 0.1, 10, 1])
 # The share of the slope that jumps explain, phi and psi. On index options the sum of squares often has two minima,
 # one with a nearly constant intensity and one with psi near 2, and a descent finds the one on its own side.
 _STARTS = [(0.5, 0.5, -1.0), (0.15, 2.5, -1.0), (0.3, 0.5, 2.0), (0.8, 0.0, 4.0)]
+
+# From a function of the smiles, each date's part in the error that their correction by a pilot puts into it.
+Correction = Callable[[Callable[[PooledSmiles], Floats]], Floats]
 
 
 def free_labels(specification: str) -> tuple[str, ...]:
@@ -64,7 +69,7 @@ def _dynamics(point: Floats, sigma: Floats, log_ratio: Floats) -> Coefficients:
 @dataclass(frozen=True)
 class Calibration:
     estimate: dict[str, float]  # By the free labels.
-    std_error: dict[str, float]  # NaN at a bound.
+    precision: Precision
     at_bound: tuple[str, ...]
     rmse: float  # The paper's root of the average squared error.
 
@@ -85,7 +90,7 @@ class PowerLawFit:
         self.typical = np.exp(np.log(smiles.anchor_iv).mean())
         self.log_ratio = np.log(smiles.anchor_iv / self.typical)
 
-    def solve(self, panel: Panel, lags: int | None) -> Calibration:
+    def solve(self, panel: Panel, lags: int | None, correction: Correction | None = None) -> Calibration:
         from scipy.optimize import least_squares
 
         low, high, scale = _LOW[self.free], _HIGH[self.free], _SCALE[self.free]
@@ -102,10 +107,9 @@ class PowerLawFit:
         if abs(point[0]) < 1e-9:
             raise NumericalFailure("The smiles have no slope, so rho and beta cannot be told apart.")
         misfit = self._misfit(point)
-        std_error = self._std_error(point, misfit, bound, panel, lags)
         return Calibration(
             estimate=dict(zip(self.labels, self._parameters(point).tolist(), strict=True)),
-            std_error=dict(zip(self.labels, std_error.tolist(), strict=True)),
+            precision=self._precision(point, bound, panel, lags, correction),
             at_bound=tuple(label for label, binds in zip(self.labels, bound, strict=True) if binds),
             rmse=float(np.sqrt((misfit @ misfit + self.smiles.unexplained) / self.smiles.observations)),
         )
@@ -124,9 +128,9 @@ class PowerLawFit:
         whole[self.free] = point
         return whole
 
-    def _misfit(self, point: Floats) -> Floats:
-        at = _dynamics(self._whole(point), self.smiles.anchor_iv, self.log_ratio)
-        return self.smiles.misfit(*smile_shape(at, self.smiles.maturity))
+    def _misfit(self, point: Floats, other: PooledSmiles | None = None) -> Floats:
+        smiles, log_ratio = (other, np.log(other.anchor_iv / self.typical)) if other else (self.smiles, self.log_ratio)
+        return smiles.misfit(*smile_shape(_dynamics(self._whole(point), smiles.anchor_iv, log_ratio), smiles.maturity))
 
     def _jacobian(self, point: Floats) -> Floats:
         return slopes(self._misfit, point)
@@ -145,26 +149,32 @@ class PowerLawFit:
         rho, mean_jump = gamma / np.sqrt(gamma * gamma + own), 1 / inverse_jump
         return np.array([gamma / self.typical**phi, rho, phi, mu / self.typical**psi, mean_jump, psi])[self.free]
 
-    def _std_error(self, point: Floats, misfit: Floats, bound: Flags, panel: Panel, lags: int | None) -> Floats:
-        """The errors of one date's quotes move together and last, so each date is one term of a Newey-West sum."""
-        moving = ~bound
+    def _precision(
+        self, point: Floats, bound: Flags, panel: Panel, lags: int | None, correction: Correction | None
+    ) -> Precision:
+        """The errors of one date's quotes move together and last, so each date is one observation."""
+        moving, misfit = np.ones(len(point), dtype=bool), self._misfit(point)
         if "jump_drift" in np.array(self.labels)[bound]:
-            moving[self.labels.index("jump_drift") :] = False  # Jumps that are not there have no size or elasticity.
+            moving[self.labels.index("jump_drift") + 1 :] = (
+                False  # Jumps that are not there have no size or elasticity.
+            )
         jacobian = self._jacobian(point)[:, moving]
         size = np.linalg.norm(jacobian, axis=0)
-        if not size.all() or np.linalg.cond(jacobian / size) > 1e8:
+        if not size.all() or np.linalg.cond((jacobian / size)[:, ~bound[moving]]) > 1e8:
             raise NumericalFailure("The smiles do not determine the parameters. Give more dates, or fix more of them.")
         day = np.tile(self.smiles.day, 2)
         quoted = np.bincount(day, minlength=panel.dates) > 0
         if quoted.sum() < FEWEST_DATES:
-            return np.full(len(point), np.nan)
-        hessian = self._hessian(point, moving) / np.outer(size, size)
-        response = slopes(self._parameters, point)[:, moving] / size @ np.linalg.solve(hessian, (jacobian / size).T)
-        influence = np.column_stack([np.bincount(day, row * misfit, panel.dates) for row in response]).astype(float)
+            return Precision.from_std_error({})
+        # On a bound the slope is not zero, and the sum of squares need not be convex there.
+        hessian = (jacobian.T @ jacobian if bound.any() else self._hessian(point, moving)) / np.outer(size, size)
+        response = slopes(self._parameters, point)[:, moving] / size @ np.linalg.pinv(hessian) @ (jacobian / size).T
+        influence = -np.array([np.bincount(day, row * misfit, panel.dates) for row in response], dtype=float).T
+        if correction:
+            influence += correction(lambda smiles: -response @ self._misfit(point, smiles))
         influence[~quoted] = np.nan
-        return np.where(
-            moving, np.sqrt(quoted.sum() * np.diag(long_run_covariance(influence, lags, panel.follows))), np.nan
-        )
+        precision = Precision.from_influence(self.labels, quoted.sum() * influence, lags, panel.follows, _LIMITS)
+        return precision.undetermined(np.compress(~moving, self.labels).tolist())
 
 
 def power_laws(at: Coefficients, specification: str) -> dict[str, float]:

@@ -41,7 +41,7 @@ def adopt(store: Store, study: Study, record: Mapping[str, Any]) -> list[str]:
         before = dict(_leaves(defaults)) | before
     changed = {key for key in before.keys() | now.keys() if repr(before.get(key)) != repr(now.get(key))}
     changed = {key for key in changed if before.get(key) != now.get(key)} - {"title", *study.file_keys}
-    changed = {key for key in changed if key.partition(".")[0] not in study.report_keys}
+    changed = {key for key in changed if not {key, key.partition(".")[0]} & set(study.report_keys)}
     grown = {key for key in changed & set(study.growing_keys) if before.get(key, math.inf) < now.get(key, 0)}
     differences = [
         f"'{key}' was {_shown(before.get(key))} and is now {_shown(now.get(key))}" for key in sorted(changed - grown)

@@ -31,7 +31,7 @@ class Study(Settings, ABC):
 
     # Dotted keys that name files, relative to the study file. The files' content, not their place, must stay.
     file_keys: ClassVar[tuple[str, ...]] = ()
-    # Tables that only the report reads, and that may change in a finished store.
+    # Tables and dotted keys that only the report reads, and that may change in a finished store.
     report_keys: ClassVar[tuple[str, ...]] = ()
     # Dotted keys that may be raised to extend a store. The stage that they size must be the last.
     growing_keys: ClassVar[tuple[str, ...]] = ()

@@ -14,10 +14,11 @@ from ...sim.errors import InputError, NumericalFailure
 from ...sim.seeds import derived_seed
 from ..store.arrays import stored_type
 from ..store.ledger import RUN
+from ..store.store import WITH_INTERVALS
 from ..store.variables import Variable
 from . import fitted
 from .base import needs_pinning
-from .replication import attempt, in_order
+from .replication import attempt, by_parameter
 from .results import Results
 from .stages import Stage, Step, Unit, Work
 from .stored_fit import pinned_options
@@ -66,7 +67,8 @@ class ByDate:
             "dates", "dates", [*daily, *fitted.VARIABLES, *_OUTCOME], coords, {"date": None}, compute, constants
         )
         if self.bootstrap and self.bootstrap.replications:
-            yield self._resampling(self.bootstrap, pinned, variables["estimate"], coords)
+            studentised = "std_error" in variables and results.store.revision >= WITH_INTERVALS
+            yield self._resampling(self.bootstrap, pinned, variables["estimate"], coords, studentised)
 
     def _template(self, unit: Unit) -> Mapping[str, Any]:
         """The shapes of the results are those of the first date that can be fitted."""
@@ -98,11 +100,18 @@ class ByDate:
         return values
 
     def _resampling(
-        self, bootstrap: Bootstrap, estimator: Estimator, estimate: Variable, coords: dict[str, Any]
+        self, bootstrap: Bootstrap, estimator: Estimator, estimate: Variable, coords: dict[str, Any], with_errors: bool
     ) -> Stage:
         each = ("replication", "date")
+        kept = {
+            "estimate": Variable(
+                "bootstrap", ("replication", *estimate.dims), "estimate on the date's resampled quotes"
+            )
+        }
+        if with_errors:
+            kept["std_error"] = Variable("bootstrap_std_error", kept["estimate"].dims, "the refit's own standard error")
         variables = [
-            Variable("bootstrap", ("replication", *estimate.dims), "estimate on the date's resampled quotes"),
+            *kept.values(),
             Variable("bootstrap_reason", each, "why the status is not ok", "str"),
             Variable("bootstrap_status", each, "how the refit ended; empty until it is computed", "str"),
         ]
@@ -116,13 +125,15 @@ class ByDate:
                     continue
                 seed = derived_seed(self.seed, "date", date)
                 for row, number in enumerate(unit.range("replication")):
-                    context = replace(unit.context(f"{date}-{number}"), start=fit.estimate or None)
+                    context = replace(unit.context(f"{date}-{number}"), start=fit.estimate or None, profiles=False)
                     at = row, column
                     again, values["bootstrap_status"][at], values["bootstrap_reason"][at] = attempt(
                         partial(refit, bootstrap, estimator, panel, fit, seed, number, context)
                     )
                     if again:
-                        values["bootstrap"][at] = _results_of(estimator, again)["estimate"].values[0]
+                        found = _results_of(estimator, again)
+                        for name, variable in kept.items():
+                            values[variable.name][at] = found[name].values[0]
             return values
 
         coords = coords | {"replication": range(bootstrap.replications)}
@@ -137,13 +148,11 @@ def _each_date(unit: Unit) -> Iterator[tuple[int, Panel]]:
 
 
 def _results_of(estimator: Estimator, fit: Fit) -> "xr.Dataset":
-    """One date's details or, from an estimator that gives none, its estimate and standard error."""
+    """One date's details or, from an estimator that gives none, its estimate with its errors."""
     if fit.details is not None:
         return fit.details
     import xarray as xr
 
     labels = list(estimator.labels())
-    found = {
-        name: (("date", "parameter"), [in_order(getattr(fit, name), labels)]) for name in ("estimate", "std_error")
-    }
+    found = {name: (("date", "parameter"), [values]) for name, values in by_parameter(fit, labels).items()}
     return xr.Dataset(found, {"parameter": labels})

@@ -8,7 +8,9 @@ import numpy as np
 from pydantic import Field
 
 from ...analysis.report.document import Report
-from ...calib.estimators.base import Estimator
+from ...calib.estimators.base import Estimator, Fit
+from ...calib.inference.hypotheses import Hypotheses, check_hypotheses, holds
+from ...calib.inference.wald import Wald, named
 from ...calib.panel import Panel
 from ...calib.sample import SampleChoice
 from ...sim.arrays import Floats
@@ -17,9 +19,10 @@ from ...sim.models.base import Model
 from ...sim.models.registry import load_model
 from ...sim.seeds import derived_seed
 from ...sim.synthetic import Drawn, PanelDesign, synthetic_paths, synthetic_surfaces
+from ..store.store import WITH_INTERVALS
 from ..store.variables import Variable
 from .base import ModelTable, Study, estimator_of, needs_pinning, resolved_estimator
-from .replication import FAILED, attempt, in_order
+from .replication import ENDS, FAILED, attempt, by_parameter, in_order
 from .results import Results
 from .stages import Stage, Unit, Work
 
@@ -28,6 +31,9 @@ _EACH = ("replication", "estimator")
 _VARIABLES = (
     Variable("estimate", (*_EACH, "parameter"), "estimate"),
     Variable("std_error", (*_EACH, "parameter"), "the estimator's own standard error"),
+    *(Variable(end, (*_EACH, "parameter"), meaning) for end, meaning in ENDS.items()),
+    Variable("wald", (*_EACH, "hypothesis"), "Wald statistic"),
+    Variable("p_value", (*_EACH, "hypothesis"), "its p-value; NaN where the data cannot decide"),
     Variable("diagnostics", (*_EACH, "diagnostic"), "diagnostics of the fit"),
     Variable("functions", (*_EACH, "function", "spot_vol"), "estimated functions of spot volatility"),
     Variable("missing_quotes", ("replication",), "simulated quotes with no implied volatility", "int64"),
@@ -35,6 +41,7 @@ _VARIABLES = (
     Variable("status", _EACH, "how the fit ended; empty until it is computed", "str"),
 )
 _TRUTH = Variable("truth", ("estimator", "parameter"), "true value")
+_HOLDS = Variable("holds", ("estimator", "hypothesis"), "1 if the hypothesis is true, 0 if false, NaN if unknown")
 _TRUE_FUNCTIONS = Variable("true_functions", ("estimator", "function", "spot_vol"), "true functions")
 
 
@@ -45,11 +52,13 @@ class MonteCarlo(Study):
     sample: SampleChoice = SampleChoice()
     estimator: dict[str, Any] | None = None
     estimators: dict[str, dict[str, Any]] = Field({})  # By the label that each has in the results.
+    hypotheses: Hypotheses = Field({})
 
     growing_keys: ClassVar[tuple[str, ...]] = ("replications",)
 
     def resolved(self) -> dict[str, Any]:
         self.synthetic.check(self._model)
+        check_hypotheses(self.hypotheses, [each.testable() for each in self._estimators.values()])
         tables = {label: resolved_estimator(self._tables[label], each) for label, each in self._estimators.items()}
         return self.model_dump(exclude={"estimator"}) | {"estimators": tables}
 
@@ -64,17 +73,22 @@ class MonteCarlo(Study):
             "estimator": list(estimators),
             "parameter": _union(each.labels() for each in estimators.values()),
             "diagnostic": _union(each.diagnostic_labels() for each in estimators.values()),
+            "hypothesis": list(self.hypotheses),
             "function": functions,
             "spot_vol": spot_vol,
         }
         truths = [each.truth(self._model, self.synthetic.physical) for each in estimators.values()]
         constants = {
             _TRUTH: [in_order(known, coords["parameter"]) for known, _ in truths],
+            _HOLDS: [
+                [holds(each, self._with_derived(known)) for each in self.hypotheses.values()] for known, _ in truths
+            ],
             _TRUE_FUNCTIONS: [[known.get(name, spot_vol * np.nan) for name in functions] for _, known in truths],
         }
 
         def applies(variable: Variable) -> bool:
-            return all(len(coords[dim]) for dim in variable.dims)
+            kept = variable.name not in ENDS or results.store.revision >= WITH_INTERVALS
+            return kept and all(len(coords[dim]) for dim in variable.dims)
 
         yield Stage(
             "replications",
@@ -125,6 +139,15 @@ class MonteCarlo(Study):
         panel = Panel.from_surfaces(surfaces, market=True)
         return self.sample.apply(panel)[0], surfaces.iv.size - panel.quotes
 
+    def _with_derived(self, truth: Mapping[str, float]) -> dict[str, float]:
+        return {**truth, **(self._model.derived(truth) if self._model.parameters().keys() <= truth.keys() else {})}
+
+    def _tests(self, estimator: Estimator, fit: Fit) -> dict[str, list[float]]:
+        """NaN for a hypothesis on parameters that this estimator lacks."""
+        known, untested = set(estimator.testable()), Wald(np.nan, 0, np.nan)
+        tests = [fit.wald(each) if known.issuperset(named(each)) else untested for each in self.hypotheses.values()]
+        return {"wald": [test.statistic for test in tests], "p_value": [test.p_value for test in tests]}
+
     def _replicate(self, estimators: list[Estimator], coords: Mapping[str, Any], unit: Unit) -> Mapping[str, Any]:
         values, replications = unit.blank(), unit.range("replication")
         for row, (replication, drawn) in enumerate(zip(replications, self._paths(replications), strict=True)):
@@ -139,9 +162,10 @@ class MonteCarlo(Study):
                 fit, values["status"][at], values["reason"][at] = attempt(partial(estimator.fit, panel, context))
                 if fit is None:
                     continue
-                for name, dim in (("estimate", "parameter"), ("std_error", "parameter"), ("diagnostics", "diagnostic")):
-                    if name in values:
-                        values[name][at] = in_order(getattr(fit, name), coords[dim])
+                found = by_parameter(fit, coords["parameter"]) | self._tests(estimator, fit)
+                found["diagnostics"] = in_order(fit.diagnostics, coords["diagnostic"])
+                for name in found.keys() & values.keys():
+                    values[name][at] = found[name]
                 for name, curve in fit.functions.items():
                     values["functions"][row, column, coords["function"].index(name)] = curve
         return values

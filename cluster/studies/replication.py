@@ -8,6 +8,7 @@ from ...calib.estimators.base import Fit
 from ...sim.errors import NumericalFailure
 
 FAILED = "failed"
+ENDS = {end: f"{end} end of the estimator's own 95% interval" for end in ("lower", "upper")}
 
 
 def attempt(fit: Callable[[], Fit]) -> tuple[Fit | None, str, str]:
@@ -23,3 +24,10 @@ def attempt(fit: Callable[[], Fit]) -> tuple[Fit | None, str, str]:
 
 def in_order(values: Mapping[str, float], labels: Sequence[str]) -> list[float]:
     return [values.get(label, np.nan) for label in labels]
+
+
+def by_parameter(fit: Fit, labels: Sequence[str]) -> dict[str, list[float]]:
+    """The fit's `estimate`, `std_error`, `lower` and `upper`, each in the order of `labels`."""
+    ends = {name: dict(zip(fit.estimate, each, strict=True)) for name, each in zip(ENDS, fit.ends().T, strict=True)}
+    found = {"estimate": fit.estimate, "std_error": fit.std_error, **ends}
+    return {name: in_order(values, labels) for name, values in found.items()}

@@ -7,9 +7,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ...calib.estimators.base import Estimator, Fit
+from ...calib.inference.precision import Precision
+from ...calib.inference.wald import Wald
 from ...calib.panel import Panel
 from ...sim.models.registry import load_model
-from .replication import in_order
+from .replication import ENDS, by_parameter, in_order
 from .results import Results
 
 if TYPE_CHECKING:
@@ -30,6 +32,8 @@ def fit_groups(estimator: Estimator, pinned: Estimator, fit: Fit, panel: Panel) 
     labels, diagnostics = pinned.labels(), pinned.diagnostic_labels()
     add("estimate", {"parameter": labels}, in_order(fit.estimate, labels), "estimate")
     add("std_error", {"parameter": labels}, in_order(fit.std_error, labels), "the estimator's own standard error")
+    for name, meaning in ENDS.items():
+        add(name, {"parameter": labels}, by_parameter(fit, labels)[name], meaning)
     add("diagnostics", {"diagnostic": diagnostics}, in_order(fit.diagnostics, diagnostics), "diagnostics of the fit")
     if grid := pinned.function_grid():
         curves = [fit.functions[name] for name in grid[0]]
@@ -45,6 +49,8 @@ def fit_groups(estimator: Estimator, pinned: Estimator, fit: Fit, panel: Panel) 
         "model": fit.model.spec() if fit.model else None,
         "physical": pinned.physical(fit),
         "pinned": pinned_options(estimator, pinned),
+        "precision": fit.precision.record() if fit.precision else None,
+        "tests": dict(fit.tests),
     }
     root.attrs["fit"] = json.dumps(record, default=lambda values: np.asarray(values).tolist())
     return {"": root} if fit.details is None else {"details": fit.details, "": root}
@@ -82,4 +88,6 @@ def read_fit(results: Results) -> Fit:
         details=results.open("details").load() if results.has("details") else None,
         status=record["status"],
         notes=tuple(record["notes"]),
+        precision=Precision.from_record(record["precision"]) if record.get("precision") else None,
+        tests={name: Wald(*test) for name, test in record.get("tests", {}).items()},
     )

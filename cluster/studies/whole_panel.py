@@ -10,9 +10,10 @@ from ...calib.estimators.base import Context, Estimator, Fit
 from ...calib.panel import Panel
 from ...calib.resampling import Bootstrap
 from ...sim.seeds import derived_seed
+from ..store.store import WITH_INTERVALS
 from ..store.variables import Variable
 from . import fitted
-from .replication import attempt, in_order
+from .replication import ENDS, attempt, by_parameter
 from .results import Results
 from .stages import Stage, Step, Unit, Work
 from .stored_fit import fit_groups, fit_record, read_fit
@@ -24,6 +25,13 @@ _BOOTSTRAP = (
     Variable("bootstrap_reason", ("replication",), "why the status is not ok", "str"),
     Variable("bootstrap_status", ("replication",), "how the refit ended; empty until it is computed", "str"),
 )
+_OWN_ERRORS = {
+    "std_error": Variable("bootstrap_std_error", ("replication", "parameter"), "the refit's own standard error"),
+    **{
+        end: Variable(f"bootstrap_{end}", ("replication", "parameter"), f"{text}, in the refit")
+        for end, text in ENDS.items()
+    },
+}
 
 
 @dataclass(frozen=True)
@@ -38,7 +46,7 @@ class WholePanel:
         pinned, fit = self.estimator.replace(**fit_record(results)["pinned"]), read_fit(results)
         yield self.surfaces(results, pinned, fit)
         if self.bootstrap and self.bootstrap.replications:
-            yield self._resampling(self.bootstrap, pinned, fit)
+            yield self._resampling(self.bootstrap, pinned, fit, results.store.revision >= WITH_INTERVALS)
 
     def _fit(self, unit: Unit) -> Mapping[str, Any]:
         panel = unit.results.panel()
@@ -65,27 +73,35 @@ class WholePanel:
         block = max(min(_QUOTES_A_UNIT // grid.slots, 500), 1)
         return Stage("surfaces", "fitted surfaces", fitted.VARIABLES, grid.coords(results), {"date": block}, compute)
 
-    def _resampling(self, bootstrap: Bootstrap, estimator: Estimator, fit: Fit) -> Stage:
+    def _resampling(self, bootstrap: Bootstrap, estimator: Estimator, fit: Fit, with_errors: bool) -> Stage:
         functions, spot_vol = estimator.function_grid() or ((), ())
         labels = estimator.labels()
         coords: dict[str, Any] = {"replication": range(bootstrap.replications), "parameter": labels}
         coords |= {"function": functions, "spot_vol": spot_vol}
+        # Only refits of a known truth can show whether their intervals hold it.
+        judged = bootstrap.scheme == "parametric"
+        own = {name: each for name, each in _OWN_ERRORS.items() if with_errors and (judged or name not in ENDS)}
 
         def compute(unit: Unit) -> Mapping[str, Any]:
             values, panel = unit.blank(), unit.results.panel()
             for row, number in enumerate(unit.range("replication")):
                 seed = derived_seed(self.seed, "refit", number)
-                context = unit.context(number, seed=seed, start=fit.estimate or None, details=False)
+                context = unit.context(number, seed=seed, start=fit.estimate or None, details=False, profiles=judged)
                 again, values["bootstrap_status"][row], values["bootstrap_reason"][row] = attempt(
                     partial(refit, bootstrap, estimator, panel, fit, self.seed, number, context)
                 )
                 if again and labels:
-                    values["bootstrap"][row] = in_order(again.estimate, labels)
+                    found = by_parameter(again, labels)
+                    values["bootstrap"][row] = found["estimate"]
+                    for name, variable in own.items():
+                        values[variable.name][row] = found[name]
                 if again and functions:
                     values["bootstrap_functions"][row] = [again.functions[name] for name in functions]
             return values
 
-        variables = [variable for variable in _BOOTSTRAP if all(len(coords[dim]) for dim in variable.dims)]
+        variables = [
+            variable for variable in (*own.values(), *_BOOTSTRAP) if all(len(coords[dim]) for dim in variable.dims)
+        ]
         return Stage("bootstrap", "bootstrap replications", variables, coords, {"replication": None}, compute)
 
 

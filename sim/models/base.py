@@ -57,6 +57,14 @@ class Model(ABC):
     def sample_paths(self, state: Floats, request: PathRequest) -> tuple[Floats, Floats]:
         """log(S/F), (path, time), and the state, (path, time, component), from one starting state."""
 
+    def derived(self, values: Mapping[str, float]) -> dict[str, float]:
+        """Functions of these values of the parameters that a hypothesis may name, by label."""
+        return {}
+
+    def hypotheses(self) -> dict[str, dict[str, float | str]]:
+        """The restrictions that are usually tested, by name. A fit tests those whose labels it has."""
+        return {}
+
     def admissible_range(self, label: str, values: Mapping[str, float]) -> tuple[float, float]:
         """The limits that the `values` of the parameters listed before `label` put on it, besides its own."""
         return -math.inf, math.inf

@@ -204,6 +204,17 @@ class _Triangular(MAJD):
         room = (1 - first**2) * (1 - second**2) if label == "R[0,1]" else 4 * first * second
         return -math.sqrt(max(room, 0.0)), math.sqrt(max(room, 0.0))
 
+    def derived(self, values: Mapping[str, float]) -> dict[str, float]:
+        """X12's loading in half the covariance of returns with the variance, which is tr(Q'R X)."""
+        return {"leverage[0,1]": values["Q[0,0]"] * values["R[0,1]"] + values["Q[0,1]"] * values["R[0,0]"]}
+
+    def hypotheses(self) -> dict[str, dict[str, float | str]]:
+        return {
+            "X12 has no leverage (2.14)": {"leverage[0,1]": 0.0},
+            "beta* = beta": {"physical.beta": "beta"},
+            "M22* = M22": {"physical.M[1,1]": "M[1,1]"},
+        }
+
     def mirrored_labels(self) -> tuple[str, ...]:
         return ("M[1,0]", "Q[0,1]", "R[0,1]", *(["Lambda[0,1]"] if self.jumps else []), "physical.M[1,0]")
 

@@ -112,7 +112,8 @@ class Fitting:
     ) -> Outcome:
         plan, seen = self._plan, np.flatnonzero(self._plan.in_sample(window))
         dates = slice(int(seen[0]), int(seen[-1]) + 1)
-        context = unit.context(key, seed=derived_seed(plan.seed, "window", window), start=start, details=False)
+        seed = derived_seed(plan.seed, "window", window)
+        context = unit.context(key, seed=seed, start=start, details=False, profiles=False)
         try:
             panel = plan.design.sample.apply(plan.results.panel(dates))[0]
 

@@ -57,7 +57,7 @@ def _by_date(states: States, unit: Unit, model: int, dates: slice) -> Predictor:
         panel = unit.results.table.panel(slice(date, date + 1))
         panel = panel.where(~left_out(panel, test)) if hides_quotes(test) else panel
         panel = panel.where(sample.keep_quotes(panel)[0])
-        context = unit.context(f"{date}-{test}", details=False)
+        context = unit.context(f"{date}-{test}", details=False, profiles=False)
         found = attempt(lambda: entrant.estimator.pinned(panel).fit(panel, context))[0]
         return found and priced_fit(found, entrant.table["name"])
 

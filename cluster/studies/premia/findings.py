@@ -11,6 +11,7 @@ from ....analysis.factors.states import affine
 from ....analysis.premia.drift import physical_drift
 from ....analysis.premia.findings import Findings
 from ....analysis.report.document import Report
+from ....calib.inference.long_run import FEWEST_DATES
 from ....sim.models.base import AffineModel
 from ....sim.models.registry import load_model
 from ..results import Results
@@ -39,6 +40,7 @@ def find(study: "Premia", split: np.datetime64 | None, results: Results) -> Mapp
         carry=study.index.carry if study.index else 0.0,
         split=split,
         periods=study.periods,
+        drift_states=None if given else _drift_states(study, record, state, training, results),
     )
     factors, missing = findings.factors(study.levels)
     groups = factors | findings.forecasts() | findings.premia()
@@ -61,6 +63,16 @@ def _drift(
     if estimated:
         return estimated, source
     return physical_drift(model, training), "fitted to the states, by weighted least squares and their mean"
+
+
+def _drift_states(
+    study: "Premia", record: Mapping[str, Any], state: xr.DataArray, training: xr.DataArray, results: Results
+) -> xr.DataArray:
+    """A stored filter saw its own dates. Where they are not among these, the training dates stand in for them."""
+    if not (study.fit and record["physical"]):
+        return training
+    seen = state.isel(date=state["date"] <= np.datetime64(results.gathered["last_date"]))
+    return seen if len(seen) > FEWEST_DATES else training
 
 
 def _on_the_fit(study: "Premia", split: np.datetime64 | None, results: Results) -> Report:

@@ -12,6 +12,7 @@ from pydantic import Field, FiniteFloat, field_validator, model_validator
 from ....analysis.grid import CubeGrid
 from ....analysis.report.document import Report
 from ....calib.estimators.base import Estimator
+from ....calib.inference.hypotheses import Hypotheses, check_hypotheses
 from ....calib.sample import SampleChoice
 from ....sim.errors import InputError
 from ....sim.models.registry import load_model
@@ -43,9 +44,11 @@ class Premia(PanelStudy):
     split: Any = None
     periods: dict[str, tuple[Any, Any]] = Field({})
     levels: tuple[Annotated[float, Field(gt=0, lt=5)], ...] | None = Field(None, min_length=1)
+    hypotheses: Hypotheses = Field({})
     cube: CubeGrid = CubeGrid()
 
     file_keys: ClassVar[tuple[str, ...]] = (*PanelStudy.file_keys, "fit", "index.file")
+    report_keys: ClassVar[tuple[str, ...]] = ("hypotheses",)
 
     @model_validator(mode="before")
     @classmethod
@@ -77,6 +80,7 @@ class Premia(PanelStudy):
         if self.fit:
             return {key: value for key, value in super().resolved().items() if key not in _OF_THE_FIT}
         check_estimator(self._estimator, self.physical, applied=self.split is not None)
+        check_hypotheses(self.hypotheses, [self._estimator.testable()])
         return super().resolved() | {"estimator": resolved_estimator(self.estimator, self._estimator)}
 
     def fingerprint(self) -> dict[str, str]:
@@ -94,6 +98,7 @@ class Premia(PanelStudy):
         facts = {key: study.get(key) for key in _OF_THE_FIT}
         estimator = estimator_of(study["estimator"], load_model(study["model"]))
         check_estimator(estimator, self.physical, applied=self._has_other_quotes)
+        check_hypotheses(self.hypotheses, [estimator.testable()])
         if self._has_other_quotes:
             facts["synthetic"] = None
         last_date, years = stored.table.date[-1].astype("datetime64[D]"), float(np.ptp(stored.table.time))
@@ -112,6 +117,7 @@ class Premia(PanelStudy):
 
     def report(self, results: Results) -> Report:
         from ....analysis.report.estimate import span_notes
+        from ....analysis.report.hypotheses import hypotheses_report
         from ....analysis.report.premia import premia_report
         from ....analysis.report.premia_view import PremiaView
 
@@ -130,6 +136,7 @@ class Premia(PanelStudy):
         if simulated and self.fit:
             warnings.append("The stored fit is of synthetic quotes, and so are these results.")
         found = premia_report(view) + Report(warnings=facts["warnings"] + warnings, notes=facts["notes"])
+        found += hypotheses_report(read_fit(results), self.hypotheses)
         found.notes += span_notes(record)
         return found + factors_report(results, record["model"]["name"]) + self.input_report(results)
 

@@ -1,10 +1,8 @@
-"""Covariances that allow for dependence between nearby dates."""
+"""Newey and West's covariance, for users who give the lags, and where a paper's estimator is defined by it."""
 
 import numpy as np
 
-from ..sim.arrays import Flags, Floats
-
-FEWEST_DATES = 10
+from ...sim.arrays import Flags, Floats
 
 
 def default_lags(dates: int) -> int:
@@ -12,13 +10,10 @@ def default_lags(dates: int) -> int:
     return round(dates ** (1 / 3))
 
 
-def error_notes(dates: int, lags: int | None) -> list[str]:
-    """What the reader of Newey-West errors from so many dates must know."""
-    if dates < FEWEST_DATES:
-        return [f"There are no Newey-West errors: they need {FEWEST_DATES} dates."]
-    if lags is not None and 4 * lags > dates:
-        return [f"With {lags} lags on {dates} dates, Newey-West errors are too small. Use {dates // 4} lags or fewer."]
-    return []
+def degrees_of_freedom(dates: int, lags: int) -> float:
+    """Of the chi-square that varies as much as a variance with Bartlett's weights. Without lags, dates - 1."""
+    span = lags + 1
+    return 3 * span * (dates - 1) / (2 * span**2 + 1)
 
 
 def long_run_covariance(series: Floats, lags: int | None = None, follows: Flags | None = None) -> Floats:

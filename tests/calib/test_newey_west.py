@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 from statsmodels.stats.sandwich_covariance import S_hac_simple
 
-from smilecube.calib.hac import default_lags, error_notes, long_run_covariance
+from smilecube.calib.inference.long_run import error_notes
+from smilecube.calib.inference.newey_west import default_lags, long_run_covariance
 
 SERIES = np.random.default_rng(0).normal(size=(60, 3)).cumsum(axis=0) + 100
 

@@ -1,0 +1,1 @@
+"""How far an estimate can be trusted: long-run variances, intervals and tests."""

@@ -1,0 +1,76 @@
+"""The variance of a series' mean, from its slow swings, with the doubt about its persistence counted.
+
+A series' first cosine transforms are nearly independent, and their variances trace its spectrum near zero (Müller and
+Watson 2017). We weigh spectra of an AR(1) plus noise by their likelihood, each with its scale integrated out. The
+mean then has a mixture of Student's laws, for which one such law stands in.
+"""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from ...sim.arrays import Floats
+
+_LEAST_TERMS = 40
+_SPEEDS = 14  # From a memory as long as the sample to one that the transforms cannot see.
+# The prior weights of white noise, and of an AR(1) plus noise, by the noise's share in the slowest swing.
+# They keep a test's size under its level from white noise to a memory of a quarter of the sample.
+_WHITE = 0.4
+_NOISY = {0.0: 0.36, 0.03: 0.15, 0.15: 0.09}
+
+
+class Swings(NamedTuple):
+    """For each column of a series."""
+
+    variance: Floats  # Of the mean.
+    freedom: Floats  # Of Student's law for the mean over its standard error.
+    memory: Floats  # The mean absolute lag of the autocovariances, in dates.
+    transforms: Floats  # (term, column)
+
+
+class _Spectra(NamedTuple):
+    variances: Floats  # (spectrum, 1 + term): of the mean, and of each transform, up to a scale
+    log_weight: Floats  # The prior, and the part of the likelihood that is free of the data.
+    memory: Floats
+
+
+def swings(series: Floats, overlap: int = 1) -> Swings:
+    """`series` is (date, column), without gaps. Values that are sums over `overlap` dates have fewer usable swings."""
+    from scipy.fft import dct
+
+    dates = len(series)
+    terms = min(max(_LEAST_TERMS, round(dates ** (2 / 3))), max(dates // overlap, 2), dates - 1)
+    transforms = dct(series - series.mean(axis=0), norm="ortho", axis=0)[1 : terms + 1]
+    size = np.mean(transforms**2, axis=0)
+    squares = np.where(size > 0, transforms**2 / np.where(size > 0, size, 1), 1.0)
+
+    spectra = _spectra(dates, terms)
+    scale = (1 / spectra.variances[:, 1:]) @ squares / terms
+    log_weight = spectra.log_weight[:, None] - terms / 2 * np.log(scale)
+    weight = np.exp(log_weight - log_weight.max(axis=0))
+    weight /= weight.sum(axis=0)
+    # Under one spectrum the precision of the mean has a gamma law. So has the stand-in, with the mixture's moments.
+    precision = 1 / (scale * spectra.variances[:, :1])
+    mean = (weight * precision).sum(axis=0)
+    spread = (weight * precision**2).sum(axis=0) * (1 + 2 / terms) - mean**2
+    memory = spectra.memory @ (weight * precision) / mean
+    return Swings(size / mean / dates, 2 * mean**2 / spread, memory, transforms)
+
+
+@lru_cache(maxsize=16)
+def _spectra(dates: int, terms: int) -> _Spectra:
+    rho = np.exp(-np.geomspace(1, 4 * np.pi * terms, _SPEEDS) / dates)
+    lag, angle = np.arange(dates), np.pi * np.arange(1, terms + 1)[:, None] / dates
+    # The sums of products of each cosine with itself at each lag, counting both signs of the lag.
+    products = np.vstack([dates - lag, (dates - lag) * np.cos(angle * lag) - np.sin(angle * lag) / np.sin(angle)])
+    products[:, 1:] *= 2
+    autocorrelation = rho[:, None] ** lag
+    pure = autocorrelation @ products.T
+    memory = (autocorrelation @ (products[0] * lag)) / pure[:, 0]
+    pure /= pure[:, 1:2]
+
+    variances = np.vstack([np.ones(terms + 1), *((1 - share) * pure + share for share in _NOISY)])
+    lasting = np.concatenate([[0.0], *((1 - share) * pure[:, 0] * memory for share in _NOISY)])
+    prior = np.append(_WHITE, np.repeat(list(_NOISY.values()), _SPEEDS) / _SPEEDS)
+    return _Spectra(variances, np.log(prior) - np.log(variances[:, 1:]).sum(axis=1) / 2, lasting / variances[:, 0])

@@ -1,0 +1,155 @@
+"""All that a fit knows of its estimate's error, from which come its intervals at any level and its tests."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from ...sim.arrays import Flags, Floats
+from ...sim.errors import InputError
+from .long_run import LongRun, critical_value, long_run, too_short
+
+Limits = Mapping[str, tuple[float, float]]
+_ARRAYS = ("covariance", "freedom", "needs", "low", "high")
+
+
+class Profile(NamedTuple):
+    """How strongly the data reject each value of one parameter, when the others follow it."""
+
+    values: Sequence[float]  # Increasing, with the estimate among them.
+    ratios: Sequence[float]  # Like t-ratios of the values less the estimate. They do not decrease.
+
+    def ratio(self, value: float) -> float:
+        """Beyond the last value on a side, along the line from the estimate through it."""
+        centre = self.values[int(np.argmin(np.abs(self.ratios)))]
+        end = 0 if value < self.values[0] else -1 if value > self.values[-1] else None
+        if end is None or not self.ratios[end]:
+            return float(np.interp(value, self.values, self.ratios))
+        return self.ratios[end] * (value - centre) / (self.values[end] - centre)
+
+    def reaching(self, ratio: float, estimate: float) -> float:
+        """The inverse of `ratio`. It is infinite if the data reject nothing on that side."""
+        end = 0 if ratio < 0 else -1
+        if abs(ratio) <= abs(self.ratios[end]):
+            return float(np.interp(ratio, self.ratios, self.values))
+        return (
+            estimate + (self.values[end] - estimate) * ratio / self.ratios[end] if self.ratios[end] else ratio * np.inf
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Precision:
+    """Each array is by `labels`, the parameters that were estimated."""
+
+    labels: tuple[str, ...]
+    covariance: Floats
+    freedom: Floats  # Of Student's law for an estimate's error over its standard error.
+    needs: Floats  # 0 or, if the sample is too short for a test, the least number of dates that would do.
+    low: Floats  # Intervals end at these limits.
+    high: Floats
+    profiles: Mapping[str, Profile] = field(default_factory=dict)  # Of those whose interval is far from symmetric.
+    fixed: tuple[str, ...] = ()  # Other parameters, which are known.
+    memory: float = 0.0  # The longest among the parameters, as in `LongRun`.
+
+    @classmethod
+    def of(cls, labels: Sequence[str], errors: LongRun, limits: Limits | None = None) -> Self:
+        """From the errors of the means of each date's influence on the estimate."""
+        ends = [(limits or {}).get(label, (-np.inf, np.inf)) for label in labels]
+        low, high = np.array(ends, dtype=float).reshape(-1, 2).T
+        memory = float(errors.memory.max(initial=0))
+        return cls(tuple(labels), errors.covariance, errors.freedom, errors.needs, low, high, memory=memory)
+
+    @classmethod
+    def from_influence(
+        cls,
+        labels: Sequence[str],
+        influence: Floats,
+        lags: int | None = None,
+        follows: Flags | None = None,
+        limits: Limits | None = None,
+    ) -> Self:
+        """`influence` is (date, parameter), and NaN on unused dates. Its mean is the estimate's error."""
+        return cls.of(labels, long_run(influence, lags, follows), limits)
+
+    @classmethod
+    def from_covariance(
+        cls, labels: Sequence[str], covariance: Floats, freedom: float = np.inf, limits: Limits | None = None
+    ) -> Self:
+        zeros = np.zeros(len(labels))
+        return cls.of(labels, LongRun(covariance, zeros + freedom, zeros, zeros), limits)
+
+    @classmethod
+    def from_std_error(cls, std_error: Mapping[str, float]) -> Self:
+        """For a fit that has nothing more: the errors are normal, and their correlations unknown."""
+        covariance = np.full((len(std_error),) * 2, np.nan)
+        np.fill_diagonal(covariance, np.square(list(std_error.values())))
+        return cls.from_covariance(list(std_error), covariance)
+
+    @classmethod
+    def from_record(cls, record: Mapping[str, Any]) -> Self:
+        arrays: dict[str, Any] = {name: np.array(record[name], dtype=float) for name in _ARRAYS}
+        arrays["covariance"] = arrays["covariance"].reshape((len(record["labels"]),) * 2)
+        profiles = {label: Profile(*curve) for label, curve in record["profiles"].items()}
+        return cls(
+            tuple(record["labels"]), **arrays, fixed=tuple(record["fixed"]), profiles=profiles, memory=record["memory"]
+        )
+
+    def record(self) -> dict[str, Any]:
+        """For JSON."""
+        return vars(self) | {name: getattr(self, name).tolist() for name in _ARRAYS}
+
+    def with_fixed(self, labels: Sequence[str]) -> Self:
+        return replace(self, fixed=tuple(labels))
+
+    def undetermined(self, labels: Sequence[str]) -> Self:
+        """For parameters of which the data say nothing: they lie anywhere within their limits, which are finite."""
+        covariance, profiles = self.covariance.copy(), dict(self.profiles)
+        for i in map(self.labels.index, labels):
+            covariance[i, i] += (self.high[i] - self.low[i]) ** 2 / 4
+            profiles[self.labels[i]] = Profile([float(self.low[i]), float(self.high[i])], [0.0, 0.0])
+        return replace(self, covariance=covariance, profiles=profiles)
+
+    def std_error(self, labels: Sequence[str]) -> dict[str, float]:
+        """NaN for a label that was not estimated."""
+        known = dict(zip(self.labels, np.sqrt(self.covariance.diagonal()).tolist(), strict=True))
+        return {label: known.get(label, np.nan) for label in labels}
+
+    def matrix(self, labels: Sequence[str]) -> Floats:
+        """The covariance of any labels: 0 for a fixed parameter, and NaN for one that it does not know."""
+        padded = np.pad(self.covariance, (0, 2), constant_values=np.nan)
+        padded[-2], padded[:, -2] = 0.0, 0.0
+        places = [
+            self.labels.index(each) if each in self.labels else -2 if each in self.fixed else -1 for each in labels
+        ]
+        return padded[np.ix_(places, places)]
+
+    def limits(self, estimate: Mapping[str, float]) -> Floats:
+        """The least and the greatest value that an interval may reach, (2, label)."""
+        own = dict(zip(self.labels, zip(self.low, self.high, strict=True), strict=True))
+        ends = np.array([own.get(label, (-np.inf, np.inf)) for label in estimate], dtype=float).reshape(-1, 2).T
+        values = list(estimate.values())
+        return np.array([np.minimum(ends[0], values), np.maximum(ends[1], values)])
+
+    def intervals(self, estimate: Mapping[str, float], level: float = 0.95) -> Floats:
+        """The lower and the upper end for each entry of `estimate`, (label, 2)."""
+        if not 0 < level < 1:
+            raise InputError(f"'level' is {level}. Give a probability between 0 and 1, such as 0.95.")
+        found = {label: (estimate[label],) * 2 for label in self.fixed if label in estimate}
+        critical, std_error = critical_value(self.freedom, level), np.sqrt(self.covariance.diagonal())
+        for i, label in enumerate(self.labels):
+            value = estimate.get(label, np.nan)
+            ends = [value - critical[i] * std_error[i], value + critical[i] * std_error[i]]
+            if label in self.profiles:
+                ends = [self.profiles[label].reaching(side * critical[i], value) for side in (-1, 1)]
+            found[label] = tuple(ends)
+        table = np.array([found.get(label, (np.nan, np.nan)) for label in estimate], dtype=float).reshape(-1, 2)
+        return np.clip(table.T, *self.limits(estimate)).T
+
+    def notes(self) -> list[str]:
+        if not (short := [label for label, needs in zip(self.labels, self.needs, strict=True) if needs]):
+            return []
+        return [
+            f"The errors behind {', '.join(short)} are {too_short(self.needs.max())}. Those intervals are a rough"
+            " guide, and tests give no p-value unless they are decisive."
+        ]
