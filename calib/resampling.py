@@ -66,8 +66,9 @@ class Bootstrap(Settings):
 
     def length(self, dates: int, precision: Precision | None = None) -> int:
         """Of a block. Politis and White's (2004) rule, for the most persistent of the dates' influences on the fit."""
-        best = (1.5 * dates * precision.memory**2) ** (1 / 3) if precision else 0
-        return self.block_length or max(round(min(best, MOST_OF_THE_DATES * dates)), default_lags(dates))
+        used, memory = (precision.dates, precision.memory) if precision else (0, 0)
+        best = min((1.5 * used * memory**2) ** (1 / 3), MOST_OF_THE_DATES * used)
+        return self.block_length or max(round(best), default_lags(dates))
 
 
 def _draw_quotes(panel: Panel, random: np.random.Generator) -> Ints:

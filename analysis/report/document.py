@@ -18,6 +18,7 @@ class Table:
     # From a column to the one with its error. Readers see that in brackets; CSV and Parquet keep both columns.
     errors: Mapping[str, str] = field(default_factory=dict)
     measure: str | None = None  # The column that a sweep draws against its setting.
+    asked: bool = False  # Whether the study's file asks for it, so that a run prints it beside the first.
 
     @property
     def flat(self) -> "pd.DataFrame":

@@ -20,11 +20,6 @@ def hypotheses_report(fit: Fit, hypotheses: Mapping[str, Restrictions]) -> Repor
     columns = ["hypothesis", "restrictions", "statistic", "df", "p-value", "note"]
     frame = pd.DataFrame([(name, in_words(each), *test) for name, each, test in tests], columns=columns)
     caption = "Wald tests. The p-values allow for the error in the estimated covariance."
-    own = tests[: len(hypotheses)]
-    return Report(
-        [Table("hypotheses", "Hypotheses", frame.set_index("hypothesis"), caption)],
-        warnings=[f"The hypothesis '{name}' has no p-value: {test.note}." for name, _, test in own if test.note],
-        notes=[
-            f"The hypothesis '{name}' has a p-value of {test.p_value:.3g}." for name, _, test in own if not test.note
-        ],
-    )
+    table = Table("hypotheses", "Hypotheses", frame.set_index("hypothesis"), caption, asked=bool(hypotheses))
+    undecided = [(name, test.note) for name, _, test in tests[: len(hypotheses)] if test.note]
+    return Report([table], warnings=[f"The hypothesis '{name}' has no p-value: {note}." for name, note in undecided])

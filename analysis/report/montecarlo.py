@@ -63,7 +63,7 @@ def _hypotheses(results: "xr.Dataset", size: str) -> Report:
     caption = f"{size} The share of Wald tests that reject at 5%. One that the data cannot decide does not reject."
     sized = frame["rejected"][frame["measures"] == "size"]
     return Report(
-        [Table("hypotheses", "Size and power", frame, caption, {"rejected": "rejected_mc_error"}, "rejected")],
+        [Table("hypotheses", "Size and power", frame, caption, {"rejected": "rejected_mc_error"}, "rejected", True)],
         warnings=[
             f"{label}: the test at 5% rejects '{name}', which is true, in {share:.0%} of the replications."
             for (label, name), share in sized[covers_too_rarely(1 - sized, results.sizes["replication"])].items()

@@ -27,6 +27,10 @@ def sweep_report(axes: Mapping[str, Sequence[Any]], reports: Sequence[Report]) -
         for table in report.tables:
             by_name[table.name][point] = table
     whole = Report([_stacked(list(axes), tables) for tables in by_name.values()])
+    for name in dict.fromkeys(table.name for report in reports for table in report.unlisted):
+        found = zip(points, reports, strict=True)
+        tables = {point: table for point, report in found for table in report.unlisted if table.name == name}
+        whole.unlisted.append(_stacked(list(axes), tables))
     for table in (each for each in whole.tables if each.measure):
         groups = _panels_of(table, len(axes))
         title, size = f"{table.title}: {table.measure} over the sweep", panels_size(len(groups))

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ...calib.inference.long_run import FEWEST_DATES, LongRun, long_run, too_short
+from ...calib.inference.long_run import FEWEST_DATES, LongRun, long_run, too_short, two_sided
 from ...sim.arrays import Floats
 
 if TYPE_CHECKING:
@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     import xarray as xr
 
 LEVEL = 0.05
+_LEAST_FREEDOM = 3  # Even two random walks are worth five dates: their correlation has a deviation of 0.49.
+_TIGHT_SHARE = 0.4  # Of that level, for the second of a correlation's two tests.
 _CRITICAL = 1.96
 # A date's convexity has a sign if it is so many standard errors from zero, and a sign is found if more than this share
 # of the dates have it. By chance 2.5% would, or somewhat more for smiles with few quotes.
@@ -82,12 +84,24 @@ def _correlation(statistic: str, x: Floats, y: Floats) -> Finding:
     error = long_run((a * b - value * (a**2 + b**2) / 2)[:, None]).std_error.item()
     # The test takes the error that holds without a correlation. The one above shrinks as a spurious one grows.
     finding = Finding(statistic, value, error, dates, "positive" if value > 0 else "negative")
-    return _tested(finding, long_run((a * b)[:, None]), "none")
+    errors = long_run((a * b)[:, None])
+    p_value, tight = errors.p_value(value).item(), _tight_p_value(value, np.column_stack([a, b])) / _TIGHT_SHARE
+    return _tested(finding, np.fmin(p_value, tight) if tight < LEVEL else p_value, errors, "none")
 
 
-def _tested(finding: Finding, errors: LongRun, otherwise: str) -> Finding:
+def _tight_p_value(correlation: float, pair: Floats) -> float:
+    """The t test on as many dates as two independent AR(1) series of this persistence are worth (Bartlett 1935).
+
+    It finds a near-perfect correlation even in a few slow swings, where the mean product alone decides nothing.
+    """
+    errors = long_run(pair)
+    first, second = np.maximum(errors.covariance.diagonal() * errors.dates, 1)
+    freedom = max(errors.dates * (first + second) / (1 + first * second) - 2, _LEAST_FREEDOM)
+    return float(two_sided(correlation * math.sqrt(freedom / max(1 - correlation**2, 1e-12)), freedom))
+
+
+def _tested(finding: Finding, p_value: float, errors: LongRun, otherwise: str) -> Finding:
     """The finding keeps its verdict if its value differs from zero."""
-    p_value = errors.p_value(finding.value).item()
     if math.isnan(p_value) and (needs := errors.needs.item()):
         return replace(finding, verdict=UNKNOWN, note=too_short(needs))
     return replace(finding, verdict=finding.verdict if p_value < LEVEL else otherwise, p_value=p_value)
@@ -108,7 +122,8 @@ def _explosion(law: PowerLaw | None) -> Finding:
     if law is None:
         return Finding(statistic)
     verdict = "explosive" if law.a > 0 and law.b < 0 else "not explosive"
-    return _tested(Finding(statistic, law.b, law.b_std_error, law.dates, verdict), law.errors, "not explosive")
+    finding = Finding(statistic, law.b, law.b_std_error, law.dates, verdict)
+    return _tested(finding, law.errors.p_value(law.b).item(), law.errors, "not explosive")
 
 
 def convexity_law(shapes: "xr.Dataset") -> PowerLaw | None:

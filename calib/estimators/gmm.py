@@ -143,7 +143,7 @@ def _truncation_notes(fit: Fit, indirect: Fit) -> list[str]:
     moved = [
         f"{label} = {other:.3g} in place of {value:.3g}"
         for (label, value), other in zip(fit.estimate.items(), indirect.estimate.values(), strict=True)
-        if not abs(other - value) <= max(0.01 * abs(value), fit.std_error[label])
+        if not abs(other - value) <= max(0.01 * abs(value), 2 * fit.std_error[label])
     ]
     cause = (
         "This method cuts the expansion short, and its intervals leave that error out. Quote the indirect estimate,"

@@ -83,6 +83,8 @@ class Nonparametric(FunctionEstimator):
         curves["drift"] = LocalLinear(v, departure := values["drift"] - _drift(guide, v), self.bandwidth)
         residuals = [departure - curves["drift"](v)[0], values["gamma"] - gamma, values["eta_squared"] - eta_squared]
 
+        memory = float(long_run(np.transpose(residuals)).memory.max())  # For a bootstrap's blocks.
+
         grid = self.volatilities(panel)
         drift, gamma, eta_squared = (curves[name](grid)[0] for name in _SMOOTHED)
         if np.isnan(gamma).all():
@@ -94,7 +96,7 @@ class Nonparametric(FunctionEstimator):
         return Fit(
             estimate={},
             std_error={},
-            precision=replace(Precision.from_std_error({}), memory=long_run(np.transpose(residuals)).memory.max()),
+            precision=replace(Precision.from_std_error({}), memory=memory, dates=len(v)),
             diagnostics=daily.diagnostics() | {f"bandwidth_{name}": curves[name].bandwidth for name in _SMOOTHED},
             functions=functions,
             details=_details(daily, panel, values) if context is None or context.details else None,

@@ -103,7 +103,7 @@ class PanelCalibration(Calibration):
                 "X11 is the fast factor here, and X22 the slow one. Gruber (2015) has them the other way round, which"
                 ' estimator.factor_order = "slow_first" imposes.'
             )
-        if self.errors == "volatility" and (count := unresolved(panel, model, tracked.state)):
+        if self.errors == "volatility" and (count := unresolved(objective.part(panel), model, tracked.state)):
             notes.append(EXTRAPOLATED.format(count=count))
         return replace(
             fit,

@@ -43,8 +43,8 @@ class TermGMM(Restricted):
     order: Order = 0
     lags: int | None = Field(None, ge=0)  # For Newey-West errors, in place of those that adapt to persistence.
     # Whether exact prices take the expansion's error out: the model's own or, if it has none, those of a Heston pilot.
-    # It applies without jumps and without `order`, which is otherwise the remedy.
-    pilot: bool = True
+    # It is the default for a model without jumps, unless `order` is given, which takes its place.
+    pilot: bool = False
 
     prices_by_date: ClassVar[bool] = True
 
@@ -59,7 +59,7 @@ class TermGMM(Restricted):
                 f"'term_gmm' reads one factor from each date's level, and this model has {factors}.{other}"
             )
         if not has_jumps(model):
-            return table
+            return {"pilot": "order" not in table, **table}
         order = table.get("order", "exact" if isinstance(model, AffineModel) else 6)
         default = JUMP_REGRESSION | ({"days": (0, 60)} if order == "exact" else {})
         given = table.get("regression", {})

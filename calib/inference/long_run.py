@@ -24,6 +24,7 @@ class LongRun:
     freedom: Floats  # (column,), of Student's law for a mean over its standard error
     needs: Floats  # (column,), 0 or, if the sample is too short to decide, the least number of dates that would do
     memory: Floats  # (column,), the mean absolute lag of the autocovariances, in dates
+    dates: int = 0
 
     @property
     def std_error(self) -> Floats:
@@ -50,7 +51,8 @@ def long_run(series: Floats, lags: int | None = None, follows: Flags | None = No
     found = swings(values, overlap)
     if lags is not None:
         freedom = np.full(columns, max(degrees_of_freedom(dates, lags), 1.0))
-        return LongRun(long_run_covariance(series, lags, follows) / dates, freedom, np.zeros(columns), found.memory)
+        covariance = long_run_covariance(series, lags, follows) / dates
+        return LongRun(covariance, freedom, np.zeros(columns), found.memory, dates)
 
     # Correlations come from as many of the slowest swings as there are degrees of freedom.
     tapered = found.transforms * np.exp(-np.arange(len(found.transforms))[:, None] / found.freedom)
@@ -59,7 +61,7 @@ def long_run(series: Floats, lags: int | None = None, follows: Flags | None = No
     variance = values.var(axis=0, ddof=1)
     short = variance < LEAST_WORTH * found.variance
     needs = np.where(short, np.ceil(dates * ENOUGH_WORTH * found.variance / np.where(short, variance, 1)), 0)
-    return LongRun(scaled.T @ scaled, found.freedom, needs, found.memory)
+    return LongRun(scaled.T @ scaled, found.freedom, needs, found.memory, dates)
 
 
 def critical_value(freedom: ArrayLike, level: float = 0.95) -> Floats:

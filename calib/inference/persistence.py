@@ -17,7 +17,8 @@ _SPEEDS = 14  # From a memory as long as the sample to one that the transforms c
 # The prior weights of white noise, and of an AR(1) plus noise, by the noise's share in the slowest swing.
 # They keep a test's size under its level from white noise to a memory of a quarter of the sample.
 _WHITE = 0.4
-_NOISY = {0.0: 0.36, 0.03: 0.15, 0.15: 0.09}
+_NOISY = {0.0: 0.33, 0.03: 0.15, 0.15: 0.09}
+_SMOOTH = 0.03  # That of an AR(2) with a double root, for series that are smoother than any AR(1).
 
 
 class Swings(NamedTuple):
@@ -65,12 +66,16 @@ def _spectra(dates: int, terms: int) -> _Spectra:
     # The sums of products of each cosine with itself at each lag, counting both signs of the lag.
     products = np.vstack([dates - lag, (dates - lag) * np.cos(angle * lag) - np.sin(angle * lag) / np.sin(angle)])
     products[:, 1:] *= 2
-    autocorrelation = rho[:, None] ** lag
-    pure = autocorrelation @ products.T
-    memory = (autocorrelation @ (products[0] * lag)) / pure[:, 0]
-    pure /= pure[:, 1:2]
+    rough = rho[:, None] ** lag
+    smooth = rough * (1 + np.outer((1 - rho**2) / (1 + rho**2), lag))
 
-    variances = np.vstack([np.ones(terms + 1), *((1 - share) * pure + share for share in _NOISY)])
-    lasting = np.concatenate([[0.0], *((1 - share) * pure[:, 0] * memory for share in _NOISY)])
-    prior = np.append(_WHITE, np.repeat(list(_NOISY.values()), _SPEEDS) / _SPEEDS)
-    return _Spectra(variances, np.log(prior) - np.log(variances[:, 1:]).sum(axis=1) / 2, lasting / variances[:, 0])
+    variances, memory, prior = [np.ones((1, terms + 1))], [np.zeros(1)], [np.array([_WHITE])]
+    for autocorrelation, noise, weight in [*((rough, *each) for each in _NOISY.items()), (smooth, 0.0, _SMOOTH)]:
+        pure = autocorrelation @ products.T
+        scale = (1 - noise) / pure[:, 1]
+        # The floor is above the rounding errors of these sums.
+        variances.append(np.maximum(scale[:, None] * pure + noise, 1e-10))
+        memory.append(scale * (autocorrelation @ (products[0] * lag)) / variances[-1][:, 0])
+        prior.append(np.full(_SPEEDS, weight / _SPEEDS))
+    table = np.vstack(variances)
+    return _Spectra(table, np.log(np.concatenate(prior)) - np.log(table[:, 1:]).sum(axis=1) / 2, np.concatenate(memory))

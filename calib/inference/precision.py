@@ -11,6 +11,7 @@ from ...sim.errors import InputError
 from .long_run import LongRun, critical_value, long_run, too_short
 
 Limits = Mapping[str, tuple[float, float]]
+_FEW_DEGREES = 2.0  # Of freedom. A 95% interval then reaches over four standard errors.
 _ARRAYS = ("covariance", "freedom", "needs", "low", "high")
 
 
@@ -51,6 +52,7 @@ class Precision:
     profiles: Mapping[str, Profile] = field(default_factory=dict)  # Of those whose interval is far from symmetric.
     fixed: tuple[str, ...] = ()  # Other parameters, which are known.
     memory: float = 0.0  # The longest among the parameters, as in `LongRun`.
+    dates: int = 0  # How many the errors come from.
 
     @classmethod
     def of(cls, labels: Sequence[str], errors: LongRun, limits: Limits | None = None) -> Self:
@@ -58,7 +60,9 @@ class Precision:
         ends = [(limits or {}).get(label, (-np.inf, np.inf)) for label in labels]
         low, high = np.array(ends, dtype=float).reshape(-1, 2).T
         memory = float(errors.memory.max(initial=0))
-        return cls(tuple(labels), errors.covariance, errors.freedom, errors.needs, low, high, memory=memory)
+        return cls(
+            tuple(labels), errors.covariance, errors.freedom, errors.needs, low, high, {}, (), memory, errors.dates
+        )
 
     @classmethod
     def from_influence(
@@ -91,9 +95,8 @@ class Precision:
         arrays: dict[str, Any] = {name: np.array(record[name], dtype=float) for name in _ARRAYS}
         arrays["covariance"] = arrays["covariance"].reshape((len(record["labels"]),) * 2)
         profiles = {label: Profile(*curve) for label, curve in record["profiles"].items()}
-        return cls(
-            tuple(record["labels"]), **arrays, fixed=tuple(record["fixed"]), profiles=profiles, memory=record["memory"]
-        )
+        arrays |= {"profiles": profiles, "fixed": tuple(record["fixed"])}
+        return cls(tuple(record["labels"]), **arrays, memory=record["memory"], dates=record["dates"])
 
     def record(self) -> dict[str, Any]:
         """For JSON."""
@@ -147,9 +150,16 @@ class Precision:
         return np.clip(table.T, *self.limits(estimate)).T
 
     def notes(self) -> list[str]:
-        if not (short := [label for label, needs in zip(self.labels, self.needs, strict=True) if needs]):
-            return []
-        return [
-            f"The errors behind {', '.join(short)} are {too_short(self.needs.max())}. Those intervals are a rough"
-            " guide, and tests give no p-value unless they are decisive."
-        ]
+        short, vague = self.needs > 0, (self.freedom < _FEW_DEGREES) & (self.needs == 0)
+        notes = []
+        if short.any():
+            notes.append(
+                f"The errors behind {', '.join(np.compress(short, self.labels))} are {too_short(self.needs.max())}."
+                " Those intervals are a rough guide, and tests give no p-value unless they are decisive."
+            )
+        if vague.any():
+            notes.append(
+                f"The errors behind {', '.join(np.compress(vague, self.labels))} swing so slowly that the standard"
+                " error is itself uncertain. Quote the interval, which is far wider than two of them."
+            )
+        return notes

@@ -1,5 +1,7 @@
 """The profile likelihood of one parameter: the best objective at each of its values, the others being free."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ...sim.arrays import Floats
@@ -12,7 +14,13 @@ from .space import Space
 MOST_POINTS = 6  # On each side.
 STEPS = 8  # Of the descent at each point.
 LONGEST_STEP = 0.25  # As a share of the range.
-SETTLED = 0.05  # A descent ends with so little of half the squared critical value left to gain.
+NEAR_ENOUGH = 0.08  # A point whose ratio is within this share of the critical value ends a side.
+SETTLED = 0.03  # A descent ends with so little of half the squared critical value left to gain.
+
+
+class _Point(NamedTuple):
+    at: Floats
+    ratio: float
 
 
 class _Slice(Problem):
@@ -30,35 +38,45 @@ class _Slice(Problem):
     def nearby(self, point: Floats, at: Evaluation, points: Floats) -> list[Evaluation | None]:
         return self.whole.nearby(self.filled(point), at, self.filled(points))
 
+    def minimum(self, starts: list[Floats], tolerance: float) -> tuple[Floats, float]:
+        """From the best of these points of the whole problem: where a descent ends, and its value."""
+        own = [np.delete(np.clip(start, 0, 1), self.axis) for start in starts]
+        start = min(own, key=lambda each: value_of(self.evaluate(each)))
+        end = GaussNewton(self, STEPS, tolerance).run(Journal(), "profile", start)
+        return self.filled(np.array(end["point"])), float(end["values"][-1])
+
 
 def profile(
     problem: Problem, space: Space, best: Floats, axis: int, valley: Floats, inflation: float, critical: float
 ) -> Profile:
-    """Walk from the optimum `best` to each side, until the ratio passes `critical` or the range ends.
+    """Walk from the optimum `best` to each side, until the ratio is near `critical` or the range ends.
 
     `valley` is the axis's row of the inverse Hessian. The likelihood ratio is divided by `inflation`, as by Rotnitzky
     and Jewell (1990), so that it agrees with the sandwich where the likelihood is quadratic.
     """
     label, least = list(space.box)[axis], value_of(problem.evaluate(best))
-    tolerance, curve = SETTLED * inflation * critical**2 / 2, [(space.values(best)[label], 0.0)]
+    tolerance, curve = SETTLED * inflation * critical**2 / 2, [(0.0, space.values(best)[label])]
     for side in (-1, 1):
-        point, direction, ratio = best, valley / valley[axis], 0.0
-        step = 0.6 * critical * np.sqrt(inflation * valley[axis])
+        inner, outer = _Point(best, 0.0), None  # The nearest points that lie within the interval, and beyond it.
+        direction, step = valley / valley[axis], 0.7 * critical * np.sqrt(inflation * valley[axis])
         for _ in range(MOST_POINTS):
-            share = float(np.clip(point[axis] + side * min(step, LONGEST_STEP), 0, 1))
-            if ratio > critical or abs(moved := share - point[axis]) < 1e-9:
+            share = float(np.clip(inner.at[axis] + side * min(step, LONGEST_STEP), 0, 1))
+            if abs(moved := share - inner.at[axis]) < 1e-9:
                 break
-            part = _Slice(problem, axis, share)
-            starts = [np.delete(np.clip(point + along * moved * direction, 0, 1), axis) for along in (1, 0)]
-            start = min(starts, key=lambda each: value_of(part.evaluate(each)))
-            end = GaussNewton(part, STEPS, tolerance).run(Journal(), "profile", start)
-            if end["values"][-1] == np.inf:
+            reached, value = _Slice(problem, axis, share).minimum([inner.at + moved * direction, inner.at], tolerance)
+            if value == np.inf:
                 step = abs(moved) / 2
                 continue
-            reached = part.filled(np.array(end["point"]))
-            higher = max(np.sqrt(2 * max(end["values"][-1] - least, 0) / inflation), ratio + 1e-9)
-            step = abs(moved) * min(max((1.1 * critical - higher) / (higher - ratio), 0.3), 3)
-            point, direction, ratio = reached, (reached - point) / moved, higher
-            curve.append((space.values(point)[label], side * float(ratio)))
-    values, ratios = np.array(sorted(curve, key=lambda each: each[1])).T
-    return Profile(np.maximum.accumulate(values).tolist(), ratios.tolist())
+            ratio = max(np.sqrt(2 * max(value - least, 0) / inflation), inner.ratio + 1e-9)
+            curve.append((side * float(ratio), space.values(reached)[label]))
+            if abs(ratio / critical - 1) < NEAR_ENOUGH:
+                break
+            before = inner
+            inner, outer = (_Point(reached, ratio), outer) if ratio < critical else (inner, _Point(reached, ratio))
+            # The secant toward the critical value: within the bracket, or else onward.
+            other = outer or before
+            span = other.at[axis] - inner.at[axis]
+            direction = (other.at - inner.at) / span
+            step = min(abs(span * (critical - inner.ratio) / (other.ratio - inner.ratio)), 3 * abs(span))
+    ratios, values = np.array(sorted(curve)).T
+    return Profile(np.sort(values).tolist(), ratios.tolist())

@@ -20,9 +20,7 @@ FLAT_SHARE = 0.05
 # The curvature promises that the objective is higher by 8 at four standard errors. A rise that a 5% test would not
 # even notice shows a plateau there.
 PROBE, LEAST_RISE = 4.0, 1.92
-WEAK = (
-    0.08  # With a standard error of over this share of its range, a parameter's likelihood is not taken as quadratic.
-)
+WEAK = 0.06  # With a standard error of over this share of its range, a parameter gets a profile.
 OWN_SHARE = 0.9  # A coordinate stands for its parameter if it explains so much of that one's variance.
 
 

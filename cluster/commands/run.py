@@ -73,7 +73,7 @@ def _run(
         return
     store = run_table(table, out or default_store(study), connect, Progress())
     report = report_of(store, check=False)
-    for main in report.tables[:1]:
+    for main in [*report.tables[:1], *(each for each in report.tables[1:] if each.asked)]:
         print_table(main)
     print_lines("Warning", report.warnings)
     print(f"\nResults: {store.url}", flush=True)

@@ -24,6 +24,7 @@ CASES = {
     "cumulant": (HESTON, {}, 4),
     "daily": (HESTON, QUICK, 4),
     "ekf": (HESTON, QUICK, 20),
+    "indirect": (HESTON, QUICK, 20),
     "nlls": (HESTON, QUICK, 20),
     "nonparametric_jumps": (BATES, {"regression": {"days": [0, 60]}}, 60),
 }
@@ -126,3 +127,17 @@ def test_applying_a_fit_keeps_its_parameters_and_looks_no_date_ahead(name):
     assert early.estimate == whole.estimate and (estimator.by_date or whole.estimate == fit.estimate)
     if fit.state is not None:
         np.testing.assert_allclose(early.state, whole.state[:3], rtol=1e-7)
+
+
+def test_intervals_covariance_and_tests_agree_with_each_other(name):
+    estimator, _, fit = case(name)
+    table = fit.summary()
+    assert table.index.tolist() == fit.covariance.index.tolist() == list(fit.estimate)
+    if estimator.by_date or table.empty:  # Four dates give their medians no error.
+        return
+    assert (table.lower <= table.estimate).all() and (table.estimate <= table.upper).all()
+    np.testing.assert_allclose(np.diag(fit.covariance), table.std_error**2)
+    assert np.linalg.eigvalsh(fit.covariance / np.outer(table.std_error, table.std_error)).min() > -1e-9
+    label = table.index[0]
+    test = fit.wald({label: table.upper[label]})
+    assert test.p_value == pytest.approx(0.05) or "dates or more would do" in test.note

@@ -1,11 +1,13 @@
 import numpy as np
 import pytest
-from scipy import stats
+from support.coverage import persistent
 from support.noisy_panels import PAPER_MODEL, PAPER_REGRESSION, noisy_panel
 
 from smilecube.calib import Estimator, Fit, load_estimator
 from smilecube.calib.estimators.base import Context
-from smilecube.calib.resampling import Bootstrap, intervals, standard_errors, uniform_band, usable
+from smilecube.calib.inference.draws import standard_errors
+from smilecube.calib.inference.precision import Precision
+from smilecube.calib.resampling import Bootstrap
 from smilecube.sim import InputError
 
 GMM = load_estimator({"name": "gmm", "regression": PAPER_REGRESSION}, PAPER_MODEL)
@@ -116,28 +118,16 @@ def test_blocks_are_refused_where_they_mean_nothing():
         Bootstrap(scheme="block", block_length=11).check(MEAN, noisy_panel(dates=20))
 
 
-def test_intervals_follow_their_definitions_and_leave_failures_out():
-    draws = np.append(np.linspace(0, 1, 101) ** 2, [np.nan] * 7)
-    assert usable(draws) == 101
-    assert intervals(0.3, draws, 0.9) == pytest.approx((0.05**2, 0.95**2))
-    assert intervals(0.3, draws, 0.9, "basic") == pytest.approx((0.6 - 0.95**2, 0.6 - 0.05**2))
-    assert intervals(0.3, draws, 0.9, "normal") == pytest.approx(stats.norm.interval(0.9, 0.3, draws[:101].std(ddof=1)))
+@pytest.mark.parametrize("autocorrelation", [0.8, 0.95])
+def test_blocks_are_as_long_as_politis_and_white_would_have_them_for_a_known_process(autocorrelation):
+    random, dates = np.random.default_rng(0), 3000
+    best = (1.5 * dates * (2 * autocorrelation / (1 - autocorrelation**2)) ** 2) ** (1 / 3)
+    series = (persistent(random, dates, autocorrelation, 1) for _ in range(30))
+    lengths = [Bootstrap(scheme="block").length(dates, Precision.from_influence(["a"], each)) for each in series]
+    assert np.median(lengths) == pytest.approx(best, rel=0.2)
 
 
-@pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("draws", [np.empty((0, 3)), np.ones((1, 3)), np.full((5, 3), np.nan)])
-def test_fewer_than_two_replications_give_no_error(draws):
-    results = [standard_errors(draws), *intervals(np.ones(3), draws), *uniform_band(np.ones(3), draws)]
-    assert np.isnan(results).all()
-    assert np.shape(results) == (5, 3)
-
-
-@pytest.mark.filterwarnings("error")
-def test_the_uniform_band_is_sidaks_for_independent_points_and_pointwise_for_identical_ones():
-    noise = np.random.default_rng(0).normal(size=(40_000, 10))
-    scale = np.append(np.arange(1.0, 11), [0, np.nan])
-    draws = np.stack([noise, np.tile(noise[:, :1], 10)], axis=1)[..., [*range(10), 0, 0]] * scale
-    low, high = uniform_band(np.zeros((2, 12)), draws)
-    critical = stats.norm.ppf([(1 + 0.95**0.1) / 2, 0.975])
-    np.testing.assert_allclose(high, critical[:, None] * scale, rtol=0.025)
-    np.testing.assert_array_equal(low, -high)
+def test_a_given_block_length_stands_and_a_fit_without_errors_gets_the_cube_root():
+    precision = Precision.from_influence(["a"], np.linspace(0, 1, 1000)[:, None])
+    assert Bootstrap(scheme="block", block_length=7).length(1000, precision) == 7
+    assert (Bootstrap(scheme="block").length(1000, precision), Bootstrap(scheme="block").length(1000)) == (200, 10)

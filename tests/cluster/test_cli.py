@@ -138,6 +138,6 @@ def test_a_dry_run_predicts_and_writes_nothing(smilecube, tmp_path):
     )
     printed = " ".join(smilecube("run", study, "--dry-run").out.split())
     assert float(re.search(r"In all: ([\d.]+) core-hours", printed)[1]) >= 1  # The pauses alone take an hour.
-    assert "a store of at most 1.4 MB" in printed  # Five values of eight bytes for each replication.
+    assert "a store of at most 2.0 MB" in printed  # Seven values of eight bytes for each replication.
     assert list(tmp_path.iterdir()) == [study]
     assert "the disk has" in smilecube("run", "heston-surfaces", "--set", f"paths={10**12}", "--dry-run", status=2).err

@@ -83,3 +83,17 @@ def test_a_design_survives_a_dump_and_a_change_of_grid():
 def test_a_bad_design_is_refused_before_any_work(table, message):
     with pytest.raises(InputError, match=message):
         PanelDesign.read(table, "synthetic").check(MODEL)
+
+
+def test_persistent_errors_are_three_smooth_shapes_with_the_size_and_memory_asked_for():
+    model, design = (
+        load_model("heston"),
+        PanelDesign.read({"dates": 3000, "days": [20, 40, 90], "z": [-1, -0.3, 0.3, 1]}),
+    )
+    noisy = design.replace(persistent_noise=0.002, persistence=0.8)
+    errors = (synthetic_surfaces(model, noisy, 0).iv - synthetic_surfaces(model, design, 0).iv).reshape(3000, -1)
+    assert np.linalg.matrix_rank(errors, tol=1e-10) == 3 and abs(errors.mean(axis=1)).max() < 1e-15
+    assert errors.std() == pytest.approx(0.002 * np.sqrt(3), rel=0.06)
+    assert np.mean(errors[1:] * errors[:-1]) / errors.var() == pytest.approx(0.8, abs=0.025)
+    late = synthetic_surfaces(model, noisy, 0, dates=slice(2990, None)).iv
+    np.testing.assert_array_equal(late, synthetic_surfaces(model, noisy, 0).iv[2990:])

@@ -48,6 +48,20 @@ def test_it_is_extended(old, run_study):
     after = run_study(STUDIES["montecarlo"] | {"replications": 6}, old / "montecarlo.zarr")[0]["estimate"]
     np.testing.assert_allclose(after[:4], before, rtol=1e-6)
     assert after[4:].count() == 2 * 4
+    assert "The old ones did: 4 replications" in corrections(old / "montecarlo.zarr")
+
+
+def test_it_takes_hypotheses_and_says_what_it_cannot_test(old, run_study):
+    hypotheses = {"one": {"rho": -0.7}, "two": {"rho": -0.7, "xi": 0.2}}
+    study = STUDIES["bootstrap"] | {"hypotheses": hypotheses}
+    results, path = run_study(
+        study | {"bootstrap": study["bootstrap"] | {"interval": "studentised"}}, old / "bootstrap.zarr"
+    )
+    tables = {table.name: table for table in report_of(Store.existing(path)).tables}
+    ratio = ((results.estimate + 0.7) / results.std_error).sel(parameter="rho").values
+    assert tables["hypotheses"].frame.statistic["one"] == pytest.approx(ratio**2)
+    assert "no covariances" in tables["hypotheses"].frame.note["two"]
+    assert "basic interval. A studentised one needs" in tables["estimates"].caption
 
 
 def test_its_quotes_serve_a_new_study(old, run_study):
@@ -64,7 +78,10 @@ def test_results_of_a_corrected_method_are_announced_and_no_others(old, run_stud
     assert "search more often stopped short" in corrections(old / "search.zarr")
     assert "physical drift is not restricted" in corrections(old / "premia.zarr")
     assert "mixes" not in corrections(old / "search.zarr")
-    assert not corrections(old / "bootstrap.zarr")
+    assert "standard errors" in corrections(old / "bootstrap.zarr") and "search" not in corrections(
+        old / "bootstrap.zarr"
+    )
+    assert not corrections(old / "daily.zarr")
     assert not corrections(run_study(STUDIES["search"])[1])
 
 

@@ -1,8 +1,10 @@
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import signal, stats
+from support.coverage import forecast_tests
 
-from smilecube.analysis import diebold_mariano, model_confidence_set
+from smilecube.analysis import dates_needed, diebold_mariano, model_confidence_set
 from smilecube.sim import InputError
 
 
@@ -20,12 +22,12 @@ def test_without_lags_it_is_the_paired_t_test():
     assert ours.p_value[0, 1] == pytest.approx(expected.pvalue)
 
 
-def test_the_error_is_newey_and_wests_less_its_bias():
+def test_with_lags_the_error_is_newey_and_wests_less_its_bias():
     from statsmodels.regression.linear_model import OLS
 
     losses = persistent(np.random.default_rng(0), (200, 2), 0.6)
     fit = OLS(losses[:, 0] - losses[:, 1], np.ones(200)).fit(cov_type="HAC", cov_kwds={"maxlags": 14})
-    assert diebold_mariano(losses).statistic[0, 1] == pytest.approx(fit.tvalues[0] * np.sqrt(1 - 15 / 200))
+    assert diebold_mariano(losses, 14).statistic[0, 1] == pytest.approx(fit.tvalues[0] * np.sqrt(1 - 15 / 200))
 
 
 @pytest.mark.parametrize(("dates", "autocorrelation", "most"), [(28, 0, 0.05), (28, 0.5, 0.08), (500, 0.5, 0.06)])
@@ -82,3 +84,19 @@ def test_bad_losses_are_refused(test):
     ]:
         with pytest.raises(InputError, match=message):
             test(losses)
+
+
+@pytest.mark.parametrize(("dates", "most", "least_power"), [(40, 0.12, 0.1), (500, 0.08, 0.5)])
+def test_losses_that_persist_leave_the_size_and_some_power(dates, most, least_power):
+    rates = pd.DataFrame([forecast_tests(dates, 0.9, replication) for replication in range(400)]).mean()
+    assert rates["size"] < most and rates["set"] < most and rates["power"] > least_power
+
+
+def test_a_gap_that_drifts_through_the_sample_is_not_decided_and_the_dates_needed_are_given():
+    random, drift = np.random.default_rng(0), np.linspace(-0.5, 1, 40)
+    losses = np.column_stack([drift, np.zeros(40), np.full(40, 0.01)]) + 0.001 * random.standard_normal((40, 3))
+    p, needs = diebold_mariano(losses).p_value, dates_needed(losses)
+    assert np.isnan(p[0, 1]) and needs[0, 1] > 4 * 40
+    assert p[1, 2] < 1e-6 and needs[1, 2] == 0
+    assert np.isnan(model_confidence_set(losses[:, :2])).all()
+    assert (model_confidence_set(losses) >= 0.1).tolist() == [True, True, False]

@@ -17,14 +17,13 @@ def sample(seed, dates=600, steps=4):
     return x, np.convolve(rng.normal(size=dates + steps - 1), np.ones(steps), "valid"), rng
 
 
-def test_coefficients_errors_and_fit_are_those_of_statsmodels():
+def test_coefficients_and_fit_are_those_of_statsmodels():
     x, noise, _ = sample(0, steps=13)
     target = overlapping_target(1 + 2 * x + noise, 13)
     found = predictive_regression(target, over_dates(x, target), split=target["date"].values[400]).isel(horizon=0)
     y, design = target.values[:, 0], sm.add_constant(x)
-    peer = sm.OLS(y[:388], design[:388]).fit(cov_type="HAC", cov_kwds={"maxlags": 24})
+    peer = sm.OLS(y[:388], design[:388]).fit()
     np.testing.assert_allclose(found["coefficient"], peer.params)
-    np.testing.assert_allclose(found["std_error"], peer.bse)
     assert found["r2_in"] == pytest.approx(peer.rsquared)
     errors = y[400:] - peer.predict(design[400:])
     assert found["r2_out"] == pytest.approx(1 - errors @ errors / np.sum((y[400:] - y[:388].mean()) ** 2))
@@ -54,8 +53,8 @@ def test_errors_match_the_scatter_of_the_slope_under_overlap():
         target = overlapping_target(0.5 * x + noise, 8)
         fit = predictive_regression(target, over_dates(x, target)).isel(horizon=0, term=1)
         scores.append((fit["coefficient"] - 0.5) / fit["std_error"])
-    # Plain least-squares errors would give 2.6. The sampling error here is 0.06, and Bartlett's weights add 0.1.
-    assert 0.8 < np.std(scores) < 1.35
+    # Plain least-squares errors would give 2.6. The sampling error here is 0.06.
+    assert 0.8 < np.std(scores) < 1.2
 
 
 @pytest.mark.parametrize(
@@ -135,3 +134,24 @@ def test_a_split_outside_the_sample_is_refused(split):
     target = overlapping_target(noise, 4)
     with pytest.raises(InputError, match=r"'split' (is|leaves)"):
         predictive_regression(target, over_dates(x, target), split)
+
+
+def test_the_test_of_a_threshold_holds_its_size_and_finds_one_that_is_there():
+    rejected = []
+    for seed in range(100):
+        x, noise, rng = sample(seed, dates=800)
+        switch = lfilter([0.3], [1, -0.95], rng.normal(size=800))
+        for kink in (0, 1):
+            target = overlapping_target(x + kink * x * np.sign(switch) + noise * np.exp(switch / 3), 4)
+            found = threshold_regression(target, over_dates(x, target), over_dates(switch, target), replications=99)
+            rejected.append(found["threshold_p_value"].item() <= 0.05)
+    size, power = np.reshape(rejected, (-1, 2)).mean(axis=0)
+    assert size < 0.05 + 3 * np.sqrt(0.05 * 0.95 / 100) and power > 0.8
+
+
+def test_too_few_blocks_give_no_test_of_a_threshold_and_say_how_many_dates_would():
+    x, noise, rng = sample(0, dates=300, steps=13)
+    target = overlapping_target(noise, 13)
+    found = threshold_regression(target, over_dates(x, target), over_dates(rng.random(300), target)).isel(horizon=0)
+    assert found["threshold"].notnull() and found["threshold_p_value"].isnull()
+    assert "it needs 312 training dates" in found["note"].item()

@@ -2,6 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from support.coverage import correlation_tests, explosive
 from support.noisy_panels import noisy_panel
 
 from smilecube.analysis import measure_shapes, model_shapes, stylised_facts
@@ -87,7 +88,7 @@ def test_persistent_but_unrelated_shapes_are_seldom_called_correlated():
         shapes["level"][:], shapes["slope"][:] = lfilter([1], [1, -0.9], random.standard_normal((2, 250)))
         verdicts.append(stylised_facts(shapes).loc[("all", 1), "verdict"])
     # Ordinary errors would reject half of the time.
-    assert verdicts.count("none") > 0.8 * len(verdicts)
+    assert verdicts.count("none") > 0.9 * len(verdicts)
 
 
 def test_the_power_law_is_recovered_with_honest_errors():
@@ -119,3 +120,13 @@ def test_the_patterns_of_each_model_are_the_papers(name):
     assert can["concave smile"] == (name != "three_halves")
     assert can["term slope falls with level"]
     assert can["convexity explodes"] == (name in TABLE_4)
+
+
+def test_facts_of_correlation_hold_their_size_on_persistent_series_and_keep_power():
+    rates = np.mean([list(correlation_tests(500, 0.9, number).values()) for number in range(200)], axis=0)
+    assert rates[0] < 0.08 and rates[1] > 0.9
+
+
+def test_calm_dates_do_not_make_a_diffusion_explosive():
+    heston = {"name": "heston", "kappa": 3.0, "theta": 0.04, "xi": 0.5, "rho": -0.7}
+    assert sum(explosive(heston, number)["rejected"] for number in range(20)) <= 3

@@ -2,8 +2,9 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy import optimize, stats
+from scipy import linalg, optimize, stats
 from statsmodels.stats.sandwich_covariance import S_hac_simple
+from support.coverage import MARKET, panel_of
 from support.noisy_panels import PAPER_MODEL, PAPER_REGRESSION, exact_panel, noisy_panel
 
 from smilecube.calib import load_estimator
@@ -84,7 +85,7 @@ def test_exact_prices_at_very_short_maturities_give_the_parameters(method, model
 @pytest.mark.parametrize("method", ["exact", "over"])
 def test_matching_means_agrees_with_the_textbook(method):
     panel = noisy_panel()
-    fit, plain = gmm(method).fit(panel), PlainGMM(panel, method)
+    fit, plain = gmm(method, lags=6).fit(panel), PlainGMM(panel, method)
     first = minimise(lambda p: plain.residuals(p).mean(axis=0)[:4])
     weight = root_of_inverse(plain.long_run(plain.residuals(first)))
     estimate = minimise(lambda p: weight @ plain.residuals(p).mean(axis=0))
@@ -94,13 +95,16 @@ def test_matching_means_agrees_with_the_textbook(method):
     np.testing.assert_allclose(values(fit.std_error), np.sqrt(covariance.diagonal()), rtol=1e-4)
     if method == "over":
         statistic = panel.dates * np.sum((weight @ plain.residuals(estimate).mean(axis=0)) ** 2)
-        assert fit.diagnostics["j_statistic"] == pytest.approx(statistic, rel=1e-5)
-        assert fit.diagnostics["j_p_value"] == pytest.approx(stats.chi2.sf(statistic, 1), rel=1e-4)
+        # Ours takes the covariance at the estimate, where the textbook's keeps that of the first step.
+        spare = linalg.null_space((weight @ plain.jacobian(estimate).mean(axis=0)).T)
+        statistic /= plain.long_run(plain.residuals(estimate) @ weight.T @ spare).item()
+        assert fit.diagnostics["j_statistic"] == pytest.approx(statistic, rel=1e-4)
+        assert fit.diagnostics["j_p_value"] == pytest.approx(stats.f.sf(statistic, 1, 21 * 249 / 99), rel=1e-4)
 
 
 def test_efficient_agrees_with_generalised_least_squares():
     panel = noisy_panel()
-    fit, plain = gmm("efficient").fit(panel), PlainGMM(panel, "efficient")
+    fit, plain = gmm("efficient", lags=6).fit(panel), PlainGMM(panel, "efficient")
     estimate = values(gmm().fit(panel).estimate)
     for _ in range(2):
         residuals = plain.residuals(estimate)
@@ -153,7 +157,7 @@ def test_a_smile_too_concave_for_any_correlation_puts_rho_at_its_bound(method):
     panel = noisy_panel()
     fit = gmm(method).fit(replace(panel, iv=panel.iv - 0.5 * panel.moneyness**2))
     assert (fit.estimate["rho"], fit.status) == (-1, "at a bound")
-    assert np.isnan(values(fit.std_error)).tolist() == [False, False, False, True]
+    assert fit.conf_int().lower["rho"] == -1 < fit.conf_int().upper["rho"] < 1
     assert "bound on rho" in fit.notes[0]
 
 
@@ -229,7 +233,7 @@ def test_a_method_that_the_data_cannot_serve_is_shown_as_failed():
     assert details.method_estimate.isnull().all("parameter").values.tolist() == [False, True, True]
 
 
-def test_the_round_trip_warns_where_the_expansion_is_poor():
+def test_the_indirect_estimate_shows_where_the_expansion_is_poor():
     wild = Heston(kappa=10, theta=0.04, xi=1.0, rho=-0.6)
     panel = exact_panel(wild, days=(15, 30, 45, 60), z=1)
     fit = gmm(regression={"width": "all"}).fit(panel)
@@ -238,5 +242,6 @@ def test_the_round_trip_warns_where_the_expansion_is_poor():
     exact = implied_vols(fit.model, fit.state, panel.maturity[:20:5], panel.moneyness.reshape(-1, 4, 5))
     plain = gmm(regression={"width": "all"}).fit(replace(panel, iv=exact.ravel()))
     np.testing.assert_allclose(fit.details.round_trip, values(plain.estimate), rtol=1e-6)
-    assert f"xi = {again:.3g} in place of {xi:.3g}" in fit.notes[-1]
+    np.testing.assert_allclose(fit.details.indirect_estimate, values(wild.parameters()), rtol=1e-3)
+    assert "'indirect' finds kappa = 13" in " ".join(gmm(regression={}).fit(panel_of(MARKET, 0, noise=0)).notes)
     assert gmm().fit(noisy_panel()).notes == ()

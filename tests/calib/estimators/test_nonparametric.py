@@ -9,7 +9,10 @@ from smilecube.sim import InputError, NumericalFailure, load_model
 
 
 def nonparametric(**options):
-    return load_estimator({"name": "nonparametric", "regression": PAPER_REGRESSION} | options, PAPER_MODEL)
+    """The paper's method. test_pilot.py has the correction."""
+    return load_estimator(
+        {"name": "nonparametric", "regression": PAPER_REGRESSION, "pilot": False} | options, PAPER_MODEL
+    )
 
 
 def heston_functions(v):

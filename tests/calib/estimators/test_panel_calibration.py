@@ -91,7 +91,9 @@ def test_fixed_and_bounded_parameters_are_kept_and_reported(name):
     panel, _ = small_panel()
     fit = quick(name, fixed={"kappa": 2.5}, bounds={"rho": [-0.6, 0]}).fit(panel)
     assert (fit.estimate["kappa"], fit.estimate["rho"], fit.model.rho) == (2.5, -0.6, -0.6)
-    assert np.isnan([fit.std_error["kappa"], fit.std_error["rho"]]).all() and fit.std_error["xi"] > 0
+    assert np.isnan(fit.std_error["kappa"]) and min(fit.std_error["xi"], fit.std_error["rho"]) > 0
+    ends = fit.conf_int()
+    assert ends.loc["kappa"].tolist() == [2.5, 2.5] and ends.lower["rho"] == -0.6 < ends.upper["rho"] < -0.5
     assert fit.status != "ok"
     assert any(note.startswith("At a bound") and "rho" in note for note in fit.notes)
 
@@ -107,7 +109,8 @@ def test_jump_sizes_without_jumps_are_a_flat_direction():
     fixed = {"lambda0": 0, "lambda1": 0, "jumps": {"std": 0.1}}
     fit = quick("nlls", load_model("bates"), fixed=fixed).fit(small_panel()[0])
     assert fit.status == "flat direction"
-    assert np.isnan(fit.std_error["jumps.mean"]) and fit.std_error["kappa"] > 0
+    assert tuple(fit.conf_int().loc["jumps.mean"]) == fit.model.search_box()["jumps.mean"]
+    assert fit.wald({"jumps.mean": -0.2}).p_value > 0.99 and fit.std_error["kappa"] > 0
 
 
 def test_too_few_steps_are_reported():

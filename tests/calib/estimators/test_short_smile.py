@@ -26,7 +26,10 @@ PAN = load_model(
 
 
 def short_smile(specification="cev_jumps", **options):
-    return load_estimator({"name": "short_smile", "specification": specification} | options, PAPER_MODEL)
+    """The paper's method, since most smiles here are made by its formula. test_pilot.py has the correction."""
+    return load_estimator(
+        {"name": "short_smile", "specification": specification, "pilot": False} | options, PAPER_MODEL
+    )
 
 
 def printed_smile(s, tau, k, beta_rho, rho, phi=0.0, jump_drift=0.0, mean_jump=-1.0, psi=2.0):
@@ -122,11 +125,11 @@ def test_the_comparison_holds_each_specification_on_each_range():
     assert both < affine < heston
 
 
-def test_a_correlation_at_its_bound_has_no_error():
+def test_a_correlation_at_its_bound_has_a_one_sided_interval():
     panel = printed_panel(KNOWN["heston"], noise=0.0005)
     fit = short_smile("heston").fit(replace(panel, iv=panel.iv - 3 * panel.moneyness**2), QUICK)
     assert (fit.estimate["rho"], fit.status) == (-1, "at a bound")
-    assert np.isnan(list(fit.std_error.values())).tolist() == [False, True]
+    assert fit.conf_int().lower["rho"] == -1 < fit.conf_int().upper["rho"]
     assert "rho is at its bound" in fit.notes[0]
 
 
@@ -141,7 +144,7 @@ def test_where_there_are_no_jumps_none_are_found():
     fit = short_smile("affine_jumps").fit(printed_panel(KNOWN["heston"]), QUICK)
     assert fit.estimate["jump_drift"] == 0
     assert {label: fit.estimate[label] for label in KNOWN["heston"]} == pytest.approx(KNOWN["heston"], rel=1e-5)
-    assert np.isnan(list(fit.std_error.values())).tolist() == [False, False, True, True]
+    assert fit.conf_int().loc["mean_jump"].tolist() == [-1, -0.01] and fit.conf_int().upper["jump_drift"] == 0
     assert "no jumps are found" in " ".join(fit.notes)
 
 

@@ -56,7 +56,7 @@ def test_exact_terms_give_back_each_model_and_its_states(name):
 def test_means_are_the_closed_form_gmm_of_hestons_model(method, more):
     panel, terms = noisy_panel(), [(2, 0), (0, 1), (0, 2), (2, 1), *more]
     closed = estimator(name="gmm", method=method).fit(panel)
-    general = estimator(MyHeston(), method="means", terms=terms).fit(panel)
+    general = estimator(MyHeston(), method="means", terms=terms, pilot=False).fit(panel)
     # With five terms the two begin from different first steps, and so have slightly different weights.
     for label, error in closed.std_error.items():
         assert general.estimate[label] == pytest.approx(closed.estimate[label], abs=error * (0.05 if more else 1e-3))
@@ -125,16 +125,17 @@ def test_a_parameter_in_the_spot_volatility_and_one_that_is_not_identified():
             return Equations(volatility=self.scale * x, drift=0, diffusion=self.xi, correlation=self.rho)
 
     panel, _ = polynomial_panel(Scaled(), NAMED_TERMS["simulation"])
-    fit = estimator(elsewhere(Scaled())).fit(panel)
+    fit = estimator(elsewhere(Scaled()), pilot=False).fit(panel)
     assert fit.estimate["scale"] * fit.estimate["xi"] == pytest.approx(0.2, rel=1e-4)
     assert fit.status == "not identified"
-    assert [label for label, error in fit.std_error.items() if np.isnan(error)] == ["scale", "xi"]
+    assert fit.conf_int().loc[["scale", "xi"]].to_numpy().tolist() == [[0.5, 5], [0.01, 2]]
 
 
 def test_fixed_values_and_bounds_hold():
     fit = estimator(fixed={"kappa": 2.5}, bounds={"rho": [-0.3, 0]}).fit(noisy_panel())
     assert (fit.estimate["kappa"], fit.estimate["rho"], fit.status) == (2.5, -0.3, "at a bound")
-    assert [label for label, error in fit.std_error.items() if np.isnan(error)] == ["kappa", "rho"]
+    assert [label for label, error in fit.std_error.items() if np.isnan(error)] == ["kappa"]
+    assert fit.conf_int().lower["rho"] == -0.3 < fit.conf_int().upper["rho"]
 
 
 def test_dates_without_a_regression_are_counted():

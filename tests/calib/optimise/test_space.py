@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from smilecube.calib.optimise.space import Space
-from smilecube.calib.optimise.uncertainty import sandwich
+from smilecube.calib.optimise.uncertainty import independent, sandwich
 from smilecube.sim import Heston, implied_vols, load_model
 
 
@@ -44,7 +44,7 @@ def test_a_corner_that_closes_a_coordinate_is_a_bound_and_has_two_exits():
     for found, side in zip(exits, (-1, 1), strict=True):
         assert found == pytest.approx(model.parameters() | expected | {"R[0,1]": side * (1 - 0.998**2)})
     hessian = np.diag([0.0 if label == "R[0,1]" else 1e6 for label in space.box])
-    found = sandwich(space, corner, hessian, hessian)
+    found = sandwich(space, corner, hessian, independent(hessian))
     assert (found.status(True), found.at_bound) == ("at a bound", ("R[0,0]", "R[1,1]", "R[0,1]", "beta"))
 
 
@@ -59,14 +59,14 @@ def test_sandwich_errors_are_whites_for_a_linear_regression():
     ols = sm.OLS(random.normal(size=200) * design[:, 0], design).fit(cov_type="HC0")
     jacobian = design * [2, 10, 2]
     scores = jacobian * ols.resid[:, None]
-    found = sandwich(LINEAR, np.full(3, 0.5), jacobian.T @ jacobian, scores.T @ scores)
-    np.testing.assert_allclose(list(found.std_error.values()), ols.bse, rtol=1e-6)
+    found = sandwich(LINEAR, np.full(3, 0.5), jacobian.T @ jacobian, independent(scores.T @ scores))
+    np.testing.assert_allclose(found.precision.covariance, ols.cov_params(), rtol=1e-6)
     assert (found.status(True), found.status(False)) == ("ok", "not converged")
 
 
-def test_parameters_that_only_act_together_get_no_error():
+def test_parameters_that_only_act_together_get_errors_as_large_as_their_ranges():
     hessian = 1e6 * np.array([[1.0, 1, 0], [1, 1, 0], [0, 0, 1]])
-    found = sandwich(LINEAR, np.full(3, 0.5), hessian, hessian)
+    found = sandwich(LINEAR, np.full(3, 0.5), hessian, independent(hessian))
     assert (found.flat, found.status(True)) == (("a", "b"), "flat direction")
     assert (found.status(True, ["a"]), found.status(True, ["a", "b"])) == ("flat direction", "ok")
-    np.testing.assert_allclose(list(found.std_error.values()), [np.nan, np.nan, 2e-3], rtol=1e-6)
+    np.testing.assert_allclose(np.sqrt(found.precision.covariance.diagonal()), [0.5**0.5, 12.5**0.5, 2e-3], rtol=1e-5)

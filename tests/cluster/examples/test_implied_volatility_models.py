@@ -3,10 +3,14 @@
 import re
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from support.reports import tables_and_warnings
 from support.trial import SMILECUBE, Trial
+
+from smilecube.cluster.exporting import export
+from smilecube.cluster.store.store import Store
 
 TRUTH = xr.DataArray([3, 0.04, 0.2, -0.7], {"parameter": ["kappa", "theta", "xi", "rho"]})
 TABLE_1 = {
@@ -90,7 +94,10 @@ def test_heston_gmm_on_its_own_synthetic_quotes(run_study):
     tables, _ = tables_and_warnings(path, ["Expansion terms", "The regression's window", "Surface regressions"])
     assert tables["methods"].loc["exact", "xi"] == results.estimate.sel(parameter="xi")
     assert tables["terms"].loc["1", "mean"] == pytest.approx(float(np.sqrt(results.state).mean()))
-    assert tables["round_trip"].loc["rho", "round trip"] == pytest.approx(tables["methods"].loc["exact", "rho"], 0.05)
+    assert "round_trip" not in tables and tables["estimates"].indirect.equals(tables["indirect"].indirect)
+    assert (abs(tables["indirect"].indirect - TRUTH.values) < 4 * tables["indirect"].std_error).all()
+    export(Store.existing(path), "round_trip", None, path.with_name("trip.csv"), None)
+    assert pd.read_csv(path.with_name("trip.csv"))["round trip"].iloc[3] == pytest.approx(-0.7, rel=0.1)
 
 
 def test_nonparametric_on_its_own_synthetic_quotes(run_study):

@@ -1,0 +1,86 @@
+"""Designs at the market's parameters, and how often intervals cover and tests reject on them.
+
+The benchmark `coverage` runs them at length, and the tests run small twins.
+"""
+
+import tomllib
+from importlib.resources import files
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy.signal import lfilter
+
+from smilecube.analysis import diebold_mariano, measure_shapes, model_confidence_set, stylised_facts
+from smilecube.calib import Panel, load_estimator
+from smilecube.calib.estimators.base import Context
+from smilecube.calib.sample import SampleChoice
+from smilecube.sim import load_model
+from smilecube.sim.synthetic import PanelDesign, synthetic_surfaces
+
+
+def example(name):
+    return tomllib.loads(files("smilecube.cluster").joinpath(f"examples/{name}.toml").read_text())
+
+
+MARKET = example("market-study")
+NEAR_THE_MONEY = {"z": None, "moneyness": {"start": -0.05, "stop": 0.05, "count": 11}}
+
+
+def panel_of(study, replication, **design):
+    model, design = load_model(study["model"]), PanelDesign.read(study["synthetic"] | design)
+    panel = Panel.from_surfaces(synthetic_surfaces(model, design, study["seed"], replication))
+    return SampleChoice.read(study.get("sample", {})).apply(panel)[0]
+
+
+def trial(study, table, design, replication):
+    """One fit's summary beside the truth. A search begins at the truth: only its intervals are on trial."""
+    model = load_model(study["model"])
+    estimator = load_estimator(table, model)
+    truth = estimator.truth(model, study["synthetic"].get("physical"))[0]
+    fit = estimator.fit(panel_of(study, replication, **design), Context(start=truth, details=False))
+    return fit.summary().assign(truth=pd.Series(truth)).dropna(subset="truth")
+
+
+def coverage(trials):
+    """By parameter. `width` is the median interval over the one that the estimates' spread would give."""
+    rows = pd.concat(trials).eval("held = (lower <= truth) & (truth <= upper)").eval("width = upper - lower")
+    each = rows.groupby(level=0, sort=False)
+    found = {"truth": each.truth.first(), "mean": each.estimate.mean(), "coverage": each.held.mean()}
+    return pd.DataFrame(found | {"width": each.width.median() / (3.92 * each.estimate.std())})
+
+
+def persistent(random, dates, autocorrelation, columns):
+    """Independent stationary AR(1) series of unit variance, (date, column)."""
+    shocks = random.standard_normal((dates, columns))
+    shocks[1:] *= np.sqrt(1 - autocorrelation**2)
+    return lfilter([1], [1, -autocorrelation], shocks, axis=0)
+
+
+def forecast_tests(dates, autocorrelation, replication):
+    """Rejections of equal losses, and of a gap that a test with the true variance would find 80% of the time."""
+    losses = persistent(np.random.default_rng([dates, replication]), dates, autocorrelation, 4)
+    lag = np.arange(1, dates)
+    error = np.sqrt(2 * (1 + 2 * ((1 - lag / dates) * autocorrelation**lag).sum()) / dates)
+    equal, apart = (diebold_mariano(losses[:, :2] + np.array([gap, 0])).p_value[0, 1] for gap in (0, 2.8 * error))
+    dropped = (model_confidence_set(losses, replications=500, seed=replication) < 0.05).any()
+    return {"size": equal < 0.05, "power": apart < 0.05, "undecided": np.isnan(equal), "set": dropped}
+
+
+def correlation_tests(dates, autocorrelation, replication):
+    """Fact 1 on a slope that is independent of the level, and fact 3 on a term slope whose correlation is -0.5."""
+    level, slope, other = persistent(np.random.default_rng([dates, replication]), dates, autocorrelation, 3).T
+    daily = {"level": level, "slope": slope, "term_slope": np.sqrt(0.75) * other - 0.5 * level}
+    shapes = xr.Dataset({name: ("date", values) for name, values in daily.items()})
+    shapes["date"] = pd.date_range("2001-01-01", periods=dates, freq="h")  # All in one year.
+    shapes["convexity"] = shapes["convexity_std_error"] = shapes["level"] * np.nan
+    for name in ("level", "convexity", "maturity"):
+        shapes[f"short_{name}"] = shapes["convexity"].expand_dims(days=1, axis=1)
+    verdict = stylised_facts(shapes).loc["all", "verdict"]
+    return {"size": verdict[1] in ("positive", "negative"), "power": verdict[3] == "negative"}
+
+
+def explosive(model, replication):
+    """Fact 4 on the quotes of `model-shapes`."""
+    panel = panel_of(example("model-shapes") | {"model": model}, replication, scheme="qe")
+    return {"rejected": stylised_facts(measure_shapes(panel)).loc[("all", 4), "verdict"] == "explosive"}
