@@ -81,12 +81,16 @@ def _premia(view: PremiaView) -> Table:
         caption += " The mean payoff of swaps is their model-free counterpart, with its standard error."
     frame["dates"], frame["total, all dates"] = known.sum("date").to_pandas(), root["total"].mean("date").to_pandas()
     caption += f" Each row is on the dates that have all its entries, but 'total, all dates' on all {len(known):,}."
-    if "intervals" in view.groups and "total" in view.groups["intervals"]["part"]:
-        frame = frame.join(
-            in_months(view.groups["intervals"]).sel(part="total", drop=True)[["lower", "upper"]].to_pandas()
-        )
-        caption += " lower and upper end its 95% interval, with the errors of the physical drift and the jump ratio."
+    if (total := _total_intervals(view)) is not None and view.drift_years is not None:
+        frame = frame.join(total[["drift_lower", "drift_upper"]].to_pandas().rename(columns=spaced))
+        caption += " The last two columns end its 95% interval from the physical drift's error."
+        caption += " The table of intervals adds the jump ratio's." * ("jump_ratio" in view.groups)
     return Table("premia", "Variance risk premia", frame, caption + _doubt(view), errors, measure="total")
+
+
+def _total_intervals(view: PremiaView) -> xr.Dataset | None:
+    known = "intervals" in view.groups and "total" in view.groups["intervals"]["part"]
+    return in_months(view.groups["intervals"]).sel(part="total", drop=True) if known else None
 
 
 def _intervals(view: PremiaView) -> list[Table]:
@@ -277,8 +281,7 @@ def _draw_means(view: PremiaView, means: pd.DataFrame, canvas: "Canvas") -> None
     for part in PARTS:
         mean = in_months(view.root[part]).mean("date").to_pandas()
         axes.plot(mean, marker="o", label=spaced(part), color="black" if part == "total" else None)
-    if "intervals" in view.groups and "total" in view.groups["intervals"]["part"]:
-        band = in_months(view.groups["intervals"]).sel(part="total")
+    if (band := _total_intervals(view)) is not None and view.drift_years is not None:
         ends = band["drift_lower"], band["drift_upper"]
         axes.fill_between(
             band["months"], *ends, color="black", alpha=0.1, linewidth=0, label="total, drift's 95% interval"

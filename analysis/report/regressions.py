@@ -10,6 +10,7 @@ import pandas as pd
 from ...calib.estimators.gmm import GMM
 from ...calib.estimators.indirect import Indirect
 from ...calib.estimators.nonparametric import TERMS, Nonparametric
+from ...calib.estimators.pilot import BOTH_WAYS
 from ...calib.estimators.term_gmm import TermGMM
 from ...calib.moments.from_functions import FEWEST_POINTS, implied_terms
 from ...calib.regression.surface import term_label
@@ -75,8 +76,10 @@ def _add_indirect_estimate(report: Report, details: "xr.Dataset") -> None:
 def add_term_gmm(report: Report, view: FitView) -> None:
     assert view.details is not None
     if "uncorrected" in view.details:
-        estimate, plain = view.results["estimate"].to_series(), view.details["uncorrected"].to_series()
-        report.tables.insert(1, correction_table(estimate, plain, view.details.attrs["pilot"]))
+        plain, whole = (view.details[name].to_series() for name in BOTH_WAYS)
+        report.tables.insert(
+            1, correction_table(view.results["estimate"].to_series(), plain, whole, view.details.attrs["pilot"])
+        )
     add_matched_terms(report, view)
 
 
@@ -116,8 +119,8 @@ def add_nonparametric(report: Report, view: FitView) -> None:
 def _add_correction(report: Report, view: FitView) -> None:
     assert view.details is not None
     shown = next(table.frame for table in report.tables if table.name == "functions")
-    plain = view.results["functions"].copy(data=view.details["uncorrected"].values).to_series()
-    report.tables.insert(1, correction_table(shown["estimate"], plain, view.details.attrs["pilot"]))
+    plain, whole = (view.results["functions"].copy(data=view.details[name].values).to_series() for name in BOTH_WAYS)
+    report.tables.insert(1, correction_table(shown["estimate"], plain, whole, view.details.attrs["pilot"]))
 
 
 def _add_back_check(report: Report, view: FitView) -> None:

@@ -65,7 +65,7 @@ def shapes_report(results: "xr.Dataset", choice: ShapeChoice) -> Report:
         report.figures += _yearly_figures(daily)
     if results["short_level"].notnull().any():
         caption = "Fact 4. Boxes hold half of the dates, and whiskers reach the 5% and 95% quantiles."
-        caption += " The curve is fitted to the convexities as they would be at the median level."
+        caption += " For the curve, calm dates are scaled to the median level."
         report.figures.append(
             Figure("Short maturities", partial(_draw_short, results), caption, panels_size(3, 1, 2.0))
         )

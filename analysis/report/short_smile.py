@@ -29,7 +29,7 @@ def add_short_smile(report: Report, view: FitView) -> None:
     report.tables.insert(1, _table("specifications", "The four specifications", widest, caption))
     if "uncorrected" in details:
         estimate, plain = view.results["estimate"].to_series(), details["uncorrected"].to_series()
-        report.tables.insert(2, correction_table(estimate, plain, details.attrs["pilot"]))
+        report.tables.insert(2, correction_table(estimate, plain, estimate, details.attrs["pilot"]))
     if "pilot" not in details.attrs and estimator.days[1] > _ACCURATE_DAYS:
         report.warnings.append(
             f"Standard errors leave out the error of the approximation, which beyond {_ACCURATE_DAYS} days can be far "

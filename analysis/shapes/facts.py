@@ -127,15 +127,16 @@ def _explosion(law: PowerLaw | None) -> Finding:
 
 
 def convexity_law(shapes: "xr.Dataset") -> PowerLaw | None:
-    """The power law of the short smiles' convexities, each date's as it would be at the median level.
+    """The power law of the short smiles' convexities, a calm date's as it would be at the median level.
 
     Without jumps a convexity goes as the level to the power -3. Unscaled, the calmest dates would decide the means, and
-    on those any diffusion's convexity falls steeply with maturity.
+    on those any diffusion's convexity falls steeply with maturity. Lively dates stay as they are, or their
+    noise would decide.
     """
     level = shapes["short_level"].mean("days")
     if level.isnull().all():
         return None
-    scaled = shapes["short_convexity"] * (level / level.median()) ** 3
+    scaled = shapes["short_convexity"] * (level / level.median()).clip(max=1) ** 3
     return power_law(shapes["short_maturity"].values, scaled.values)
 
 

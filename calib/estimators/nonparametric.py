@@ -1,6 +1,6 @@
 """The functions of dv = drift dt + gamma dW1 + eta dW2, with no parametric form (Aït-Sahalia, Li and Li 2019, 4)."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, ClassVar, Self
@@ -19,12 +19,13 @@ from ..regression.local_linear import FEWEST_VALUES, LocalLinear
 from ..regression.surface import DIAGNOSTICS, DailyTerms
 from .base import Context, Fit
 from .functions import FunctionEstimator
-from .pilot import RegressionPilot, pilot_note
+from .pilot import BOTH_WAYS, RegressionPilot, pilot_note
 
 if TYPE_CHECKING:
     import xarray as xr
 
 TERMS = ((0, 0), (2, 0), (0, 1), (0, 2))
+Guide = Callable[[Floats], Any]  # A drift, as a function of the spot volatility.
 _SMOOTHED = ("drift", "gamma", "eta_squared")
 
 
@@ -50,22 +51,27 @@ class Nonparametric(FunctionEstimator):
             return self.invert(panel, daily, context)
         daily.require_dates(FEWEST_VALUES)
         helper = RegressionPilot(self.regression, panel)
-        guide = helper.pilot.priced.model
-        fit = self.invert(panel, helper.corrected(), context, guide)
+        model, quick = helper.pilot.priced.model, Context(details=False)
+
+        def corrected(share: float, context: Context | None) -> Fit:
+            terms = helper.corrected(share=share)
+            return self.invert(panel, terms, context, lambda v: share * coefficients_at(model, v).drift)
+
+        fit = corrected(helper.share, context)
         if fit.details is not None:
-            fit.details.attrs["pilot"] = pilot_note(guide)
+            fit.details.attrs["pilot"] = pilot_note(model)
             with suppress(NumericalFailure):  # Then the report has nothing to compare with.
-                plain = self.invert(panel, daily, Context(details=False)).functions
-                meaning = {"long_name": "the functions without the pilot's correction"}
-                fit.details["uncorrected"] = (("function", "spot_vol"), list(plain.values()), meaning)
-        return fit
+                curves = [list(corrected(share, quick).functions.values()) for share in (0, 1)]
+                for (name, meaning), values in zip(BOTH_WAYS.items(), curves, strict=True):
+                    fit.details[name] = (("function", "spot_vol"), values, {"long_name": meaning})
+        return replace(fit, notes=(*fit.notes, *helper.notes()))
 
     def invert(
-        self, panel: Panel, daily: DailyTerms, context: Context | None = None, guide: Model | None = None
+        self, panel: Panel, daily: DailyTerms, context: Context | None = None, guide: Guide = np.zeros_like
     ) -> Fit:
         """The fit from each date's terms, however they were found.
 
-        A drift may bend sharply at low volatility, so only its departure from that of a `guide` is smoothed.
+        A drift may bend sharply at low volatility, so only its departure from `guide` is smoothed.
         """
         daily.require_dates(FEWEST_VALUES)
         v, term_slope, slope, convexity = daily.select(TERMS)[daily.fitted].T
@@ -80,7 +86,7 @@ class Nonparametric(FunctionEstimator):
         # From the paper's (11). Its own (13b) and (25) are misprinted.
         eta_squared = smoothed("eta_squared", 6 * v**3 * convexity - v * gamma * gamma_slope + 1.5 * gamma**2)
         values["drift"] = 2 * term_slope + gamma * (2 * gamma_slope - 3 * v) / 6 - (eta_squared / 6 + gamma**2 / 4) / v
-        curves["drift"] = LocalLinear(v, departure := values["drift"] - _drift(guide, v), self.bandwidth)
+        curves["drift"] = LocalLinear(v, departure := values["drift"] - guide(v), self.bandwidth)
         residuals = [departure - curves["drift"](v)[0], values["gamma"] - gamma, values["eta_squared"] - eta_squared]
 
         memory = float(long_run(np.transpose(residuals)).memory.max())  # For a bootstrap's blocks.
@@ -89,7 +95,7 @@ class Nonparametric(FunctionEstimator):
         drift, gamma, eta_squared = (curves[name](grid)[0] for name in _SMOOTHED)
         if np.isnan(gamma).all():
             raise NumericalFailure("No date's spot volatility is near the grid. Move the grid, or leave it out.")
-        functions = volatility_functions(drift + _drift(guide, grid), gamma, eta_squared)
+        functions = volatility_functions(drift + guide(grid), gamma, eta_squared)
         notes = (*daily.notes(), *self.coverage_notes(functions, v))
         if negative := int((eta_squared < 0).sum()):
             notes += (f"The estimate of eta^2 is negative at {negative} points. There eta is 0 and leverage -1 or 1.",)
@@ -118,10 +124,6 @@ class Nonparametric(FunctionEstimator):
             return {}, {}
         drift, gamma, b_squared = np.array([at.drift, at.gamma, at.b_squared])
         return {}, volatility_functions(drift, gamma, b_squared - gamma**2)
-
-
-def _drift(model: Model | None, volatility: Floats) -> Floats | float:
-    return 0.0 if model is None else coefficients_at(model, volatility).drift
 
 
 def volatility_functions(drift: Floats, gamma: Floats, eta_squared: Floats) -> dict[str, Floats]:

@@ -20,7 +20,7 @@ from ..panel import Panel
 from ..regression.local_linear import FEWEST_VALUES, LocalLinear
 from ..regression.surface import JUMP_REGRESSION, DailyTerms, SurfaceRegression
 from .base import Context, Fit
-from .nonparametric import Nonparametric, volatility_functions
+from .nonparametric import Guide, Nonparametric, volatility_functions
 
 _EXPLOSION, _MIXED, _CUBIC = (-1, 2), (1, 1), (-2, 3)
 _WEAK = 0.1  # A term is weakly determined if a date's standard error is over this share of its mean.
@@ -68,7 +68,7 @@ class NonparametricJumps(Nonparametric):
         return (*super().diagnostic_labels(), "bandwidth_intensity", "noise_in_jump_terms", "jump_term_ratio")
 
     def invert(
-        self, panel: Panel, daily: DailyTerms, context: Context | None = None, guide: Model | None = None
+        self, panel: Panel, daily: DailyTerms, context: Context | None = None, guide: Guide = np.zeros_like
     ) -> Fit:
         daily.require_dates(FEWEST_VALUES)
         v, needed = daily.volatility[daily.fitted], daily.select(self._needed)[daily.fitted]

@@ -4,7 +4,7 @@ An estimator then works on the pilot's expansion plus the quotes' departures fro
 the pilot is true. Otherwise only the expansion's error in the departures remains.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple, Self
@@ -30,7 +30,14 @@ from .indirect import Regressed
 
 _SEARCH = Search(generations=5, heats=4, semifinals=0, finals=1, steps=40, tolerance=0.01)
 _STEP = 1e-4  # Of finite differences in the unit cube.
+# The elasticity of Heston's xi in volatility up to which all of the correction applies, and from which none does.
+# Simulated models with a lognormal volatility are beyond that, and there the correction does harm.
+_ALIKE, _UNLIKE = 0.15, 0.6
 REMEDY = "Set estimator.pilot = false for the paper's uncorrected method."
+BOTH_WAYS = {
+    "uncorrected": "the estimate without the pilot's correction",
+    "corrected": "the estimate with all of the pilot's correction",
+}
 SHRINKAGE = (
     "Where the truth departs from the pilot, the estimate understates that, and its interval leaves this out. Quote the"
     " uncorrected estimate too, or use shorter maturities."
@@ -50,13 +57,13 @@ class Pilot:
     outcome: Outcome
 
     @classmethod
-    def of(cls, quotes: Panel, jumps: bool = False) -> Self:
+    def of(cls, quotes: Panel, jumps: bool = False, start: Mapping[str, float] | None = None) -> Self:
         model, fixed = (Bates(), {"lambda0": 0.0}) if jumps else (Heston(), {})
         space = Space(model, {label: ends for label, ends in model.search_box().items() if label not in fixed}, fixed)
         objective = Objective(LeastSquares(model, confined=False), space)
         screen = Objective(LeastSquares(model, settled=0.02), space, Screen(_SEARCH.screen_dates))
         try:
-            return cls(_SEARCH.minimise(objective, screen, dict, quotes, Context()))
+            return cls(_SEARCH.minimise(objective, screen, dict, quotes, Context(start=start)))
         except NumericalFailure:
             raise NumericalFailure(f"No pilot model could be fitted to the quotes. {REMEDY}") from None
 
@@ -100,10 +107,29 @@ class RegressionPilot:
 
     @cached_property
     def pilot(self) -> Pilot:
-        return self.panel.memo(("pilot", self.regression), lambda: Pilot.of(self._quotes))
+        return Pilot.of(self._quotes)
 
-    def corrected(self, priced: Priced | None = None) -> DailyTerms:
-        """The pilot's own terms, plus the regression of the quotes' departures from its prices."""
+    @cached_property
+    def share(self) -> float:
+        """How much of the correction applies: all if one xi suits calm and lively dates, as in Heston's model."""
+        daily, start = self.regression.fit(self.panel), self.pilot.priced.model.parameters()
+        dates = np.flatnonzero(daily.fitted)[np.argsort(daily.volatility[daily.fitted], kind="stable")]
+        halves = [np.sort(half) for half in np.array_split(dates, 2)]
+        xi = [Pilot.of(self._quotes.take_dates(half), start=start).priced.model.parameters()["xi"] for half in halves]
+        spread = np.diff([np.log(daily.volatility[half]).mean() for half in halves]).item()
+        elasticity = abs(np.log(xi[1] / xi[0])) / max(spread, 1e-9)
+        return float(np.clip((_UNLIKE - elasticity) / (_UNLIKE - _ALIKE), 0, 1))
+
+    def notes(self) -> list[str]:
+        if self.share == 1:
+            return []
+        return [
+            f"Calm and lively dates ask for different values of the pilot's xi, so {self.share:.0%} of its correction"
+            " is made. The expansion's error is then not known: the table 'correction' has its size under the pilot."
+        ]
+
+    def corrected(self, priced: Priced | None = None, share: float | None = None) -> DailyTerms:
+        """The pilot's own terms plus the regression of the quotes' departures from its prices, for this `share`."""
         priced, daily = priced or self.pilot.priced, self.regression.fit(self.panel)
         # The terms divide by the volatility, so one that the pilot puts near zero is read higher up.
         volatility = np.maximum(priced.volatility, daily.volatility / 2)[daily.fitted]
@@ -115,7 +141,8 @@ class RegressionPilot:
         departures = self.regression.everywhere().fit(replace(self._quotes, iv=1 + priced.departures))
         coefficients = daily.on_all_dates(terms) + departures.coefficients
         coefficients[daily.fitted, daily.terms.index(LEVEL)] = volatility
-        return replace(daily, coefficients=coefficients)
+        share = self.share if share is None else share
+        return replace(daily, coefficients=share * coefficients + (1 - share) * daily.coefficients)
 
     @cached_property
     def _quotes(self) -> Panel:

@@ -22,7 +22,7 @@ from ..moments.weights import whitener
 from ..panel import Panel
 from ..regression.surface import DIAGNOSTICS, JUMP_REGRESSION, LEVEL, DailyTerms, SurfaceRegression, Term
 from .base import Context, Fit
-from .pilot import SHRINKAGE, Priced, RegressionPilot, pilot_note
+from .pilot import BOTH_WAYS, Priced, RegressionPilot, pilot_note
 from .restricted import Restricted
 
 if TYPE_CHECKING:
@@ -130,7 +130,7 @@ class TermGMM(Restricted):
         ratio = np.abs(bias) / np.where(spread > 0, spread, np.inf)
         diagnostics = daily.diagnostics() | {"truncation_bias": float(ratio.max())}
         status, notes = _verdict(best, free)
-        notes += precision.notes()
+        notes += precision.notes() + (self._pilot(panel).notes() if self._borrows_pilot else [])
         if self._spare_conditions:
             conditions = daily.on_all_dates(best.distance.weigh(best.match.residuals))
             test = j_test(conditions, best.jacobian, self.lags, panel.follows)
@@ -148,7 +148,7 @@ class TermGMM(Restricted):
             model=model,
             state=_states(model, best.match, daily),
             diagnostics=diagnostics,
-            details=self._with_uncorrected(_details(panel, daily, moments, best.match), panel)
+            details=self._with_uncorrected(_details(panel, daily, moments, best.match), panel, best)
             if context.details
             else None,
             status=status,
@@ -187,7 +187,7 @@ class TermGMM(Restricted):
 
     def _corrected_moments(self, panel: Panel, daily: DailyTerms) -> TermMoments:
         if self._borrows_pilot:
-            return self._moments(panel, RegressionPilot(self.regression, panel).corrected(), 0)
+            return self._moments(panel, self._pilot(panel).corrected(), 0)
         return self._moments(panel, daily, "exact" if self._piloted else self.order)
 
     @property
@@ -201,7 +201,7 @@ class TermGMM(Restricted):
     def _precision(self, panel: Panel, daily: DailyTerms, best: Minimum) -> Precision:
         space, influence = best.distance.space, best.influence(best.match.residuals)
         if self._borrows_pilot:
-            helper, terms = RegressionPilot(self.regression, panel), best.distance.moments.terms
+            helper, terms = self._pilot(panel), best.distance.moments.terms
 
             def effect(priced: Priced) -> Floats:
                 observed = helper.corrected(priced).select(terms)[daily.fitted]
@@ -212,24 +212,33 @@ class TermGMM(Restricted):
         precision = Precision.from_influence(free, daily.on_all_dates(influence), self.lags, panel.follows, space.box)
         return precision.with_fixed(list(self.fixed)).undetermined(np.compress(best.undetermined, free).tolist())
 
-    def _with_uncorrected(self, details: "xr.Dataset", panel: Panel) -> "xr.Dataset":
+    def _with_uncorrected(self, details: "xr.Dataset", panel: Panel, best: Minimum) -> "xr.Dataset":
         if not self._piloted:
             return details
+        pilot, corrected = "the model itself", best
         try:
             plain = self.replace(pilot=False).fit(panel, Context(details=False)).estimate
+            if self._borrows_pilot:
+                helper = self._pilot(panel)
+                pilot, moments = (
+                    pilot_note(helper.pilot.priced.model),
+                    self._moments(panel, helper.corrected(share=1), 0),
+                )
+                corrected = Distance(moments, self.space(), best.distance.weight).minimise(best.point)
         except NumericalFailure:  # Then the report has nothing to compare with.
             return details
-        pilot = "the model itself"
-        if self._borrows_pilot:
-            pilot = pilot_note(RegressionPilot(self.regression, panel).pilot.priced.model)
-        meaning = {"long_name": "the estimate without the pilot's correction"}
-        details["uncorrected"] = ("parameter", list(plain.values()), meaning)
+        both = plain, corrected.distance.model(corrected.point).parameters()
+        for (name, meaning), estimate in zip(BOTH_WAYS.items(), both, strict=True):
+            details[name] = ("parameter", list(estimate.values()), {"long_name": meaning})
         return details.assign_coords(parameter=list(plain)).assign_attrs(pilot=pilot)
+
+    def _pilot(self, panel: Panel) -> RegressionPilot:
+        return panel.memo(("pilot", self.regression), lambda: RegressionPilot(self.regression, panel))
 
     def _truncation_note(self, label: str, bias: float, ratio: float) -> str:
         start = "The expansion is cut too short for these quotes."
         if self._borrows_pilot:
-            return f"{start} A Heston pilot corrects {label} by about {ratio:.1f} standard errors. {SHRINKAGE}"
+            return f"{start} A Heston pilot puts its error in {label} at about {ratio:.1f} standard errors."
         remedy = 'Set order = "exact".' if isinstance(self.model, AffineModel) else "Shorten regression.days."
         moves = f"would move {label} by {-bias:+.2g}, which is {ratio:.1f} standard errors"
         return f"{start} To first order, its further terms {moves}. {remedy}"
@@ -240,7 +249,8 @@ class TermGMM(Restricted):
         With a borrowed pilot that is unknown, and the size of its correction stands in.
         """
         if self._borrows_pilot:
-            removed = daily.select(best.distance.moments.terms)[daily.fitted] - best.distance.moments.observed
+            terms, whole = best.distance.moments.terms, self._pilot(panel).corrected(share=1)
+            removed = (daily.select(terms) - whole.select(terms))[daily.fitted]
             return best.influence(best.match.response(-removed)).mean(axis=0)
         if self.order == "exact" or self._piloted:
             return np.zeros(len(best.point))

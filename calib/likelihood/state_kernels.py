@@ -71,7 +71,7 @@ def fit_states(
                     pull[i] = moments[0, 1 + i]
                     for j in range(n):
                         pull[i] += hessian[i, j] * step[j]
-                _leave(moments, pull, squares / count, step, space[0])
+                _leave(moments, pull, _noise(rows[0], targets, date), step, space[0])
             errors_after(rows, step, out)
             if settled:
                 outcome[date] = ON_EDGE if on_edge else INSIDE
@@ -123,21 +123,35 @@ def respond(series: Any, targets: Targets, work: Any, rows: Floats, states: Floa
         count = linearise(series, targets, date, states[date], work, rows, moments)
         if count == 0:
             continue
-        variance = moments[0, 0] / count + targets.least_variance
-        barrier = BARRIER * variance
+        barrier = BARRIER * (moments[0, 0] / count + targets.least_variance)
         for i in range(n):
             step[i] = 0.0
             for j in range(n):
                 step[i] += responses[date, i, j] * (barrier * responses[date, n, j] - moments[0, 1 + j])
             x[i], slope[i] = states[date, i] + step[i], moments[0, 1 + i]
-        if not targets.confined and _free_step(moments, slope, variance, factor) > SLACK / 2:
+        if not targets.confined and _free_step(moments, slope, _noise(rows[0], targets, date), factor) > SLACK / 2:
             # The tangent beyond the edge turns with the state, so it is taken anew.
             linearise(series, targets, date, x, work, rows, moments)
             for i in range(n):
                 step[i], slope[i] = 0.0, moments[0, 1 + i]
-            _leave(moments, slope, moments[0, 0] / count + targets.least_variance, step, factor)
+            _leave(moments, slope, _noise(rows[0], targets, date), step, factor)
         errors_after(rows, step, errors[targets.offsets[date] : targets.offsets[date + 1]])
     return errors
+
+
+@inline
+def _noise(errors: Floats, targets: Targets, date: int) -> float:
+    """The variance of a date's errors that are independent, from second differences along each smile.
+
+    A misfit is smooth across strikes. Counted as noise, it would widen the leeway and then use it.
+    """
+    maturity = targets.maturity[targets.offsets[date] : targets.offsets[date + 1]]
+    bends, count, squares = 0.0, 0, 0.0
+    for q in range(len(maturity)):
+        squares += errors[q] ** 2
+        if q >= 2 and maturity[q] == maturity[q - 2]:
+            bends, count = bends + (errors[q] - 2 * errors[q - 1] + errors[q - 2]) ** 2, count + 1
+    return (bends / (6 * count) if count else squares / len(maturity)) + targets.least_variance
 
 
 @inline

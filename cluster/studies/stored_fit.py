@@ -52,7 +52,8 @@ def fit_groups(estimator: Estimator, pinned: Estimator, fit: Fit, panel: Panel) 
         "precision": fit.precision.record() if fit.precision else None,
         "tests": dict(fit.tests),
     }
-    root.attrs["fit"] = json.dumps(record, default=lambda values: np.asarray(values).tolist())
+    text = json.dumps(record, default=lambda values: np.asarray(values).tolist())
+    root.attrs["fit"] = json.dumps(json.loads(text, parse_constant=str))  # JSON has no NaN or infinity but as text.
     return {"": root} if fit.details is None else {"details": fit.details, "": root}
 
 
@@ -89,5 +90,5 @@ def read_fit(results: Results) -> Fit:
         status=record["status"],
         notes=tuple(record["notes"]),
         precision=Precision.from_record(record["precision"]) if record.get("precision") else None,
-        tests={name: Wald(*test) for name, test in record.get("tests", {}).items()},
+        tests={name: Wald(float(w), df, float(p), note) for name, (w, df, p, note) in record.get("tests", {}).items()},
     )

@@ -24,7 +24,7 @@ def main():
     covered = np.mean((low <= truth) & (truth <= high))
     print(
         f"A jump ratio of {truth} in {SAMPLES} samples of {WEEKS} weeks: mean {estimate.mean():.2f}, median "
-        f"{np.median(estimate):.2f}, standard deviation {estimate.std(ddof=1):.2f}, median Newey-West error "
+        f"{np.median(estimate):.2f}, standard deviation {estimate.std(ddof=1):.2f}, median standard error "
         f"{np.median(error):.2f}. Covered by 1.96 errors: {np.mean(abs(estimate - truth) < 1.96 * error):.0%}; by the "
         f"interval: {covered:.1%} (goal 95% or more), whose median upper end is {np.median(high):.1f}"
     )

@@ -24,7 +24,7 @@ def test_term_gmm_finds_the_parameters_with_the_pilot_and_not_without(model):
     fit = load_estimator({"name": "term_gmm"}, model).fit(panel_of(MARKET, 0, noise=0))
     assert fit.estimate == pytest.approx(MODEL.parameters(), rel=3e-3)
     assert fit.details.uncorrected.sel(parameter="xi") < 0.9 * MODEL.xi
-    assert any("Heston pilot corrects" in note for note in fit.notes) == (model is not MODEL)
+    assert any("Heston pilot puts its error" in note for note in fit.notes) == (model is not MODEL)
 
 
 @pytest.mark.parametrize(("table", "specification"), [(MARKET["model"], "cev"), (BATES, "cev_jumps")])
@@ -43,6 +43,15 @@ def test_a_model_unlike_the_pilot_is_told_from_it_and_the_report_says_by_how_lit
     fit = load_estimator({"name": "short_smile", "specification": "cev", "narrower": []}, MODEL).fit(panel)
     assert 0 < fit.conf_int().lower["phi"] < 2 * 0.75 - 1 < fit.details.uncorrected.sel(smile_parameter="phi")
     assert "The smiles reject the pilot's phi = 0" in " ".join(fit.notes)
+
+
+def test_a_lognormal_volatility_is_spared_hestons_correction():
+    table = {"name": "log_ou", "a": -16.8, "b": 8, "xi": 2.0, "rho": -0.75}
+    estimator = load_estimator({"name": "nonparametric", "grid": [0.08, 0.16], "points": 3}, load_model(table))
+    fit = estimator.fit(panel_of(MARKET | {"model": table}, 0, dates=200, scheme="euler", noise=0.001))
+    truth = estimator.truth(load_model(table), None)[1]["eta_squared"]
+    np.testing.assert_allclose(fit.functions["eta_squared"], truth, rtol=0.3)
+    assert (fit.details.corrected[2] < 0.6 * truth).all() and "of its correction is made" in fit.notes[-1]
 
 
 def test_the_inversion_with_jumps_has_no_pilot():
