@@ -1,17 +1,19 @@
 """The bootstrap, for any estimator: new panels from one."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from ..sim.arrays import Flags, Ints
+from ..sim.arrays import Flags, Floats, Ints
 from ..sim.errors import InputError
 from ..sim.seeds import generator
 from ..sim.settings import Settings
 from .estimators.base import Estimator, Fit
 from .inference.draws import Interval
+from .inference.long_run import critical_value
 from .inference.newey_west import default_lags
 from .inference.precision import Precision
 from .panel import Panel
@@ -66,9 +68,22 @@ class Bootstrap(Settings):
 
     def length(self, dates: int, precision: Precision | None = None) -> int:
         """Of a block. Politis and White's (2004) rule, for the most persistent of the dates' influences on the fit."""
-        used, memory = (precision.dates, precision.memory) if precision else (0, 0)
+        used, memory = (precision.dates, max(precision.memory.values(), default=0)) if precision else (0, 0)
         best = min((1.5 * used * memory**2) ** (1 / 3), MOST_OF_THE_DATES * used)
         return self.block_length or max(round(best), default_lags(dates))
+
+    def widening(self, dates: int, precision: Precision | None, labels: Sequence[str]) -> Floats:
+        """By label, what an interval's reach is multiplied by if the blocks have the default length, and else 1.
+
+        Blocks lose the dependence across their ends and share the sample's mean, and there are few of them.
+        """
+        if self.scheme != "block" or self.block_length or not (precision and precision.dates):
+            return np.ones(len(labels))
+        length, longest = self.length(dates, precision), max(precision.memory.values(), default=0)
+        blocks = max(precision.dates / length, 2)
+        span = length / np.maximum([precision.memory.get(label, longest) for label in labels], 1e-9)
+        kept = (1 + np.expm1(-span) / span) * (1 - 1 / blocks)
+        return critical_value(1.5 * blocks, self.level) / critical_value(np.inf, self.level) / np.sqrt(kept)
 
 
 def _draw_quotes(panel: Panel, random: np.random.Generator) -> Ints:

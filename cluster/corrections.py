@@ -38,6 +38,8 @@ def _has_thin_smiles(store: Store) -> bool:
 
 
 _WITH_STANDARD_ERRORS = ("ekf", "gmm", "nlls", "nonparametric", "nonparametric_jumps", "short_smile", "term_gmm")
+# Keys that came with a correction, and the values that give the old method. A store that lacks one may take either.
+FORMER_VALUES = {"confined": True, "pilot": False}
 RATES = Correction(2, _has_parity_rates, "on days with few put-call pairs, its rates and forwards can be far off")
 CORRECTIONS = (
     RATES,

@@ -14,7 +14,7 @@ from .drawing import function_axes, histograms, legend_above, panels, panels_siz
 from .fit_view import FitView
 from .fitted import fitted_report
 from .outcomes import outcomes_report
-from .resampled import bootstrap_caption, bootstrap_warnings, own_coverage, resampled_columns
+from .resampled import bootstrap_caption, bootstrap_warnings, own_coverage, resampled_columns, widened
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure as Canvas
@@ -138,7 +138,9 @@ def _functions(view: FitView) -> Report:
         draws = view.results["bootstrap_functions"].values
         frame = frame.assign(**resampled_columns(view, "functions"))
         shift = bias(estimate, draws) if view.bootstrap.bias_correction else 0.0
-        band = uniform_band(estimate - shift, draws - 2 * shift, view.bootstrap.level)
+        band = widened(
+            view, "functions", np.array(uniform_band(estimate - shift, draws - 2 * shift, view.bootstrap.level))
+        )
         frame["uniform lower"], frame["uniform upper"] = band[0].ravel(), band[1].ravel()
         for name, limits in view.estimator.function_limits.items():
             ends = (

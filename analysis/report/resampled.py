@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ...calib.inference.draws import bias, intervals, standard_errors, studentised_intervals, tamed, usable
+from ...calib.inference.draws import bias, intervals, standard_errors, studentised_intervals, tamed, usable, widen
 from ...calib.resampling import Bootstrap
 from ...sim.arrays import Floats
 from ..montecarlo import covers_too_rarely
@@ -29,12 +29,22 @@ def resampled_columns(view: FitView, name: str = "estimate") -> dict[str, Any]:
         errors = results["std_error"].values, results["bootstrap_std_error"].values
         own = np.array(studentised_intervals(estimate, errors[0], draws, errors[1], options.level))
         ends = np.where(np.isnan(own), ends, own)
+    ends = widened(view, name, ends)
     if name == "estimate" and view.fit and view.fit.precision:
         ends = np.clip(ends, *view.fit.precision.limits(view.fit.estimate))
     found = {"bootstrap s.e.": standard_errors(draws), "lower": ends[0], "upper": ends[1]}
     if options.bias_correction:
         found = {"corrected": estimate - bias(estimate, draws)} | found
     return {key: values.ravel() for key, values in (found | {"replications": usable(draws)}).items()}
+
+
+def widened(view: FitView, name: str, ends: Floats) -> Floats:
+    """The `ends`, (2, ...), of intervals for the variable `name`, with what blocks lose made up."""
+    if not (view.bootstrap and view.fit):
+        return ends
+    labels = view.results[view.results[name].dims[0]].values.tolist()
+    factor = view.bootstrap.widening(view.fitted.sizes["date"], view.fit.precision, labels)
+    return widen(ends, factor.reshape(-1, *[1] * (ends.ndim - 2)))
 
 
 def own_coverage(view: FitView) -> Floats | None:
@@ -58,6 +68,8 @@ def bootstrap_caption(view: FitView, functions: bool = False) -> str:
     kind = "basic" if options.interval == "studentised" and (functions or not _has_errors(view)) else options.interval
     caption = f"Bootstrap: {_SCHEMES[options.scheme].format(length=length)}. Lower and upper are the ends of its"
     caption += f" {100 * options.level:g}% {kind} interval{', without its bias' * options.bias_correction}."
+    if view.fit and (options.widening(view.fitted.sizes["date"], view.fit.precision, [""]) > 1).all():
+        caption += " It is widened for the dependence that the blocks cut, and for their small number."
     if kind != options.interval:
         caption += " A studentised one needs standard errors of the refits, and there are none."
     if kind != "normal" and options.replications < (fewest := round(2 / (1 - options.level))):

@@ -89,7 +89,7 @@ class Nonparametric(FunctionEstimator):
         curves["drift"] = LocalLinear(v, departure := values["drift"] - guide(v), self.bandwidth)
         residuals = [departure - curves["drift"](v)[0], values["gamma"] - gamma, values["eta_squared"] - eta_squared]
 
-        memory = float(long_run(np.transpose(residuals)).memory.max())  # For a bootstrap's blocks.
+        memory = dict(zip(_SMOOTHED, long_run(np.transpose(residuals)).memory.tolist(), strict=True))
 
         grid = self.volatilities(panel)
         drift, gamma, eta_squared = (curves[name](grid)[0] for name in _SMOOTHED)

@@ -70,6 +70,12 @@ def studentised_intervals(
     return estimate - high * std_error, estimate - low * std_error
 
 
+def widen(ends: Floats, factor: Floats) -> Floats:
+    """Intervals, (2, ...), made so many times as wide about their middles."""
+    more = (factor - 1) * (ends[1] - ends[0]) / 2
+    return np.array([ends[0] - more, ends[1] + more])
+
+
 def uniform_band(estimate: Floats, draws: Floats, level: float = 0.95) -> tuple[Floats, Floats]:
     """The band that holds a whole function, along the last axis, with this probability (the sup-t band)."""
     spread = standard_errors(draws)

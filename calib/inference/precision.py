@@ -51,7 +51,7 @@ class Precision:
     high: Floats
     profiles: Mapping[str, Profile] = field(default_factory=dict)  # Of those whose interval is far from symmetric.
     fixed: tuple[str, ...] = ()  # Other parameters, which are known.
-    memory: float = 0.0  # The longest among the parameters, as in `LongRun`.
+    memory: Mapping[str, float] = field(default_factory=dict)  # As in `LongRun`, by label or by function.
     dates: int = 0  # How many the errors come from.
 
     @classmethod
@@ -59,7 +59,7 @@ class Precision:
         """From the errors of the means of each date's influence on the estimate."""
         ends = [(limits or {}).get(label, (-np.inf, np.inf)) for label in labels]
         low, high = np.array(ends, dtype=float).reshape(-1, 2).T
-        memory = float(errors.memory.max(initial=0))
+        memory = dict(zip(labels, errors.memory.tolist(), strict=True))
         return cls(
             tuple(labels), errors.covariance, errors.freedom, errors.needs, low, high, {}, (), memory, errors.dates
         )

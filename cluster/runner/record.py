@@ -9,7 +9,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from ...sim.errors import InputError
-from ..corrections import inherited_faults
+from ..corrections import FORMER_VALUES, inherited_faults
 from ..store.store import REVISION, Store, package_versions
 from ..studies.base import Study
 from ..studies.registry import load_study
@@ -38,7 +38,8 @@ def adopt(store: Store, study: Study, record: Mapping[str, Any]) -> list[str]:
     before, now = dict(_leaves(store.record("study"))), dict(_leaves(record["study"]))
     if now.keys() - before.keys():
         defaults = json.loads(json.dumps(load_study(store.record("given")).resolved(), default=_plain))
-        before = dict(_leaves(defaults)) | before
+        former = {key: value for key, value in now.items() if (key.rpartition(".")[2], value) in FORMER_VALUES.items()}
+        before = dict(_leaves(defaults)) | former | before
     changed = {key for key in before.keys() | now.keys() if repr(before.get(key)) != repr(now.get(key))}
     changed = {key for key in changed if before.get(key) != now.get(key)} - {"title", *study.file_keys}
     changed = {key for key in changed if not {key, key.partition(".")[0]} & set(study.report_keys)}

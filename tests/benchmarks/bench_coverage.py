@@ -1,6 +1,6 @@
 """Coverage, size, width and power at the market's parameters: the table in docs/inference.md.
 
-It takes about half an hour on two cores. Arguments choose among the parts, as in `bench_coverage.py heston tests`.
+It takes about 40 minutes on two cores. Arguments choose among the parts, as in `bench_coverage.py heston tests`.
 """
 
 import os
@@ -16,13 +16,18 @@ sys.path.append(str(Path(__file__).parents[1]))
 from support.coverage import (
     MARKET,
     NEAR_THE_MONEY,
+    block_bootstrap,
     correlation_tests,
     coverage,
     example,
     explosive,
     forecast_tests,
+    premium_covered,
+    threshold_tests,
     trial,
 )
+
+from smilecube.sim import PHYSICAL, Heston, load_model
 
 FITS, SERIES = 200, 2000
 PERSISTENT = {"dates": 750, "persistent_noise": 0.002}
@@ -72,8 +77,20 @@ def tests(pool):
         rates(pool, f"Fact 4, {model}", partial(explosive, model), FITS)
 
 
+def bootstrap(pool):
+    rates(pool, "Coverage of xi by the block bootstrap", block_bootstrap, FITS)
+
+
+def premia(pool):
+    for steps in (4, 13):
+        rates(pool, f"The threshold test, at a horizon of {steps} dates", partial(threshold_tests, steps), 2 * FITS)
+    heston = Heston(kappa=5, theta=0.04, xi=0.9, rho=-0.7), {"kappa": 8, "theta": 0.025}
+    for model, physical in (heston, (load_model("svj31"), PHYSICAL["svj31"])):
+        rates(pool, f"Coverage of the premium, {model.name}", partial(premium_covered, model, physical), FITS)
+
+
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (heston, persistence, svj31, tests)}
+    parts = {part.__name__: part for part in (heston, persistence, svj31, tests, bootstrap, premia)}
     with ProcessPoolExecutor(int(os.environ.get("WORKERS", 2)), initializer=threadpool_limits, initargs=(1,)) as pool:
         for name in sys.argv[1:] or parts:
             parts[name](pool)

@@ -1,5 +1,8 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
+from scipy import stats
 from support.coverage import persistent
 from support.noisy_panels import PAPER_MODEL, PAPER_REGRESSION, noisy_panel
 
@@ -131,3 +134,14 @@ def test_a_given_block_length_stands_and_a_fit_without_errors_gets_the_cube_root
     precision = Precision.from_influence(["a"], np.linspace(0, 1, 1000)[:, None])
     assert Bootstrap(scheme="block", block_length=7).length(1000, precision) == 7
     assert (Bootstrap(scheme="block").length(1000, precision), Bootstrap(scheme="block").length(1000)) == (200, 10)
+
+
+def test_the_widening_makes_up_the_variance_that_blocks_of_an_ar1_lose():
+    dates, rho, scheme = 100_000, 0.99, Bootstrap(scheme="block")
+    precision = replace(Precision.from_std_error({}), memory={"a": 2 * rho / (1 - rho**2)}, dates=dates)
+    length = scheme.length(dates, precision)
+    lag = np.arange(1, length)
+    kept = (1 + 2 * ((1 - lag / length) * rho**lag).sum()) / ((1 + rho) / (1 - rho)) * (1 - length / dates)
+    expected = stats.t.isf(0.025, 1.5 * dates / length) / stats.norm.isf(0.025) / np.sqrt(kept)
+    assert scheme.widening(dates, precision, ["a"]) == pytest.approx(expected, rel=1e-4)
+    assert scheme.replace(block_length=length).widening(dates, precision, ["a"]) == 1

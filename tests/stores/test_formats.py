@@ -14,6 +14,7 @@ from smilecube.cluster.exporting import export
 from smilecube.cluster.reporting import report_of
 from smilecube.cluster.store.audit import find_damage
 from smilecube.cluster.store.store import FORMAT, Store
+from smilecube.sim import InputError
 
 
 @pytest.fixture(params=range(1, FORMAT + 1), ids="format {}".format)
@@ -108,3 +109,10 @@ def test_it_has_residuals(old, name):
     export(Store.existing(old / f"{name}.zarr"), "residuals", None, old / "residuals.csv", None)
     table = pd.read_csv(old / "residuals.csv").query("model == 'heston'" if name == "evaluate" else "market_iv > 0")
     assert table.residual.std() == pytest.approx(STUDIES[name]["synthetic"]["noise"], rel=0.3)
+
+
+def test_it_goes_on_with_the_value_of_a_new_key_that_gives_its_old_method(old, run_study):
+    study = STUDIES["evaluate"]
+    run_study(study | {"estimator": study["estimator"] | {"confined": True}}, old / "evaluate.zarr")
+    with pytest.raises(InputError, match=r"confined' was true and is now false"):
+        run_study(study, old / "evaluate.zarr")

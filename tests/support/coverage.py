@@ -10,12 +10,24 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from scipy.signal import lfilter
+from support.premia_samples import over_dates, overlapping_target
 
-from smilecube.analysis import diebold_mariano, measure_shapes, model_confidence_set, stylised_facts
+from smilecube.analysis import (
+    diebold_mariano,
+    measure_shapes,
+    model_confidence_set,
+    physical_drift,
+    stylised_facts,
+    threshold_regression,
+    variance_premia,
+)
+from smilecube.analysis.premia.intervals import premium_intervals
 from smilecube.calib import Panel, load_estimator
 from smilecube.calib.estimators.base import Context
+from smilecube.calib.inference.draws import intervals, studentised_intervals, widen
+from smilecube.calib.resampling import Bootstrap
 from smilecube.calib.sample import SampleChoice
-from smilecube.sim import load_model
+from smilecube.sim import load_model, simulate
 from smilecube.sim.synthetic import PanelDesign, synthetic_surfaces
 
 
@@ -84,3 +96,47 @@ def explosive(model, replication):
     """Fact 4 on the quotes of `model-shapes`."""
     panel = panel_of(example("model-shapes") | {"model": model}, replication, scheme="qe")
     return {"rejected": stylised_facts(measure_shapes(panel)).loc[("all", 4), "verdict"] == "explosive"}
+
+
+def block_bootstrap(replication, refits=100):
+    """Whether each interval holds the true xi, by gmm where its expansion is sound and the errors persist."""
+    study = example("heston-gmm-study")
+    estimator = load_estimator(study["estimators"]["efficient"], load_model(study["model"]))
+    panel = panel_of(study, replication, dates=750, z=[-1, -0.5, 0, 0.5, 1], noise=1e-4, persistent_noise=1e-4)
+    fit, scheme = estimator.fit(panel, Context(details=False)), Bootstrap(scheme="block")
+    drawn = (scheme.resample(estimator, panel, fit, replication, number) for number in range(refits))
+    fits = [estimator.fit(each, Context(details=False)) for each in drawn]
+    (estimate, *draws), (error, *errors) = np.transpose(
+        [(each.estimate["xi"], each.std_error["xi"]) for each in [fit, *fits]]
+    )
+    ends = {"own": fit.conf_int().loc["xi"], "percentile": intervals(estimate, np.array(draws))}
+    ends["studentised"] = studentised_intervals(estimate, error, np.array(draws), np.array(errors))
+    factor = scheme.widening(panel.dates, fit.precision, ["xi"]).item()
+    ends |= {f"{name}, widened": widen(np.array(ends[name]), factor) for name in ("percentile", "studentised")}
+    return {name: lower <= study["model"]["xi"] <= upper for name, (lower, upper) in ends.items()}
+
+
+def threshold_tests(steps, replication, replications=199):
+    """Rejections without a threshold and with one, on 800 dates whose errors overlap and change in size."""
+    random, found = np.random.default_rng([steps, replication]), {}
+    x, switch = persistent(random, 800, 0.95, 2).T
+    noise = np.convolve(random.normal(size=799 + steps), np.ones(steps), "valid") * np.exp(switch / 3)
+    for name, kink in (("size", 0), ("power", steps / 4)):
+        target = overlapping_target(x + kink * x * np.sign(switch) + noise, steps)
+        fit = threshold_regression(target, over_dates(x, target), over_dates(switch, target), replications=replications)
+        found[name] = fit["threshold_p_value"].item() <= 0.05
+    return found
+
+
+def weekly_states(model, physical, years, seed):
+    time = np.arange(52 * years) / 52
+    path = simulate(model, model.long_run_state(physical), time, paths=1, dt=1 / 2600, seed=seed, physical=physical)
+    return xr.DataArray(path["state"].values[0], {"time": ("date", time)}, ("date", "component"))
+
+
+def premium_covered(model, physical, replication):
+    """Whether the drift's error covers the mean diffusive premium, from twelve years of true states."""
+    state, tau = weekly_states(model, physical, 12, replication), [1 / 12, 1.0]
+    ends = premium_intervals(model, physical_drift(model, state), state, tau, state).sel(part="diffusive")
+    truth = variance_premia(model, physical, state, tau)["diffusive"].mean("date")
+    return dict(zip(("1 month", "12 months"), ((ends.lower <= truth) & (truth <= ends.upper)).values, strict=True))

@@ -4,6 +4,7 @@ import statsmodels.api as sm
 import xarray as xr
 from scipy.signal import lfilter
 from scipy.stats import skew
+from support.coverage import threshold_tests
 from support.premia_samples import over_dates, overlapping_target
 
 from smilecube.analysis import predictive_regression, threshold_regression, timing_strategy
@@ -137,15 +138,7 @@ def test_a_split_outside_the_sample_is_refused(split):
 
 
 def test_the_test_of_a_threshold_holds_its_size_and_finds_one_that_is_there():
-    rejected = []
-    for seed in range(100):
-        x, noise, rng = sample(seed, dates=800)
-        switch = lfilter([0.3], [1, -0.95], rng.normal(size=800))
-        for kink in (0, 1):
-            target = overlapping_target(x + kink * x * np.sign(switch) + noise * np.exp(switch / 3), 4)
-            found = threshold_regression(target, over_dates(x, target), over_dates(switch, target), replications=99)
-            rejected.append(found["threshold_p_value"].item() <= 0.05)
-    size, power = np.reshape(rejected, (-1, 2)).mean(axis=0)
+    size, power = np.mean([list(threshold_tests(4, number, 99).values()) for number in range(100)], axis=0)
     assert size < 0.05 + 3 * np.sqrt(0.05 * 0.95 / 100) and power > 0.8
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support.coverage import MARKET, NEAR_THE_MONEY, coverage, example, panel_of, trial
+from support.coverage import MARKET, NEAR_THE_MONEY, block_bootstrap, coverage, example, panel_of, trial
 
 from smilecube.calib import load_estimator
 from smilecube.calib.estimators.base import Context
@@ -49,3 +49,9 @@ def test_least_squares_on_the_matrix_model_is_unbiased_unless_it_is_confined():
         errors.append([(fit.estimate["R[0,0]"] - model.R[0][0]) / fit.std_error["R[0,0]"] for fit in fits])
     free, confined = np.mean(errors, axis=0) * np.sqrt(8)
     assert abs(free) < 3 < confined
+
+
+@pytest.mark.slow
+def test_the_block_bootstrap_covers_when_errors_persist():
+    held = np.mean([block_bootstrap(number, refits=60)["percentile, widened"] for number in range(40)])
+    assert held > 0.95 - 3 * np.sqrt(0.0475 / 40)

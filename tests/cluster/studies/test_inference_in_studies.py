@@ -70,7 +70,7 @@ def test_a_parametric_bootstrap_shows_that_gmms_own_intervals_miss_and_corrects_
 
 def test_a_studentised_interval_comes_from_the_refits_own_errors(run_study):
     results, path = run_study(
-        ESTIMATE | {"bootstrap": {"scheme": "block", "replications": 60, "interval": "studentised"}}
+        ESTIMATE | {"bootstrap": {"scheme": "block", "block_length": 5, "replications": 60, "interval": "studentised"}}
     )
     xi = results.sel(parameter="xi").load()
     ratios = ((xi.bootstrap - xi.estimate) / xi.bootstrap_std_error).quantile([0.975, 0.025])
