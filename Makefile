@@ -5,7 +5,7 @@ LAYERS := sim calib analysis cluster
 .PHONY: demo test test-slow test-parts lint format bench
 
 demo: .venv/.product
-	$(BIN)/smilecube run heston-gmm-study --out build/demo.zarr
+	$(BIN)/smilecube run market-study --out build/demo.zarr
 
 test: .venv/.dev
 	$(BIN)/pytest -m "not slow and not parts" -n 2 --dist loadfile

@@ -204,6 +204,8 @@ class Estimator(Settings, ABC):
     prices_by_date: ClassVar[bool] = False
     # The least and greatest values of those of `Fit.functions` that have any. Bands are cut there.
     function_limits: ClassVar[Mapping[str, tuple[float, float]]] = {}
+    # The labels that describe the pricing errors, and not the model.
+    nuisance: ClassVar[tuple[str, ...]] = ()
 
     @abstractmethod
     def fit(self, panel: Panel, context: Context | None = None) -> Fit: ...

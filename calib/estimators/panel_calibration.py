@@ -46,7 +46,6 @@ class PanelCalibration(Calibration):
     confined: bool = False  # Whether the likelihood, like the reported states, may use admissible states only.
 
     searches: ClassVar[bool] = True
-    nuisance: ClassVar[tuple[str, ...]] = ()
 
     @abstractmethod
     def objective(self) -> Objective: ...

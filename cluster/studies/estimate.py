@@ -19,6 +19,7 @@ from .base import estimator_of, resolved_estimator
 from .by_date import ByDate
 from .fitted import factors_report, stored_residuals
 from .panel_study import PanelStudy
+from .replication import true_values
 from .results import Results
 from .stages import Work
 from .stored_fit import fit_record, read_fit
@@ -63,7 +64,7 @@ class Estimate(PanelStudy):
         truth: tuple[dict[str, Any], dict[str, Any]] = {}, {}
         if self.synthetic and self.is_synthetic:
             pinned = estimator.replace(**record.get("pinned", {}))
-            truth = pinned.truth(load_model(self.model), self.synthetic.physical)
+            truth = true_values(pinned, load_model(self.model), self.synthetic)
         resampled = results.begun("bootstrap")
         view = FitView(
             name=self.estimator["name"],

@@ -22,7 +22,7 @@ from ...sim.synthetic import Drawn, PanelDesign, synthetic_paths, synthetic_surf
 from ..store.store import WITH_INTERVALS
 from ..store.variables import Variable
 from .base import ModelTable, Study, estimator_of, needs_pinning, resolved_estimator
-from .replication import ENDS, FAILED, attempt, by_parameter, in_order
+from .replication import ENDS, FAILED, attempt, by_parameter, in_order, true_values
 from .results import Results
 from .stages import Stage, Unit, Work
 
@@ -77,7 +77,7 @@ class MonteCarlo(Study):
             "function": functions,
             "spot_vol": spot_vol,
         }
-        truths = [each.truth(self._model, self.synthetic.physical) for each in estimators.values()]
+        truths = [true_values(each, self._model, self.synthetic) for each in estimators.values()]
         constants = {
             _TRUTH: [in_order(known, coords["parameter"]) for known, _ in truths],
             _HOLDS: [

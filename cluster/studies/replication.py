@@ -4,8 +4,11 @@ from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
-from ...calib.estimators.base import Fit
+from ...calib.estimators.base import Estimator, Fit
+from ...sim.arrays import Floats
 from ...sim.errors import NumericalFailure
+from ...sim.models.base import Model
+from ...sim.synthetic import PanelDesign
 
 FAILED = "failed"
 ENDS = {end: f"{end} end of the estimator's own 95% interval" for end in ("lower", "upper")}
@@ -31,3 +34,10 @@ def by_parameter(fit: Fit, labels: Sequence[str]) -> dict[str, list[float]]:
     ends = {name: dict(zip(fit.estimate, each, strict=True)) for name, each in zip(ENDS, fit.ends().T, strict=True)}
     found = {"estimate": fit.estimate, "std_error": fit.std_error, **ends}
     return {name: in_order(values, labels) for name, values in found.items()}
+
+
+def true_values(estimator: Estimator, model: Model, design: PanelDesign) -> tuple[dict[str, float], dict[str, Floats]]:
+    """`Estimator.truth` on this design. That of the errors' own parameters holds for independent errors only."""
+    values, functions = estimator.truth(model, design.physical)
+    unknown = estimator.nuisance if design.persistent_noise else ()
+    return {label: value for label, value in values.items() if label not in unknown}, functions

@@ -41,6 +41,13 @@ def test_a_monte_carlo_study_gives_size_and_power(run_study):
     )
 
 
+def test_the_filters_autocorrelation_has_no_true_value_if_errors_persist(run_study):
+    settings = {"replications": 2, "synthetic.dates": 20, "synthetic.persistent_noise": 0.002}
+    results, _ = run_study("market-study", settings=settings | {"estimators": {"ekf": MARKET["estimators"]["ekf"]}})
+    truth = results.truth.sel(estimator="ekf").to_series()
+    assert truth["xi"] == 0.9 and np.isnan(truth["error.autocorrelation"])
+
+
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
