@@ -178,6 +178,7 @@ class PanelCalibration(Calibration):
             lambda points: outcome.problem.values(points) - slopes.at.value,
             outcome.problem if profiles else None,
             self.nuisance,
+            outcome.journal,
         )
         return uncertainty, uncertainty.notes(outcome.converged) + notes
 

@@ -38,16 +38,23 @@ class _Slice(Problem):
     def nearby(self, point: Floats, at: Evaluation, points: Floats) -> list[Evaluation | None]:
         return self.whole.nearby(self.filled(point), at, self.filled(points))
 
-    def minimum(self, starts: list[Floats], tolerance: float) -> tuple[Floats, float]:
+    def minimum(self, starts: list[Floats], tolerance: float, journal: Journal, stage: str) -> tuple[Floats, float]:
         """From the best of these points of the whole problem: where a descent ends, and its value."""
         own = [np.delete(np.clip(start, 0, 1), self.axis) for start in starts]
         start = min(own, key=lambda each: value_of(self.evaluate(each)))
-        end = GaussNewton(self, STEPS, tolerance).run(Journal(), "profile", start)
+        end = GaussNewton(self, STEPS, tolerance).run(journal, stage, start)
         return self.filled(np.array(end["point"])), float(end["values"][-1])
 
 
 def profile(
-    problem: Problem, space: Space, best: Floats, axis: int, valley: Floats, inflation: float, critical: float
+    problem: Problem,
+    space: Space,
+    best: Floats,
+    axis: int,
+    valley: Floats,
+    inflation: float,
+    critical: float,
+    journal: Journal,
 ) -> Profile:
     """Walk from the optimum `best` to each side, until the ratio is near `critical` or the range ends.
 
@@ -56,14 +63,16 @@ def profile(
     """
     label, least = list(space.box)[axis], value_of(problem.evaluate(best))
     tolerance, curve = SETTLED * inflation * critical**2 / 2, [(0.0, space.values(best)[label])]
+    journal.heading = f"interval of {label}, "
     for side in (-1, 1):
         inner, outer = _Point(best, 0.0), None  # The nearest points that lie within the interval, and beyond it.
         direction, step = valley / valley[axis], 0.7 * critical * np.sqrt(inflation * valley[axis])
-        for _ in range(MOST_POINTS):
+        for number in range(MOST_POINTS):
             share = float(np.clip(inner.at[axis] + side * min(step, LONGEST_STEP), 0, 1))
             if abs(moved := share - inner.at[axis]) < 1e-9:
                 break
-            reached, value = _Slice(problem, axis, share).minimum([inner.at + moved * direction, inner.at], tolerance)
+            starts, stage = [inner.at + moved * direction, inner.at], f"profile {axis} {side} {number}"
+            reached, value = _Slice(problem, axis, share).minimum(starts, tolerance, journal, stage)
             if value == np.inf:
                 step = abs(moved) / 2
                 continue

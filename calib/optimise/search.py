@@ -41,6 +41,7 @@ class Outcome:
     finals: Floats  # The objective at the end of every polish.
     evolution: Mapping[str, Floats] = field(default_factory=dict)  # Each generation's best, median and spread.
     heats: Floats = field(default_factory=lambda: np.empty(0))  # The screen's objective at the end of every heat.
+    journal: Journal | None = None  # For further descents, to be saved with the search's.
 
 
 class Search(Settings):
@@ -93,7 +94,7 @@ class Search(Settings):
         if IMPRECISE < abs(value_of(precise.evaluate(outcome.point)) - outcome.polish[-1]) < np.inf:
             again = self._outcome(precise, [self._descend(precise, journal, "precise", outcome.point)])
             outcome = replace(again, polish=np.append(outcome.polish, again.polish), finals=outcome.finals)
-        return replace(outcome, evolution=history, heats=heats)
+        return replace(outcome, evolution=history, heats=heats, journal=journal)
 
     def _semifinals(
         self,

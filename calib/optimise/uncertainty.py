@@ -8,6 +8,7 @@ import numpy as np
 from ...sim.arrays import Flags, Floats
 from ..inference.long_run import LongRun, critical_value
 from ..inference.precision import Precision
+from .journal import Journal
 from .problem import Problem
 from .profile import profile
 from .space import Space
@@ -75,13 +76,14 @@ def sandwich(
     rises: Callable[[Floats], Floats] | None = None,
     problem: Problem | None = None,
     nuisance: Collection[str] = (),
+    journal: Journal | None = None,
 ) -> Uncertainty:
     """From the Hessian in the cube's coordinates.
 
     `errors_of` takes the estimate's response to the summed scores, (parameter, coordinate), and gives its errors.
     A parameter at a bound stays free in all the errors, which errs on the large side. `rises` gives how much higher the
     objective is at other points, and serves to find plateaus. With `problem`, weak parameters get a profile,
-    unless they are a `nuisance`.
+    unless they are a `nuisance`. `journal` saves those descents.
     """
     curvature, directions = np.linalg.eigh(hessian)
     flat = curvature < FLAT_CURVATURE
@@ -107,7 +109,7 @@ def sandwich(
         weak = undetermined | (np.sqrt(inflation * inverse.diagonal()) > WEAK)
         own = (slopes @ inverse).diagonal() ** 2 > OWN_SHARE * promised * inverse.diagonal()
         profiles = {
-            labels[i]: profile(problem, space, point, i, inverse[i], inflation[i], critical[i])
+            labels[i]: profile(problem, space, point, i, inverse[i], inflation[i], critical[i], journal or Journal())
             for i in np.flatnonzero(weak & own & ~closed & (inflation > 0)).tolist()
             if labels[i] not in nuisance
         }

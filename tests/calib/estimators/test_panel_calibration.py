@@ -136,6 +136,15 @@ def test_the_two_polishes_and_the_two_evolutions_agree():
     assert np.abs(scores(ours, theirs.estimate)).max() < 0.2
 
 
+def test_profiles_show_their_progress_and_resume_to_the_bit():
+    panel, estimator = small_panel(dates=12)[0], quick("ekf")
+    lines, checkpoint = [], MemoryCheckpoint(lifetime=1)
+    whole = estimator.fit(panel, replace(NEAR, progress=lines.append))
+    resumed = checkpoint.until_done(lambda: estimator.fit(panel, replace(NEAR, checkpoint=checkpoint)))
+    assert any(line.startswith("interval of physical.kappa") for line in lines) and checkpoint.saves == len(lines)
+    assert resumed.conf_int().equals(whole.conf_int())
+
+
 @both
 def test_workers_and_interruptions_leave_every_bit(name):
     panel, _ = small_panel(dates=12)
