@@ -31,7 +31,9 @@ def montecarlo_report(results: "xr.Dataset") -> Report:
         inches = panels_size(results.sizes["parameter"], height=max(2.3, 0.6 * len(labels)))
         report.figures.append(Figure("Estimates", partial(_draw_estimates, results), caption, inches))
         report.warnings += _coverage_warnings(frame, results.sizes["replication"])
-        lacking = (results["estimate"].notnull() & results["std_error"].isnull()).any("parameter").sum("replication")
+        fixed = results["lower"] == results["upper"] if "lower" in results else False
+        estimated = results["estimate"].notnull() & np.logical_not(fixed)
+        lacking = (estimated & results["std_error"].isnull()).any("parameter").sum("replication")
         report.warnings += [
             f"{label}: {count:,} fits lack a standard error, and coverage leaves those out."
             for label, count in zip(labels, lacking.values.tolist(), strict=True)

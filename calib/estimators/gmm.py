@@ -140,13 +140,12 @@ class GMM(Estimator):
 
 
 def _truncation_notes(fit: Fit, indirect: Fit) -> list[str]:
-    moved = [
-        f"{label} = {other:.3g} in place of {value:.3g}"
-        for (label, value), other in zip(fit.estimate.items(), indirect.estimate.values(), strict=True)
-        if not abs(other - value) <= max(0.01 * abs(value), 2 * fit.std_error[label])
+    """If one parameter differs, all are named: a wide interval may hide a gap as large in another."""
+    pairs = {label: (fit.estimate[label], indirect.estimate[label]) for label in LABELS}
+    if all(abs(new - own) <= max(0.01 * abs(own), 2 * fit.std_error[label]) for label, (own, new) in pairs.items()):
+        return []
+    found = ", ".join(f"{label} = {new:.3g} in place of {own:.3g}" for label, (own, new) in pairs.items())
+    return [
+        f"On the same regressions, 'indirect' finds {found}. This method cuts the expansion short, and its intervals"
+        " leave that error out. Quote the indirect estimate, which has none."
     ]
-    cause = (
-        "This method cuts the expansion short, and its intervals leave that error out. Quote the indirect estimate,"
-        " which has none."
-    )
-    return [f"On the same regressions, 'indirect' finds {', '.join(moved)}. {cause}"] if moved else []

@@ -22,6 +22,7 @@ from support.coverage import (
     example,
     explosive,
     forecast_tests,
+    function_estimates,
     premium_covered,
     threshold_tests,
     trial,
@@ -54,6 +55,11 @@ def heston(pool):
     for pilot in (False, True):
         table = {"name": "short_smile", "specification": "cev", "pilot": pilot}
         intervals(pool, "Heston", MARKET, table, NEAR_THE_MONEY | {"dates": 500})
+
+
+def functions(pool):
+    found = pd.concat(pool.map(function_estimates, range(FITS))).groupby(level=[0, 1], sort=False)
+    print(f"\nThe nonparametric functions\n{found.agg(['mean', 'std']).round(4).to_string()}", flush=True)
 
 
 def persistence(pool):
@@ -90,7 +96,7 @@ def premia(pool):
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (heston, persistence, svj31, tests, bootstrap, premia)}
+    parts = {part.__name__: part for part in (heston, functions, persistence, svj31, tests, bootstrap, premia)}
     with ProcessPoolExecutor(int(os.environ.get("WORKERS", 2)), initializer=threadpool_limits, initargs=(1,)) as pool:
         for name in sys.argv[1:] or parts:
             parts[name](pool)

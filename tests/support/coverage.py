@@ -62,6 +62,16 @@ def coverage(trials):
     return pd.DataFrame(found | {"width": each.width.median() / (3.92 * each.estimate.std())})
 
 
+def function_estimates(replication, dates=500):
+    """The nonparametric functions at three volatilities: the truth, and the estimates with and without the pilot."""
+    model, panel, rows = load_model(MARKET["model"]), panel_of(MARKET, replication, dates=dates), {}
+    for name, pilot in (("paper", False), ("default", True)):
+        estimator = load_estimator({"name": "nonparametric", "grid": [0.1, 0.2], "points": 3, "pilot": pilot}, model)
+        rows[name] = estimator.fit(panel, Context(details=False)).functions
+    rows["truth"] = estimator.truth(model, None)[1]
+    return pd.concat({name: pd.DataFrame(functions, [0.1, 0.15, 0.2]) for name, functions in rows.items()})
+
+
 def persistent(random, dates, autocorrelation, columns):
     """Independent stationary AR(1) series of unit variance, (date, column)."""
     shocks = random.standard_normal((dates, columns))

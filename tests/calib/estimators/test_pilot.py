@@ -51,7 +51,8 @@ def test_a_lognormal_volatility_is_spared_hestons_correction():
     fit = estimator.fit(panel_of(MARKET | {"model": table}, 0, dates=200, scheme="euler", noise=0.001))
     truth = estimator.truth(load_model(table), None)[1]["eta_squared"]
     np.testing.assert_allclose(fit.functions["eta_squared"], truth, rtol=0.3)
-    assert (fit.details.corrected[2] < 0.6 * truth).all() and "of its correction is made" in fit.notes[-1]
+    assert abs(fit.details.corrected[2] / truth - 1).max() > 0.6
+    assert " 0% of its correction is made" in fit.notes[-1]
 
 
 def test_the_inversion_with_jumps_has_no_pilot():

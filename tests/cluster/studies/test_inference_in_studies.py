@@ -43,9 +43,17 @@ def test_a_monte_carlo_study_gives_size_and_power(run_study):
 
 def test_the_filters_autocorrelation_has_no_true_value_if_errors_persist(run_study):
     settings = {"replications": 2, "synthetic.dates": 20, "synthetic.persistent_noise": 0.002}
-    results, _ = run_study("market-study", settings=settings | {"estimators": {"ekf": MARKET["estimators"]["ekf"]}})
+    results, _ = run_study("market-study", settings=settings | {"estimators": {"ekf": {"name": "ekf"}}})
     truth = results.truth.sel(estimator="ekf").to_series()
     assert truth["xi"] == 0.9 and np.isnan(truth["error.autocorrelation"])
+
+
+def test_a_fixed_parameter_is_not_counted_as_a_missing_standard_error(run_study):
+    estimators = {"nlls": MARKET["estimators"]["nlls"] | {"fixed": {"kappa": 13}}}
+    settings = {"replications": 2, "synthetic.dates": 20, "estimators": estimators}
+    results, path = run_study("market-study", settings=settings)
+    assert results.std_error.sel(parameter="kappa").isnull().all()
+    assert not any("lack a standard error" in warning for warning in tables_and_warnings(path)[1])
 
 
 @pytest.mark.parametrize(
