@@ -104,7 +104,8 @@ class KalmanFilter(PanelCalibration):
         fixed = {label: value for label, value in fit.estimate.items() if not label.startswith(PHYSICAL_PREFIX)}
         bounds = {label: ends for label, ends in self.bounds.items() if label not in fixed} | freed
         wider = self.replace(fixed=self.fixed | fixed, bounds=bounds, start=None, factor_order=None)
-        return wider.fit(panel, Context(start=fit.estimate, details=False)).wald(restrictions)
+        test = wider.fit(panel, Context(start=fit.estimate, details=False)).wald(restrictions)
+        return test._replace(note=test.note or "both are at their bound") if test.statistic == 0 else test
 
     def physical(self, fit: Fit) -> Mapping[str, Any] | None:
         return self._likelihood().split(fit.estimate)[1]

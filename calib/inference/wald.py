@@ -30,7 +30,7 @@ class Wald(NamedTuple):
     p_value : float
         It allows for the error in the covariance, and so is above the chi-square's. NaN if the data cannot decide.
     note : str
-        Why there is no p-value, or else empty.
+        Why there is no p-value, or why it is exactly one. Otherwise empty.
     """
 
     statistic: float
