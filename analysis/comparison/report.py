@@ -16,6 +16,7 @@ from .figures import comparison_figures
 from .inference import FEWEST_DATES, dates_needed
 from .measures import Comparison
 from .periods import in_own_window, periods_report, tested_dates
+from .relative import relative_report
 
 
 def comparison_report(
@@ -24,9 +25,11 @@ def comparison_report(
     options: Comparison,
     periods: Mapping[str, tuple[Any, Any]] | None = None,
     factors: xr.Dataset | None = None,
+    seed: int = 0,
 ) -> Report:
     by_period = periods_report(root, periods or {}, options)
-    found = [tables.measures_table(summary), *by_period.tables]
+    relative = relative_report(summary, options, seed)
+    found = [*relative.tables, tables.measures_table(summary), *by_period.tables]
     if summary.sizes["test"] > 1:
         found.append(tables.harder_table(summary, options))
     found += tables.pair_tables(summary, options)
@@ -38,7 +41,7 @@ def comparison_report(
     report = Report(
         [tables.ranking_table(summary, options), *(table for table in found if table.frame.size)],
         comparison_figures(root, summary, options),
-        list(_warnings(summary.sel(period="out_of_sample"))),
+        [*_warnings(summary.sel(period="out_of_sample")), *relative.warnings],
         [*_notes(root, summary.sel(period="out_of_sample")), *by_period.notes],
     )
     return report if factors is None else report + _skew_and_term(root, factors)
