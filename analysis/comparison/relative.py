@@ -28,7 +28,7 @@ def relative_report(summary: xr.Dataset, options: Comparison, seed: int) -> Repo
     frame["in set"] = ~(frame["MCS p"] < 1 - options.confidence)
     caption = (
         f"The tests of the ranking, on the logarithm of the daily {heading}, over the {len(logs):,} test dates on which"
-        " every model has a positive one. They compare ratios of errors, so a calm date counts as much as one of crisis."
+        " every model has a positive one. They compare ratios of errors, so calm dates count as much as a crisis."
     )
     table = Table("relative", "The models by relative error", frame.sort_values(frame.columns[0]), caption)
     kept = at["mcs_p_value"].to_series()[frame.index] >= 1 - options.confidence

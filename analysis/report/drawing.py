@@ -51,10 +51,10 @@ def legend_above(canvas: "Canvas") -> None:
 
 
 def histograms(axes: "Axes", samples: Mapping[str, Floats], mark: float, mark_label: str) -> None:
-    """Samples on one scale, a row each, with a line at `mark`. The farthest 1% would hide the rest, and is left out."""
+    """Samples on one scale, a row each, with a line at `mark`. Far values would hide the rest, and are left out."""
     for row, (label, sample) in enumerate(samples.items()):
         if len(values := sample[np.isfinite(sample)]):
-            low, high = np.quantile(values, [0.005, 0.995], method="nearest")
+            low, high = _bulk(values)
             if high - low <= 1e-9 * abs(high):
                 axes.vlines(low, -row, 0.9 - row, color=f"C{row}", label=label)
                 continue
@@ -68,6 +68,14 @@ def histograms(axes: "Axes", samples: Mapping[str, Floats], mark: float, mark_la
     if (place := axes.get_subplotspec()) is None or place.is_first_col():
         axes.set_ylabel("relative frequency")
     axes.locator_params(axis="x", nbins=4)
+
+
+def _bulk(values: Floats) -> tuple[float, float]:
+    """The range without the farthest 1%, nor values beyond the middle 80% by over three times its width."""
+    low, first, last, high = np.quantile(values, [0.005, 0.1, 0.9, 0.995], method="nearest")
+    reach = 3 * (last - first) or np.inf
+    near = values[(values >= max(low, first - reach)) & (values <= min(high, last + reach))]
+    return near.min(), near.max()
 
 
 def heat_map(

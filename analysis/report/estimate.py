@@ -83,7 +83,7 @@ def _parameters(view: FitView) -> Report:
             columns["own coverage"] = coverage
             explained += " own coverage is how often the refits' own intervals held the values that made their quotes."
         report.warnings += bootstrap_warnings(labels, columns, results["bootstrap"].values, view.bootstrap)
-        caption = "The farthest 1% of the replications are not drawn."
+        caption = "The farthest 1% of the replications, and any wild ones, are not drawn."
         report.figures.append(
             Figure("Bootstrap estimates", partial(_draw_draws, view), caption, panels_size(len(labels)))
         )

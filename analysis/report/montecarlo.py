@@ -27,7 +27,7 @@ def montecarlo_report(results: "xr.Dataset") -> Report:
         frame = montecarlo_table(results).rename(columns={"mean_std_error": "mean s.e."})
         caption = f"{size} Coverage and median width are those of each fit's own 95% intervals."
         report.tables.append(Table("estimates", "Monte Carlo results", frame, caption, _ERRORS, measure="rmse"))
-        caption = "The farthest 1% of each estimator's values are not drawn."
+        caption = "The farthest 1% of each estimator's values, and any wild ones, are not drawn."
         inches = panels_size(results.sizes["parameter"], height=max(2.3, 0.6 * len(labels)))
         report.figures.append(Figure("Estimates", partial(_draw_estimates, results), caption, inches))
         report.warnings += _coverage_warnings(frame, results.sizes["replication"])

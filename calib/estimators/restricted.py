@@ -11,7 +11,7 @@ from ...sim.errors import InputError
 from ...sim.models.base import PHYSICAL_PREFIX
 from ...sim.models.values import Box, refuse_unknown
 from ...sim.seeds import generator
-from ..inference.wald import by_label
+from ...sim.settings import dotted_items
 from ..optimise.space import Space
 from .base import Context, Estimator
 
@@ -25,7 +25,7 @@ class Restricted(Estimator):
     @field_validator("fixed", "bounds", "start", mode="before")
     @classmethod
     def _by_label(cls, table: Any) -> Any:
-        return dict(by_label(table)) if isinstance(table, Mapping) else table
+        return dict(dotted_items(table)) if isinstance(table, Mapping) else table
 
     @model_validator(mode="after")
     def _check_limits(self) -> Self:

@@ -1,7 +1,7 @@
 """Wald's test of restrictions on an estimate."""
 
 import math
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Mapping
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -9,6 +9,7 @@ import numpy as np
 
 from ...sim.arrays import Floats
 from ...sim.errors import InputError, suggest
+from ...sim.settings import dotted_items
 from .long_run import decided, joint_p_value, too_short
 from .precision import Precision
 
@@ -39,18 +40,9 @@ class Wald(NamedTuple):
     note: str = ""
 
 
-def by_label(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    """TOML reads `jumps.mean = 0` as a table within a table."""
-    for key, value in table.items():
-        if isinstance(value, Mapping):
-            yield from by_label(value, f"{prefix}{key}.")
-        else:
-            yield f"{prefix}{key}", value
-
-
 def checked_restrictions(restrictions: Any, labels: Collection[str] | None = None) -> dict[str, float | str]:
     """Raise `InputError` unless each label is set to a number or to another label, and all are among `labels`."""
-    flat = dict(by_label(restrictions)) if isinstance(restrictions, Mapping) else {}
+    flat = dict(dotted_items(restrictions)) if isinstance(restrictions, Mapping) else {}
     if not flat:
         raise InputError("A hypothesis is a table from labels to numbers or to other labels, such as {rho = -0.7}.")
     for label, value in flat.items():

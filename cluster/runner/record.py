@@ -5,10 +5,11 @@ import math
 import os
 import re
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 from ...sim.errors import InputError
+from ...sim.settings import dotted_items
 from ..corrections import FORMER_VALUES, inherited_faults
 from ..store.store import REVISION, Store, package_versions
 from ..studies.base import Study
@@ -35,11 +36,11 @@ def adopt(store: Store, study: Study, record: Mapping[str, Any]) -> list[str]:
     if store.revision > REVISION:
         raise InputError(f"{store.url} was begun with newer methods than these. Upgrade smilecube to go on with it.")
     # Keys that a later version added take their defaults; the others keep the values that they ran with.
-    before, now = dict(_leaves(store.record("study"))), dict(_leaves(record["study"]))
+    before, now = dict(dotted_items(store.record("study"))), dict(dotted_items(record["study"]))
     if now.keys() - before.keys():
         defaults = json.loads(json.dumps(load_study(store.record("given")).resolved(), default=_plain))
         former = {key: value for key, value in now.items() if (key.rpartition(".")[2], value) in FORMER_VALUES.items()}
-        before = dict(_leaves(defaults)) | former | before
+        before = dict(dotted_items(defaults)) | former | before
     changed = {key for key in before.keys() | now.keys() if repr(before.get(key)) != repr(now.get(key))}
     changed = {key for key in changed if before.get(key) != now.get(key)} - {"title", *study.file_keys}
     changed = {key for key in changed if not {key, key.partition(".")[0]} & set(study.report_keys)}
@@ -92,14 +93,6 @@ def _input_differences(before: Mapping[str, Any], now: Mapping[str, Any]) -> lis
     if json.dumps(before["gathered"]) != json.dumps(now["gathered"]):
         found.append("what it takes from other files has changed")
     return found
-
-
-def _leaves(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    for key, value in table.items():
-        if isinstance(value, Mapping):
-            yield from _leaves(value, f"{prefix}{key}.")
-        else:
-            yield f"{prefix}{key}", value
 
 
 def _shown(value: Any) -> str:
