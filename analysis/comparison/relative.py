@@ -16,14 +16,14 @@ from .tables import SHOWN, TESTED
 def relative_report(summary: xr.Dataset, options: Comparison, seed: int) -> Report:
     """The table `relative`, and a warning if it removes a model from the ranking's confidence set."""
     at, (heading, factor) = summary.sel(TESTED), SHOWN[options.measure]
-    losses = at["loss"].to_pandas().T.dropna(axis=1, how="all")
-    logs = np.log(losses[(losses > 0).all(axis=1)])
+    losses = pd.DataFrame(at["loss"].values.T, columns=at["model"].to_index()).dropna(axis=1, how="all")
+    logs = losses[(losses > 0).all(axis=1)].apply(np.log)
     if len(logs) < FEWEST_DATES or logs.shape[1] < 2:
         return Report()
     frame = pd.DataFrame({f"geometric mean {heading}": factor * np.exp(logs.mean())})
     frame["best on dates %"] = 100 * logs.eq(logs.min(axis=1), axis=0).mean()
     if (benchmark := summary.attrs["benchmark"]) in logs:
-        frame["DM p"] = diebold_mariano(logs, options.lags).p_value[:, logs.columns.get_loc(benchmark)]
+        frame["DM p"] = diebold_mariano(logs, options.lags).p_value[:, list(logs).index(benchmark)]
     frame["MCS p"] = model_confidence_set(logs, options.lags, options.replications, seed)
     frame["in set"] = ~(frame["MCS p"] < 1 - options.confidence)
     caption = (
