@@ -1,6 +1,6 @@
 """Coverage, size, width and power at the market's parameters: the table in docs/inference.md.
 
-It takes about 40 minutes on two cores. Arguments choose among the parts, as in `bench_coverage.py heston tests`.
+It takes about 70 minutes on two cores. Arguments choose among the parts, as in `bench_coverage.py heston tests`.
 """
 
 import os
