@@ -25,7 +25,7 @@ class PairTests(NamedTuple):
     p_value: Floats  # Two-sided. NaN too where the sample is too short to decide.
 
 
-def diebold_mariano(losses: ArrayLike, lags: int | None = None) -> PairTests:
+def diebold_mariano(losses: ArrayLike, lags: int | None = None, *, ratio: bool = False) -> PairTests:
     """Diebold and Mariano's test of equal mean loss, for every pair of columns.
 
     Parameters
@@ -34,6 +34,9 @@ def diebold_mariano(losses: ArrayLike, lags: int | None = None) -> PairTests:
         (date, model), with no NaN.
     lags
         For Newey-West errors, in place of those that adapt to each pair's persistence.
+    ratio
+        Whether to test the logarithm of the ratio of the means, in place of their difference. The hypothesis is the
+        same. The test is stronger where all losses rise and fall together, and none may be negative.
 
     Returns
     -------
@@ -41,26 +44,25 @@ def diebold_mariano(losses: ArrayLike, lags: int | None = None) -> PairTests:
         `statistic` and `p_value`, each (model, rival). A gap that persists through the sample has no p-value, and
         `dates_needed` then says how many dates would do.
     """
-    table = _checked(losses, lags)
-    gap, errors = _pairs(table, lags)
+    gap, errors = _pairs(*_means_and_influence(_checked(losses, lags), ratio), lags)
     with np.errstate(divide="ignore", invalid="ignore"):
         return PairTests(_square(gap / errors.std_error, -1), _square(errors.p_value(gap)))
 
 
-def dates_needed(losses: ArrayLike) -> Floats:
+def dates_needed(losses: ArrayLike, *, ratio: bool = False) -> Floats:
     """(model, rival): 0 where `diebold_mariano` can decide, and else the least number of dates that would do."""
-    gap, errors = _pairs(_checked(losses, None), None)
+    gap, errors = _pairs(*_means_and_influence(_checked(losses, None), ratio), None)
     return np.nan_to_num(_square(np.where(np.isnan(errors.p_value(gap)), errors.needs, 0)))
 
 
 def model_confidence_set(
-    losses: ArrayLike, lags: int | None = None, replications: int = 10_000, seed: int = 0
+    losses: ArrayLike, lags: int | None = None, replications: int = 10_000, seed: int = 0, *, ratio: bool = False
 ) -> Floats:
     """Each column's p-value in Hansen, Lunde and Nason's procedure, with the range statistic.
 
     Parameters
     ----------
-    losses, lags
+    losses, lags, ratio
         As for `diebold_mariano`.
     replications, seed
         Of the simulation of the statistic's law.
@@ -71,10 +73,11 @@ def model_confidence_set(
         (model,). The set at 90% confidence holds the models with a p-value of 0.1 or more. A pair that the sample is
         too short to decide removes neither model, and if that holds for all pairs, all are NaN.
     """
-    table, random = _checked(losses, lags), generator(seed, "confidence set")
+    means, table = _means_and_influence(_checked(losses, lags), ratio)
+    random = generator(seed, "confidence set")
     if lags is not None:
-        return _eliminate(*_by_blocks(table, lags_for(len(table), lags), replications, random))
-    gap, errors = _pairs(table, None)
+        return _eliminate(*_by_blocks(means, table, lags_for(len(table), lags), replications, random))
+    gap, errors = _pairs(means, table, None)
     p_value = errors.p_value(gap)
     if np.isnan(p_value).all() and errors.needs.any():
         return np.full(table.shape[1], np.nan)
@@ -92,20 +95,36 @@ def model_confidence_set(
     )
 
 
+def outlasting(losses: ArrayLike, lags: int) -> int:
+    """How many pairs' gaps have so long a memory that Newey and West's weights miss about a third of the variance."""
+    errors = _pairs(*_means_and_influence(_checked(losses, lags), ratio=False), lags)[1]
+    return int(np.count_nonzero(errors.memory > max(1, (lags + 1) / 3)))
+
+
 def lags_for(dates: int, lags: int) -> int:
     """The lags in use: those asked for, but under half the dates."""
     return min(lags, dates // 2 - 1)
 
 
-def _pairs(table: Floats, lags: int | None) -> tuple[Floats, LongRun]:
-    """The mean of each difference of two columns, in the order of an upper triangle, and their errors."""
+def _means_and_influence(losses: Floats, ratio: bool) -> tuple[Floats, Floats]:
+    """The means or their logarithms, (model,), and the series whose means err as those do, (date, model)."""
+    if not ratio:
+        return losses.mean(axis=0), losses
+    if negative := int((losses < 0).sum()):
+        raise InputError(f"{negative} losses are negative, so their ratio means nothing. Leave out ratio=True.")
+    means = np.maximum(losses.mean(axis=0), np.finfo(float).tiny)
+    return np.log(means), losses / means
+
+
+def _pairs(means: Floats, table: Floats, lags: int | None) -> tuple[Floats, LongRun]:
+    """Each difference of two means, in the order of an upper triangle, and their errors."""
     dates, (first, second) = len(table), np.triu_indices(table.shape[1], 1)
-    differences = table[:, first] - table[:, second]
+    gap, differences = means[first] - means[second], table[:, first] - table[:, second]
     if lags is None:
-        return differences.mean(axis=0), long_run(differences)
+        return gap, long_run(differences)
     lags = lags_for(dates, lags)
     # A variance from few stretches is biased down by about their length.
-    return differences.mean(axis=0), long_run(differences * math.sqrt(dates / (dates - lags - 1)), lags)
+    return gap, long_run(differences * math.sqrt(dates / (dates - lags - 1)), lags)
 
 
 def _square(pairs: Floats, sign: int = 1) -> Floats:
@@ -126,11 +145,12 @@ def _eliminate(statistics: Floats, by_chance: Callable[[list[int]], Floats]) -> 
 
 
 def _by_blocks(
-    table: Floats, lags: int, replications: int, random: np.random.Generator
+    mean: Floats, table: Floats, lags: int, replications: int, random: np.random.Generator
 ) -> tuple[Floats, Callable[[list[int]], Floats]]:
     """The arguments of `_eliminate`, from a bootstrap in blocks."""
-    dates, mean, span = len(table), table.mean(axis=0), lags + 1
-    shocks = _resampled_means(table - mean, span, replications, random) * math.sqrt(dates / (dates - span))
+    dates, span = len(table), lags + 1
+    shocks = _resampled_means(table - table.mean(axis=0), span, replications, random)
+    shocks *= math.sqrt(dates / (dates - span))
     error = np.array([np.sqrt(np.mean((shocks - column[:, None]) ** 2, axis=0)) for column in shocks.T])
     error = np.maximum(error, 1e-12 * np.abs(mean).max() + 1e-300)  # Equal losses tie.
     # The errors are estimates too. With two models this makes the test that of `diebold_mariano`.

@@ -13,10 +13,9 @@ from ..report.document import Report
 from ..report.skew_and_term import skew_and_term_report
 from . import tables
 from .figures import comparison_figures
-from .inference import FEWEST_DATES, dates_needed
+from .inference import FEWEST_DATES, dates_needed, outlasting
 from .measures import Comparison
 from .periods import in_own_window, periods_report, tested_dates
-from .relative import relative_report
 
 
 def comparison_report(
@@ -25,11 +24,9 @@ def comparison_report(
     options: Comparison,
     periods: Mapping[str, tuple[Any, Any]] | None = None,
     factors: xr.Dataset | None = None,
-    seed: int = 0,
 ) -> Report:
     by_period = periods_report(root, periods or {}, options)
-    relative = relative_report(summary, options, seed)
-    found = [*relative.tables, tables.measures_table(summary), *by_period.tables]
+    found = [tables.measures_table(summary), *by_period.tables]
     if summary.sizes["test"] > 1:
         found.append(tables.harder_table(summary, options))
     found += tables.pair_tables(summary, options)
@@ -41,7 +38,7 @@ def comparison_report(
     report = Report(
         [tables.ranking_table(summary, options), *(table for table in found if table.frame.size)],
         comparison_figures(root, summary, options),
-        [*_warnings(summary.sel(period="out_of_sample")), *relative.warnings],
+        list(_warnings(summary.sel(period="out_of_sample"))),
         [*_notes(root, summary.sel(period="out_of_sample")), *by_period.notes],
     )
     return report if factors is None else report + _skew_and_term(root, factors)
@@ -67,14 +64,17 @@ def _warnings(tested: xr.Dataset) -> Iterator[str]:
         yield f"Differences are not tested: that needs {FEWEST_DATES} test dates, and there are {dates}."
         return
     for test in tested["test"].values[tested["dates"].values >= FEWEST_DATES].tolist():
-        losses = tested["loss"].sel(test=test).dropna("model", how="all").dropna("date")
-        needs = dates_needed(losses.transpose("date", "model").values)
-        if not (pairs := np.count_nonzero(needs) // 2):
+        losses = tested["loss"].sel(test=test).dropna("model", how="all").dropna("date").transpose("date", ...).values
+        if np.isfinite(lags := tested["lags"].sel(test=test).item()):
+            if pairs := outlasting(losses, int(lags)):
+                yield (
+                    f"In the test {test}, the lead in {pairs} of the pairs of models outlasts the {lags:.0f} lags, so"
+                    " their p-values are too small. Raise comparison.lags, or leave it out."
+                )
             continue
-        gaps = f"In the test {test}, {pairs} of the gaps between two models {'is' if pairs == 1 else 'are'}"
-        if np.isfinite(tested["lags"].sel(test=test)):
-            yield f"{gaps} {too_short(needs.max())}. With a fixed number of lags, their p-values are too small."
-        else:
+        needs = dates_needed(losses, ratio=True)
+        if pairs := np.count_nonzero(needs) // 2:
+            gaps = f"In the test {test}, {pairs} of the gaps between two models {'is' if pairs == 1 else 'are'}"
             yield f"{gaps} {too_short(needs.max())}. Such a pair has no p-value, and removes neither from the set."
 
 

@@ -118,5 +118,6 @@ def _add_inference(out: dict[str, Floats], test: int, shared: Flags, options: Co
         models = np.flatnonzero(np.isfinite(losses).all(axis=1))
         pairs, table = np.ix_(models, models), losses[models].T
         out["lags"][test] = np.nan if options.lags is None else lags_for(dates, options.lags)
-        out["dm_statistic"][test][pairs], out["dm_p_value"][test][pairs] = diebold_mariano(table, options.lags)
-        out["mcs_p_value"][test, models] = model_confidence_set(table, options.lags, options.replications, seed)
+        lags, ratio = options.lags, options.lags is None  # Explicit lags ask for the textbook's test.
+        out["dm_statistic"][test][pairs], out["dm_p_value"][test][pairs] = diebold_mariano(table, lags, ratio=ratio)
+        out["mcs_p_value"][test, models] = model_confidence_set(table, lags, options.replications, seed, ratio=ratio)

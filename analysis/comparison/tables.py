@@ -78,8 +78,10 @@ def pair_tables(summary: xr.Dataset, options: Comparison) -> list[Table]:
         columns = [f"vs {rival}" for rival in summary["rival"].values]
         return _filled(pd.DataFrame(summary[name].values.reshape(len(rows), -1), rows, columns))
 
+    # A store of an earlier revision has its lags even if the study gave none.
+    gap = "logarithm of the ratio of the means of" if summary["lags"].isnull().all() else "mean difference in"
     caption = (
-        f"The mean difference in daily {SHOWN[options.measure][0]} over its standard error. It is negative where the "
+        f"The {gap} daily {SHOWN[options.measure][0]}, over its standard error. It is negative where the "
         "row's model is the better."
     )
     warning = "Two-sided, and for one pair at a time. The confidence set allows for making many comparisons."

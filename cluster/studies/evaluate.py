@@ -76,7 +76,7 @@ class Evaluate(PanelStudy):
 
         factors = results.open("factors") if results.has("factors") else None
         summary = results.open("comparison").load()
-        report = comparison_report(results.open(), summary, self.comparison, self.periods, factors, self.seed)
+        report = comparison_report(results.open(), summary, self.comparison, self.periods, factors)
         plan = self._plan(results)
         return report + fit_caveats(plan, Fitting(plan)) + self.input_report(results)
 

@@ -24,6 +24,7 @@ from support.coverage import (
     forecast_tests,
     function_estimates,
     premium_covered,
+    race_tests,
     threshold_tests,
     trial,
 )
@@ -77,6 +78,7 @@ def tests(pool):
         for autocorrelation in (0, 0.9, 0.98):
             design = f"{dates} dates, autocorrelation {autocorrelation}"
             rates(pool, f"Diebold-Mariano, {design}", partial(forecast_tests, dates, autocorrelation))
+            rates(pool, f"The same by ratio, {design}", partial(race_tests, dates, autocorrelation))
             rates(pool, f"Facts 1 and 3, {design}", partial(correlation_tests, dates, autocorrelation))
     mild = {"name": "heston", "kappa": 3.0, "theta": 0.04, "xi": 0.5, "rho": -0.7}
     for model in (mild, MARKET["model"], example("model-shapes")["model"]):

@@ -89,6 +89,22 @@ def forecast_tests(dates, autocorrelation, replication):
     return {"size": equal < 0.05, "power": apart < 0.05, "undecided": np.isnan(equal), "set": dropped}
 
 
+def race_tests(dates, autocorrelation, replication):
+    """As a race tests them: positive losses that rise together, one of them erratic. Equal means, or 50% apart."""
+    shocks = persistent(np.random.default_rng([dates, replication]), dates, autocorrelation, 5)
+    spread = np.array([0.5, 0.1, 0.3, 0.3])
+    losses = np.exp(0.6 * shocks[:, :1] + spread * shocks[:, 1:] - spread**2 / 2)
+    equal, apart = (diebold_mariano(losses[:, :2] * [times, 1], ratio=True).p_value[0, 1] for times in (1, 1.5))
+    dropped = (model_confidence_set(losses, replications=500, seed=replication, ratio=True) < 0.05).any()
+    by_difference = diebold_mariano(losses[:, :2] * [1.5, 1]).p_value[0, 1]
+    return {
+        "size": equal < 0.05,
+        "power": apart < 0.05,
+        "power of the difference": by_difference < 0.05,
+        "set": dropped,
+    }
+
+
 def correlation_tests(dates, autocorrelation, replication):
     """Fact 1 on a slope that is independent of the level, and fact 3 on a term slope whose correlation is -0.5."""
     level, slope, other = persistent(np.random.default_rng([dates, replication]), dates, autocorrelation, 3).T

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import signal, stats
-from support.coverage import forecast_tests
+from support.coverage import forecast_tests, race_tests
 
 from smilecube.analysis import dates_needed, diebold_mariano, model_confidence_set
 from smilecube.sim import InputError
@@ -100,3 +100,33 @@ def test_a_gap_that_drifts_through_the_sample_is_not_decided_and_the_dates_neede
     assert p[1, 2] < 1e-6 and needs[1, 2] == 0
     assert np.isnan(model_confidence_set(losses[:, :2])).all()
     assert (model_confidence_set(losses) >= 0.1).tolist() == [True, True, False]
+
+
+def test_by_ratio_without_lags_it_is_the_delta_method_on_the_log_of_the_means():
+    losses = np.random.default_rng(0).lognormal([0, 0.3], 0.5, (30, 2))
+    means = losses.mean(axis=0)
+    slope = np.array([1, -1]) / means
+    expected = np.log(means[0] / means[1]) / np.sqrt(slope @ np.cov(losses.T) @ slope / 30)
+    assert diebold_mariano(losses, lags=0, ratio=True).statistic[0, 1] == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("lags", [None, 200])
+def test_by_ratio_one_long_crisis_does_not_hide_a_model_that_errs_twice_as_much(lags):
+    level = 0.005 + 0.1 * np.exp(-np.arange(400) / 80)
+    losses = level[:, None] * np.random.default_rng(0).lognormal([0, np.log(2)], 0.05, (400, 2))
+    assert model_confidence_set(losses, lags, ratio=True)[1] < 0.01
+    assert not model_confidence_set(losses, lags)[1] < 0.1
+
+
+@pytest.mark.parametrize(("dates", "bar"), [(40, 0.12), (500, 0.08)])
+def test_by_ratio_the_tests_keep_their_size_and_gain_power(dates, bar):
+    rates = pd.DataFrame([race_tests(dates, 0.9, number) for number in range(400)]).mean()
+    assert rates["size"] <= bar and rates["power"] > rates["power of the difference"]
+    assert rates["set"] <= bar + 2 * np.sqrt(bar * (1 - bar) / 400)  # The benchmark puts it just under the bar.
+
+
+def test_a_ratio_takes_losses_of_zero_and_refuses_negative_ones():
+    losses = np.random.default_rng(0).uniform(1, 2, (20, 2)) * [0, 1]
+    assert model_confidence_set(losses, ratio=True)[1] < 0.001
+    with pytest.raises(InputError, match="20 losses are negative"):
+        diebold_mariano(-losses, ratio=True)

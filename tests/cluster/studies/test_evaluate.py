@@ -278,7 +278,6 @@ def test_a_window_that_cannot_be_estimated_costs_its_own_test_dates_only(run_stu
 @pytest.mark.slow
 def test_a_lead_that_outlasts_the_lags_is_reported(run_study):
     """A flat volatility's error follows the state, which takes months to revert."""
-    report = report_of(
-        run_study(TOY | {"design": {"train": 5, "tests": []}, "synthetic": SYNTHETIC | {"dates": 150}})[1]
-    )
+    study = TOY | {"design": {"train": 5, "tests": []}, "synthetic": SYNTHETIC | {"dates": 150}}
+    report = report_of(run_study(study | {"comparison": {"lags": 3}})[1])
     assert any("Raise comparison.lags" in warning for warning in report.warnings)
