@@ -73,7 +73,7 @@ def _warnings(tested: xr.Dataset) -> Iterator[str]:
                 )
             continue
         needs = dates_needed(losses, ratio=True)
-        if pairs := np.count_nonzero(needs) // 2:
+        if pairs := int(np.count_nonzero(needs)) // 2:
             gaps = f"In the test {test}, {pairs} of the gaps between two models {'is' if pairs == 1 else 'are'}"
             yield f"{gaps} {too_short(needs.max())}. Such a pair has no p-value, and removes neither from the set."
 
