@@ -111,7 +111,9 @@ def test_nonparametric_on_its_own_synthetic_quotes(run_study):
 
 @pytest.mark.slow
 def test_real_quotes(run_study, market_data):
-    results, path = run_study("heston-gmm", quotes=market_data / "spx-2019")
+    # Newey and West's errors with ten lags measure what a bootstrap in blocks of eleven dates does.
+    settings = {"estimator.lags": 10, "bootstrap.block_length": 11}
+    results, path = run_study("heston-gmm", quotes=market_data / "spx-2019", settings=settings)
     estimate = results.estimate.to_series()
     assert estimate.to_dict() == pytest.approx({"kappa": 13.3, "theta": 0.028, "xi": 1.03, "rho": -0.613}, rel=0.03)
     assert results.diagnostics.sel(diagnostic="mean_r_squared") == pytest.approx(0.987, abs=0.002)
@@ -119,12 +121,13 @@ def test_real_quotes(run_study, market_data):
     tables, warnings = tables_and_warnings(path)
     errors = tables["estimates"].loc[["kappa", "xi", "rho"]]
     np.testing.assert_allclose(errors["bootstrap s.e."], errors["s.e."], rtol=0.3)
-    assert "own exact prices" in warnings
+    assert "'indirect' finds" in warnings
 
-    _, functions = run_study("nonparametric", quotes=path, settings={"bootstrap.replications": 100})
+    settings = {"bootstrap.replications": 100, "bootstrap.block_length": 4, "estimator.pilot": False}
+    _, functions = run_study("nonparametric", quotes=path, settings=settings)
     frame = tables_and_warnings(functions)[0]["function_grid"]
     assert np.isfinite(frame).all(axis=None)
-    # As in the paper's Figure 9: gamma is negative and grows with volatility, and low volatility drifts upward.
+    # The paper's method, as in its Figure 9: gamma is negative and grows with volatility, and low volatility drifts upward.
     assert (frame.loc["gamma", "uniform upper"] < 0).all()
     assert frame.loc["gamma", "estimate"].is_monotonic_decreasing
     assert frame.loc["drift", "lower"].iloc[0] > 0

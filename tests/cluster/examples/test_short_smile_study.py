@@ -39,9 +39,10 @@ def test_a_monte_carlo_study_finds_hestons_parameters_and_honest_errors(run_stud
 
 @pytest.mark.slow
 def test_real_quotes(run_study, market_data, monkeypatch):
-    _, path = run_study("short-smile", quotes=market_data / "spx-2019", settings={"bootstrap.replications": 4})
+    settings = {"bootstrap.replications": 4, "estimator.pilot": False, "estimator.lags": 4}
+    _, path = run_study("short-smile", quotes=market_data / "spx-2019", settings=settings)
     table = tables_and_warnings(path, ["Narrower ranges"])[0]["specifications"]
-    # The paper's findings: there are jumps, and the volatility of volatility is not constant.
+    # The paper's findings, by its method: there are jumps, and the volatility of volatility is not constant.
     assert table.loc["affine_jumps", "jump_drift"] < -4 * table.loc["affine_jumps", "jump_drift_std_error"]
     assert (table["phi"] > 4 * table["phi_std_error"])[["cev", "cev_jumps"]].all()
     assert table["rmse"].idxmin() == "cev_jumps"
