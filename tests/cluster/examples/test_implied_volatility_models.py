@@ -127,7 +127,7 @@ def test_real_quotes(run_study, market_data):
     _, functions = run_study("nonparametric", quotes=path, settings=settings)
     frame = tables_and_warnings(functions)[0]["function_grid"]
     assert np.isfinite(frame).all(axis=None)
-    # The paper's method, as in its Figure 9: gamma is negative and grows with volatility, and low volatility drifts upward.
+    # As in the paper's Figure 9: gamma is negative and grows with volatility, and low volatility drifts upward.
     assert (frame.loc["gamma", "uniform upper"] < 0).all()
     assert frame.loc["gamma", "estimate"].is_monotonic_decreasing
     assert frame.loc["drift", "lower"].iloc[0] > 0
