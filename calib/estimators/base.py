@@ -2,7 +2,7 @@
 
 import textwrap
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, ClassVar, Protocol, Self
 
@@ -48,9 +48,20 @@ class Context:
     progress: Callable[[str], None] | None = None
     details: bool = True  # False in replications, which would throw `Fit.details` away.
     profiles: bool = True  # False where no interval is wanted, as those of weak parameters take further descents.
+    # Like `map`, but each item is a task of its own, and (position, result) is given as soon as it has finished.
+    each: Callable[[Task, Sequence[Any]], Iterator[tuple[int, Any]]] | None = None
+    workers: Callable[[], int] | None = None  # How many tasks can run at once. For advice only.
 
     def evaluate(self, task: Task, panel: Panel, items: Sequence[Any]) -> list[Any]:
         return self.map(task, items) if self.map else [task(panel, item) for item in items]
+
+    def as_finished(self, task: Task, panel: Panel, items: Sequence[Any]) -> Iterator[tuple[int, Any]]:
+        """Each item's position and result, in any order. For long tasks, whose results are kept as they arrive."""
+        if self.each:
+            return self.each(task, items)
+        if self.map:
+            return enumerate(self.map(task, items))
+        return enumerate(task(panel, item) for item in items)
 
 
 @dataclass(frozen=True)
