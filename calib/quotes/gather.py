@@ -16,53 +16,103 @@ from .layouts.header import NoQuotes
 from .layouts.plan import NoRows, Plan, plan_table
 from .options import ReadOptions, how_to_set
 from .records import Findings, Records, read_records
-from .shelf import Shelf
+from .shelf import Dates, Shelf, Spill
 
 # Each holds a piece in memory. More gain little, since one thread unpacks and shelves for all.
 MOST_THREADS = 4
 
+_Parsed = list[Records | InputError]
+
+
+class Share:
+    """What the files hold for one underlying."""
+
+    def __init__(self, underlying: str | None, spill: Spill) -> None:
+        self.underlying, self.shelf = underlying, Shelf(spill)
+        self.account, self.findings = Account(), Findings()
+        self.refusal: str | None = None
+
+    def take_in(self, table: int, records: Records | InputError) -> None:
+        if isinstance(records, InputError):
+            self.refusal = str(records)
+            return
+        self.account.add(records.account)
+        self.findings.add(records.findings)
+        if self.findings.underlyings:
+            self.findings.others.clear()
+        if len(names := sorted(self.findings.underlyings)) > 1:
+            choice = how_to_set("underlying", f'"{names[0]}"')
+            self.refusal = f"The quotes are of several underlyings, among them {listed(names)}. Choose one: {choice}."
+            return
+        for part in records.parts:
+            self.shelf.put(table, part)
+
 
 class Gatherer:
-    def __init__(self, options: ReadOptions, shelf: Shelf, account: Account) -> None:
-        self.options, self.shelf, self.account = options, shelf, account
+    """One pass over the files for any number of underlyings. The refusal of one does not stop the others."""
+
+    def __init__(self, options: ReadOptions, underlyings: Sequence[str | None], spill: Spill) -> None:
+        self.options = options
         self.plans: list[Plan] = []
-        self.findings = Findings()
+        self.shares = {underlying: Share(underlying, spill) for underlying in underlyings}
+        self._account = Account()  # of the files as such
         self._orders: dict[int, dict[str, str]] = defaultdict(dict)
         self._bare: dict[str, NoRows] = {}
 
-    def gather(self, sources: Sequence[Any]) -> list[int]:
-        """Returns the dates on the shelf. Pieces are taken in in order, so threads change no result."""
+    def gather(self, sources: Sequence[Any]) -> None:
+        try:
+            self._shelve(sources)
+        except InputError as refusal:
+            for share in self._unrefused():
+                share.refusal = str(refusal)
+
+    def dates(self, underlying: str | None, account: Account) -> Dates:
+        """One underlying's records, or its refusal. What was read and dropped so far is added to `account`."""
+        share = self.shares[underlying]
+        if share.refusal:
+            raise InputError(share.refusal)
+        if share.findings.others:
+            raise InputError(
+                f"There are no quotes of '{underlying}'. Set underlying to one of:"
+                f" {listed(sorted(share.findings.others), 20)}."
+            )
+        account.files = len(self.plans)
+        account.add(self._account)
+        account.add(share.account)
+        return share.shelf.by_date({table: self._date_order(table, account) for table in range(len(self.plans))})
+
+    def _unrefused(self) -> list[Share]:
+        return [share for share in self.shares.values() if not share.refusal]
+
+    def _shelve(self, sources: Sequence[Any]) -> None:
+        """Pieces are taken in in order, so threads change no result."""
         threads = min(MOST_THREADS, os.cpu_count() or 1)
-        running: deque[tuple[int, Future[Records]]] = deque()
+        running: deque[tuple[int, Future[_Parsed]]] = deque()
         with ThreadPoolExecutor(threads) as pool, closing(self._tasks(sources)) as tasks:  # type: ignore[type-var]
             for table, task in tasks:
                 running.append((table, pool.submit(task)))
                 if len(running) > threads:
                     self._take_in(*running.popleft())
+                if not self._unrefused():
+                    return
             while running:
                 self._take_in(*running.popleft())
-        if self.findings.others and not self.findings.underlyings:
-            raise InputError(
-                f"There are no quotes of '{self.options.underlying}'. Set underlying to one of:"
-                f" {listed(sorted(self.findings.others), 20)}."
-            )
-        return self.shelf.settle({table: self._date_order(table) for table in range(len(self.plans))})
 
-    def _tasks(self, sources: Sequence[Any]) -> Iterator[tuple[int, Callable[[], Records]]]:
+    def _tasks(self, sources: Sequence[Any]) -> Iterator[tuple[int, Callable[[], _Parsed]]]:
         for source in sources:
             with reading(source):
                 for table, plan in self._planned(source):
                     self.plans.append(plan)
-                    self.findings.used |= plan.used
-                    self.account.files += 1
+                    for share in self.shares.values():
+                        share.findings.used |= plan.used
                     for text in plan.notes:
-                        self.account.note(text)
+                        self._account.note(text)
                     for pending in table.pieces(plan.header.position, plan.wanted):
                         yield len(self.plans) - 1, partial(self._read, pending, plan)
         if self._bare and not self.plans:
             raise next(iter(self._bare.values()))
         if self._bare:
-            self.account.warn(f"Passed over, as they have a header and no rows: {listed(self._bare)}.")
+            self._account.warn(f"Passed over, as they have a header and no rows: {listed(self._bare)}.")
 
     def _planned(self, source: Any) -> Iterator[tuple[Table, Plan]]:
         before, refusals = len(self.plans), []
@@ -75,27 +125,21 @@ class Gatherer:
                 if not table.optional:
                     raise
                 refusals.append(refusal)
-                self.account.note(f"Passed over, as it holds no quotes: {table.name}.")
+                self._account.note(f"Passed over, as it holds no quotes: {table.name}.")
         if refusals and len(self.plans) == before:
             raise refusals[0]
 
-    def _read(self, pending: Pending, plan: Plan) -> Records:
-        return read_records(pending(), plan, self.options)
+    def _read(self, pending: Pending, plan: Plan) -> _Parsed:
+        return read_records(pending(), plan, self.options, list(self.shares))
 
-    def _take_in(self, table: int, parsed: Future[Records]) -> None:
-        records = parsed.result()
-        self.account.add(records.account)
-        self.findings.add(records.findings)
-        self._orders[table] = records.orders | self._orders[table]
-        if len(names := sorted(self.findings.underlyings)) > 1:
-            choice = how_to_set("underlying", f'"{names[0]}"')
-            raise InputError(
-                f"The quotes are of several underlyings, among them {listed(names)}. Choose one: {choice}."
-            )
-        for part in records.parts:
-            self.shelf.put(table, part)
+    def _take_in(self, table: int, parsed: Future[_Parsed]) -> None:
+        for share, records in zip(self.shares.values(), parsed.result(), strict=True):
+            if isinstance(records, Records):
+                self._orders[table] = records.orders | self._orders[table]
+            if not share.refusal:
+                share.take_in(table, records)
 
-    def _date_order(self, table: int) -> str:
+    def _date_order(self, table: int, account: Account) -> str:
         """That which the table's own dates show, or else that of all the other tables."""
         name, seen = self.plans[table].name, self._orders[table]
         choice = how_to_set("date_order", '"dmy"', '"mdy"', *['"ymd"'] * ("any" in seen))
@@ -104,7 +148,7 @@ class Gatherer:
             raise InputError(f"{name} has both {seen['dmy']}, day first, and {seen['mdy']}, month first. Set {choice}.")
         if "either" in seen and not shown:
             shown = {order for orders in self._orders.values() for order in orders} & {"dmy", "mdy"}
-            self.account.note("Where a file leaves the order of day and month open, that of the other files is used.")
+            account.note("Where a file leaves the order of day and month open, that of the other files is used.")
         if "any" in seen or ("either" in seen and len(shown) != 1):
             example = seen.get("any") or seen["either"]
             raise InputError(f"{name} has dates such as {example}, whose day or month may come first. Set {choice}.")

@@ -1,5 +1,6 @@
 """From the cells of one piece to records of numbers, one for each quote. Rows that cannot be read are named."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -34,7 +35,7 @@ class Findings:
     """What can be judged only when every file has been read."""
 
     underlyings: set[str] = field(default_factory=set)
-    others: set[str] = field(default_factory=set)  # the underlyings left out
+    others: set[str] = field(default_factory=set)  # those left out, where none of the chosen one was found
     secids: set[str] = field(default_factory=set)
     styles: set[str] = field(default_factory=set)  # "a" and "e"
     used: set[str] = field(default_factory=set)  # the options that had an effect
@@ -53,19 +54,33 @@ class Records:
     orders: dict[str, str] = field(default_factory=dict)  # as `read_dates` gives them
 
 
-def read_records(piece: Piece, plan: Plan, options: ReadOptions) -> Records:
-    records = Records()
+def read_records(
+    piece: Piece, plan: Plan, options: ReadOptions, underlyings: Sequence[str | None]
+) -> list[Records | InputError]:
+    """For each underlying, its records or why they are refused. None stands for whichever the piece holds."""
     piece = _without_fillers(piece, plan)
-    records.account.rows = len(piece.lines) + len(piece.ragged)
-    records.account.read = records.account.rows * len(plan.sides)
-    records.account.drop(
+    sides = [_SideReader(piece, plan, side, options) for side in plan.sides] if len(piece.lines) else []
+    for side in sides:
+        side.read()
+    rows = len(piece.lines) + len(piece.ragged)
+    whole = Account(rows=rows, read=rows * len(plan.sides))
+    whole.drop(
         "unreadable: too few or too many fields", len(piece.ragged) * len(plan.sides), map(plan.place, piece.ragged)
     )
-    if len(piece.lines):
-        records.parts = [_SideReader(piece, plan, side, options, records).read() for side in plan.sides]
-    if plan.values_assumed and len(records.findings.underlyings) < 2:
-        _check_prices(records.parts, plan)
-    return records
+    found: list[Records | InputError] = []
+    for underlying in underlyings:
+        records = Records()
+        records.account.add(whole)
+        for side in sides:
+            side.add_to(records, underlying)
+        try:
+            if plan.values_assumed and len(records.findings.underlyings) < 2:
+                _check_prices(records.parts, plan)
+        except InputError as refusal:
+            found.append(refusal)
+        else:
+            found.append(records)
+    return found
 
 
 def _without_fillers(piece: Piece, plan: Plan) -> Piece:
@@ -82,27 +97,46 @@ def _without_fillers(piece: Piece, plan: Plan) -> Piece:
     return Piece({column: cells.filter(keep) for column, cells in piece.cells.items()}, piece.lines[keep], piece.ragged)
 
 
+class _Labels:
+    """A column of few distinct texts."""
+
+    def __init__(self, texts: Sequence[str], positions: Ints) -> None:
+        self._texts, self._positions = np.array(texts, dtype=object), positions
+        self.all = set(texts)
+
+    def equal(self, text: str) -> Flags:
+        if text not in self.all:
+            return np.zeros(len(self._positions), dtype=bool)
+        return (self._texts == text)[self._positions]
+
+    def among(self, rows: Flags) -> set[str]:
+        return set(self._texts[np.flatnonzero(np.bincount(self._positions[rows]))])
+
+
 class _SideReader:
-    def __init__(self, piece: Piece, plan: Plan, side: Side, options: ReadOptions, records: Records) -> None:
-        self.piece, self.plan, self.side, self.options, self.records = piece, plan, side, options, records
+    def __init__(self, piece: Piece, plan: Plan, side: Side, options: ReadOptions) -> None:
+        self.piece, self.plan, self.side, self.options = piece, plan, side, options
+        self.account = Account()
+        self.orders: dict[str, str] = {}
+        self.labels: dict[str, _Labels] = {}
         self.keep = np.ones(len(piece.lines), dtype=bool)
         self.out: Columns = {"line": piece.lines}
         self.contracts = read_symbols(self.cells("symbol"), "strike" not in side) if "symbol" in side else None
 
-    def read(self) -> Columns:
+    def read(self) -> None:
+        """All that does not depend on which underlying is chosen."""
         self.read_listing()
         self.read_dates()
         self.read_numbers()
         self.read_terms()
-        self.choose_underlying()
-        return self.out if self.keep.all() else {name: column[self.keep] for name, column in self.out.items()}
+        self.read_labels()
 
     def cells(self, name: str) -> pa.Array:
         source = self.side[name]
         return self.piece.cells[source] if isinstance(source, int) else pa.repeat(source, len(self.keep))
 
     def drop(self, rows: Flags, reason: str) -> None:
-        self.records.account.drop(reason, int((rows & self.keep).sum()))
+        self.account.drop(reason, int((rows & self.keep).sum()))
         self.keep &= ~rows
 
     def refuse(self, rows: Flags, name: str) -> None:
@@ -110,7 +144,7 @@ class _SideReader:
         if len(faulty):
             cells = self.cells(name if name in self.side else "symbol")
             places = (f"{self.plan.place(self.piece.lines[row])}: {str(cells[row].as_py())[:40]!r}" for row in faulty)
-            self.records.account.drop(f"unreadable: {name}", len(faulty), places)
+            self.account.drop(f"unreadable: {name}", len(faulty), places)
             self.keep &= ~rows
 
     def read_dates(self) -> None:
@@ -122,7 +156,7 @@ class _SideReader:
                         way for way in ("dmy", "mdy") if (settle(self.out[name], way) == self.contracts.expiry).all()
                     ]
                     orders |= dict.fromkeys(agree, orders["either"])
-                self.records.orders = orders | self.records.orders
+                self.orders = orders | self.orders
                 if name == "date" and seconds.max() > 0:
                     self.out["clock"] = seconds
             elif self.contracts:
@@ -190,23 +224,35 @@ class _SideReader:
                 "adjusted contract",
             )
 
-    def choose_underlying(self) -> None:
-        findings = self.records.findings
+    def read_labels(self) -> None:
         if named := self.names("underlying", "root", "symbol"):
             texts, positions = named
-            names = np.array([listings.underlying_of(text) for text in texts])
-            if self.options.underlying:
-                other = names[positions] != listings.underlying_of(self.options.underlying)
-                if "secid" in self.side:
-                    other &= each_distinct(self.cells("secid"), self.options.underlying.__ne__, bool)
-                findings.others |= set(names[np.unique(positions[other])].tolist())
-                self.drop(other, "another underlying")
-            findings.underlyings |= set(names[np.unique(positions[self.keep])].tolist()) - {""}
+            self.labels["underlying"] = _Labels([listings.underlying_of(text) for text in texts], positions)
+        for name in filter(self.side.__contains__, ("secid", "exercise")):
+            self.labels[name] = _Labels(*distinct(self.cells(name)))
+
+    def add_to(self, records: Records, underlying: str | None) -> None:
+        records.account.add(self.account)
+        records.orders = self.orders | records.orders
+        findings, keep = records.findings, self.keep
+        names, secids, styles = map(self.labels.get, ("underlying", "secid", "exercise"))
+        if names and underlying:
+            chosen = names.equal(listings.underlying_of(underlying))
+            if secids:
+                chosen |= secids.equal(underlying)
+            records.account.drop("another underlying", int(np.count_nonzero(keep & ~chosen)))
+            keep = keep & chosen
+            if not names.among(keep) - {""}:
+                findings.others |= names.among(~chosen) if chosen.any() else names.all
+        if names:
+            findings.underlyings |= names.among(keep) - {""}
         findings.us |= self.plan.layout.us or bool(self.contracts) or bool(findings.underlyings & listings.EUROPEAN)
-        if "secid" in self.side:
-            findings.secids |= set(distinct(self.cells("secid").filter(self.keep))[0])
-        if "exercise" in self.side:
-            findings.styles |= {text[:1].lower() for text in distinct(self.cells("exercise").filter(self.keep))[0]}
+        if secids:
+            findings.secids |= secids.among(keep)
+        if styles:
+            findings.styles |= {text[:1].lower() for text in styles.among(keep)}
+        rows = slice(None) if keep.all() else np.flatnonzero(keep)
+        records.parts.append({name: column[rows] for name, column in self.out.items()})
 
 
 def _settlement_of(root: str) -> int:
@@ -220,6 +266,8 @@ def _settlement_of(root: str) -> int:
 def _check_prices(parts: list[Columns], plan: Plan) -> None:
     """Prices of calls fall with the strike and those of puts rise. One smile of volatilities cannot do both."""
     for part in parts:
+        if not len(part["line"]):
+            continue
         terms = [part["type"], part["expiry" if "expiry" in part else "maturity"], part["date"]]
         order = np.lexsort([part["strike"], *terms])
         neighbours = (np.diff(np.array(terms)[:, order]) == 0).all(axis=0)

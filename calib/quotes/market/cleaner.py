@@ -14,6 +14,7 @@ from ..unused import idle_options
 from . import listings
 from .chain import Chain
 from .contracts import drop_duplicates, set_maturities
+from .curves import CurveFiles
 from .forwards import DOUBTFUL_ERROR, Forwards
 from .staleness import Yesterday
 
@@ -30,10 +31,10 @@ _FAR = 2.0  # in log(K/F): a factor of ten in the strikes' unit is 2.3
 class Cleaner:
     """Takes the dates in order, since a date is compared with the one before."""
 
-    def __init__(self, options: ReadOptions, findings: Findings) -> None:
+    def __init__(self, options: ReadOptions, findings: Findings, curves: CurveFiles) -> None:
         self.options, self.findings = options, findings
         self.us = options.calendar == "us" or (options.calendar == "auto" and findings.us)
-        self.forwards = Forwards(options, findings.secids)
+        self.forwards = Forwards(options, curves, findings.secids)
         self.yesterday: Yesterday | None = None
         self.lost_dates: dict[str, list[str]] = defaultdict(list)
         self.types: set[int] = set()

@@ -1,6 +1,7 @@
 """OptionMetrics' zero curves and forward prices, which come in files of their own."""
 
 from collections.abc import Iterator, Mapping, Set
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -20,6 +21,27 @@ _DATES = ("date", "expiration")
 _OLDEST_CURVE_DAYS = 7  # the bond market has holidays of its own
 
 
+class CurveFiles:
+    """The files that the options name, each read once however many underlyings need it."""
+
+    def __init__(self, options: ReadOptions) -> None:
+        self._options = options
+
+    @cached_property
+    def zero_curves(self) -> "ZeroCurves | None":
+        path = self._options.zero_curve
+        return ZeroCurves(Path(path), self._options) if path else None
+
+    def forward_prices(self, secids: Set[str]) -> "ForwardPrices | None":
+        path = self._options.forward_file
+        return ForwardPrices(Path(path), self._forward_table, secids) if path else None
+
+    @cached_property
+    def _forward_table(self) -> pd.DataFrame:
+        path = Path(str(self._options.forward_file))
+        return _read(path, ("date", "expiration", "forwardprice"), ("amsettlement", "secid"), self._options)
+
+
 class ZeroCurves:
     def __init__(self, path: Path, options: ReadOptions) -> None:
         self.table = _read(path, ("date", "days", "rate"), (), options).sort_values(["date", "days"])
@@ -36,8 +58,7 @@ class ZeroCurves:
 
 
 class ForwardPrices:
-    def __init__(self, path: Path, options: ReadOptions, secids: Set[str]) -> None:
-        table = _read(path, ("date", "expiration", "forwardprice"), ("amsettlement", "secid"), options)
+    def __init__(self, path: Path, table: pd.DataFrame, secids: Set[str]) -> None:
         if "secid" in table and secids:
             table = table[table["secid"].isin(pd.to_numeric(list(secids), errors="coerce"))]
         elif "secid" in table and table["secid"].nunique() > 1:

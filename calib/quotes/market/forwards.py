@@ -3,7 +3,6 @@
 from collections import Counter
 from collections.abc import Set
 from itertools import pairwise
-from pathlib import Path
 
 import numpy as np
 
@@ -13,7 +12,7 @@ from ..options import ReadOptions
 from ..spelling.dates import iso
 from ..spelling.symbols import CALL, PUT
 from .chain import Chain
-from .curves import ForwardPrices, ZeroCurves
+from .curves import CurveFiles
 from .parity import Pairs, near_pairs
 from .rates import ParityRates
 
@@ -23,10 +22,9 @@ DOUBTFUL_ERROR = 0.01  # of a rate
 
 
 class Forwards:
-    def __init__(self, options: ReadOptions, secids: Set[str]) -> None:
+    def __init__(self, options: ReadOptions, files: CurveFiles, secids: Set[str]) -> None:
         self.options = options
-        self.curves = ZeroCurves(Path(options.zero_curve), options) if options.zero_curve else None
-        self.prices = ForwardPrices(Path(options.forward_file), options, secids) if options.forward_file else None
+        self.curves, self.prices = files.zero_curves, files.forward_prices(secids)
         self.origins: dict[str, Counter[str]] = {"Forwards": Counter(), "Discounts": Counter()}
         self.used: set[str] = set()  # the options that had an effect
         self.doubtful_days: list[int] = []  # with a rate that is uncertain by over DOUBTFUL_ERROR
