@@ -14,7 +14,7 @@ from .files import Files
 from .ledger import RUN, Ledger
 
 FORMAT = 1
-REVISION = 3  # Of the methods. It rises when one is corrected, or when a study gains results.
+REVISION = 4  # Of the methods. It rises when one is corrected, or when a study gains results.
 WITH_INTERVALS = 3  # The first revision whose stages keep each fit's own intervals.
 _PACKAGES = ("smilecube", "numpy", "scipy", "numba", "dask", "xarray", "zarr")
 
