@@ -8,16 +8,19 @@ import numpy as np
 import pandas as pd
 
 from ...calib.likelihood.market import EXTRAPOLATED
+from ...sim.arrays import Floats
 from .document import Figure, Report, Table
 from .drawing import panels
 from .fit_view import FitView
 
 if TYPE_CHECKING:
     import xarray as xr
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure as Canvas
 
 _LEAST_GAP = 0.01  # Of log-likelihood. Less is no difference, and a logarithmic axis needs an end.
 _SAME_OPTIMUM = 2.0  # A heat may stop this far short of its optimum.
+_SAME_ISLAND = 1.0  # Islands are polished, but may differ by 0.5 in the precision of their prices.
 
 
 def add_search(report: Report, view: FitView) -> None:
@@ -29,7 +32,16 @@ def add_search(report: Report, view: FitView) -> None:
         "mean RMSIVE (volatility points)": f"{100 * float(view.fitted['rmsive'].mean()):.3f}",
         "states on the edge": f"{diagnostics['share_on_edge']:.0%}",
     }
-    if view.details is not None and "heat_objective" in view.details:
+    if view.details is not None and "island_objective" in view.details:
+        ends = view.details["island_objective"].values
+        agree = np.count_nonzero(ends <= ends.min() + _SAME_ISLAND)
+        summary[f"islands within {_SAME_ISLAND:g} of the best objective"] = f"{agree:,} of {len(ends):,}"
+        if agree == 1:
+            report.warnings.append(
+                f"Only one of {len(ends):,} islands reached the best value, so a better optimum may have been missed."
+                " Raise estimator.search.islands or estimator.search.heats."
+            )
+    elif view.details is not None and "heat_objective" in view.details:
         ends = view.details["heat_objective"].values
         agree = np.count_nonzero(ends <= ends.min() + _SAME_OPTIMUM)
         summary["heats that reached the best value"] = f"{agree} of {len(ends)}"
@@ -46,7 +58,10 @@ def add_search(report: Report, view: FitView) -> None:
             "Each objective is a negative log-likelihood, shown as its distance from the best value found. The"
             " evolution and the heats work on a screening sample, and the polish on all quotes."
         )
-        report.figures.insert(0, Figure("Convergence", partial(_draw_search, view.details), caption, (9, 2.9)))
+        size = (9.0, 2.9)
+        if "island_objective" in view.details:
+            caption, size = f"{caption} All panels but the last show the best island.", (9.0, 5.3)
+        report.figures.insert(0, Figure("Convergence", partial(_draw_search, view.details), caption, size))
 
 
 def add_daily(report: Report, view: FitView) -> None:
@@ -80,7 +95,12 @@ def _ranges(limits: tuple[float, ...]) -> list[str]:
 
 def _draw_search(details: "xr.Dataset", canvas: "Canvas") -> None:
     evolved, heated = "evolution_best" in details, "heat_objective" in details
-    *others, polish = panels(canvas, 1 + 2 * evolved + heated)
+    islands = "island_objective" in details
+    others = panels(canvas, 1 + 2 * evolved + heated + islands, columns=3 if islands else 4)
+    if islands:
+        ends = details["island_objective"].values
+        _draw_ranks(others.pop(), ends - ends.min(), "Islands")
+    polish = others.pop()
     if evolved:
         values, spread = others[:2]
         least = float(details["heat_objective" if heated else "evolution_best"].min())
@@ -91,11 +111,14 @@ def _draw_search(details: "xr.Dataset", canvas: "Canvas") -> None:
         spread.plot(100 * details["evolution_spread"].values)
         spread.set(xlabel="generation", ylabel="spread (% of the box)", ylim=(0, None), title="Population")
     if heated:
-        gaps = np.sort(details["heat_objective"].values) - least
-        others[2].plot(1 + np.arange(len(gaps)), np.maximum(gaps, _LEAST_GAP), ".")
-        others[2].set(xlabel="rank", ylabel="objective above the best", yscale="log", title="Heats")
-        others[2].locator_params(axis="x", integer=True)
+        _draw_ranks(others[2], details["heat_objective"].values - least, "Heats")
     path = details["polish_objective"].values
     polish.plot(np.maximum(np.abs(path - path[-1]), _LEAST_GAP), marker=".")
     polish.set(xlabel="step", ylabel="objective above the optimum", yscale="log", title="Polish")
     polish.locator_params(axis="x", integer=True)
+
+
+def _draw_ranks(axes: "Axes", gaps: Floats, title: str) -> None:
+    axes.plot(1 + np.arange(len(gaps)), np.maximum(np.sort(gaps), _LEAST_GAP), ".")
+    axes.set(xlabel="rank", ylabel="objective above the best", yscale="log", title=title)
+    axes.locator_params(axis="x", integer=True)

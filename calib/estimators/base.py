@@ -51,6 +51,7 @@ class Context:
     # Like `map`, but each item is a task of its own, and (position, result) is given as soon as it has finished.
     each: Callable[[Task, Sequence[Any]], Iterator[tuple[int, Any]]] | None = None
     workers: Callable[[], int] | None = None  # How many tasks can run at once. For advice only.
+    advise: Callable[[str], None] | None = None  # Tells the user once how to use the run better. It is not stored.
 
     def evaluate(self, task: Task, panel: Panel, items: Sequence[Any]) -> list[Any]:
         return self.map(task, items) if self.map else [task(panel, item) for item in items]

@@ -103,7 +103,7 @@ class Daily(Calibration):
         if self.search.screen_dates:
             screen = Objective(replace(likelihood, settled=0.02), space, _SCREEN)
         outcome = self.search.minimise(
-            objective, screen, lambda start: self.model.parameters() | dict(start), panel, context
+            objective, screen, lambda _, start: self.model.parameters() | dict(start), panel, context
         )
         values = space.values(outcome.point)
         model, uncertainty = self.model.with_parameters(values), Uncertainty.of_fixed(space)

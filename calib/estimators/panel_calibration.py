@@ -3,7 +3,6 @@
 from abc import abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from functools import partial
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -76,8 +75,8 @@ class PanelCalibration(Calibration):
     def fit(self, panel: Panel, context: Context | None = None) -> Fit:
         context, objective = self.started(context), self.objective()
         self._check_size(objective, panel)
-        complete, thinned = partial(self.complete, panel), self.thinned(objective) if self.search.screen_dates else None
-        outcome = self.search.minimise(objective, self._screen(objective), complete, panel, context, thinned)
+        thinned = self.thinned(objective) if self.search.screen_dates else None
+        outcome = self.search.minimise(objective, self._screen(objective), self.complete, panel, context, thinned)
         values = objective.space.values(outcome.point)
         model = self.model.with_parameters({label: values[label] for label in self.model.search_box()})
         uncertainty, notes = self._uncertainty(objective, panel, outcome, context.profiles)
@@ -179,6 +178,7 @@ class PanelCalibration(Calibration):
             outcome.problem if profiles else None,
             self.nuisance,
             outcome.journal,
+            spread=len(outcome.islands) > 0,
         )
         return uncertainty, uncertainty.notes(outcome.converged) + notes
 
@@ -201,12 +201,14 @@ def _history(outcome: Outcome) -> dict[str, Any]:
         "spread": "standard deviation of the population, as a share of the box",
     }
     heats = ("heat", outcome.heats, {"long_name": "objective on the screening sample at the end of each heat"})
+    islands = ("island", outcome.islands, {"long_name": "objective at the end of each island's search"})
     return {
         **{
             f"evolution_{name}": ("generation", values, {"long_name": meanings[name]})
             for name, values in outcome.evolution.items()
         },
         **({"heat_objective": heats} if len(outcome.heats) else {}),
+        **({"island_objective": islands} if len(outcome.islands) else {}),
         "polish_objective": ("polish_step", outcome.polish, {"long_name": "objective along the winning polish"}),
         "final_objective": ("final", outcome.finals, {"long_name": "objective at the end of each polish"}),
     }

@@ -20,7 +20,7 @@ from ...sim.models.heston import Heston
 from ..likelihood.least_squares import LeastSquares
 from ..likelihood.screen import Screen
 from ..optimise.objective import Objective
-from ..optimise.search import Outcome, Search
+from ..optimise.search import Outcome, Search, as_given
 from ..optimise.space import Space
 from ..optimise.uncertainty import FLAT_CURVATURE
 from ..panel import Panel
@@ -63,7 +63,7 @@ class Pilot:
         objective = Objective(LeastSquares(model, confined=False), space)
         screen = Objective(LeastSquares(model, settled=0.02), space, Screen(_SEARCH.screen_dates))
         try:
-            return cls(_SEARCH.minimise(objective, screen, dict, quotes, Context(start=start)))
+            return cls(_SEARCH.minimise(objective, screen, as_given, quotes, Context(start=start)))
         except NumericalFailure:
             raise NumericalFailure(f"No pilot model could be fitted to the quotes. {REMEDY}") from None
 

@@ -26,13 +26,23 @@ class Journal:
         describe: Callable[[State], str],
     ) -> State:
         """Step from the stage's saved state, or else from `begin()`, until it is done."""
-        prefix = f"{stage}."
-        state = {key.removeprefix(prefix): value for key, value in self._saved.items() if key.startswith(prefix)}
+        state = self.saved(stage)
         while not state or not state["done"]:
             state = step(state) if state else begin()
-            if self._checkpoint:
-                self._saved = self._saved | {prefix + key: np.asarray(value) for key, value in state.items()}
-                self._checkpoint.save(self._saved)
-            if self._progress:
-                self._progress(self.heading + describe(state))
+            self.save(stage, state)
+            self.say(describe(state))
         return state
+
+    def saved(self, stage: str) -> State:
+        """Empty if the stage has not begun."""
+        prefix = f"{stage}."
+        return {key.removeprefix(prefix): value for key, value in self._saved.items() if key.startswith(prefix)}
+
+    def save(self, stage: str, state: State) -> None:
+        if self._checkpoint:
+            self._saved = self._saved | {f"{stage}.{key}": np.asarray(value) for key, value in state.items()}
+            self._checkpoint.save(self._saved)
+
+    def say(self, text: str) -> None:
+        if self._progress:
+            self._progress(self.heading + text)

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
@@ -85,3 +85,10 @@ class PanelProblem(Problem):
                 return [at, *tangents]
         anchor, base = likelihood.anchor(part, at)
         return [base, *self.context.evaluate(partial(self.objective.evaluate, anchor=anchor), self.panel, list(points))]
+
+    def as_finished(self, task: Callable[[Problem, Any], Any], items: Sequence[Any]) -> Iterator[tuple[int, Any]]:
+        return self.context.as_finished(partial(_on_one_worker, task, self.objective), self.panel, items)
+
+
+def _on_one_worker(task: Callable[[Problem, Any], Any], objective: Objective, panel: Panel, item: Any) -> Any:
+    return task(PanelProblem(objective, panel), item)

@@ -1,6 +1,7 @@
 """What the optimisers know of an objective: a function on the unit cube, near to a sum of squares."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -40,6 +41,10 @@ class Problem(ABC):
     def nearby(self, point: Floats, at: Evaluation, points: Floats) -> list[Evaluation | None]:
         """Evaluations at `point` and then at `points`, which are so close that noise must not tell them apart."""
         return [at, *(self.evaluate(other) for other in points)]
+
+    def as_finished(self, task: Callable[["Problem", Any], Any], items: Sequence[Any]) -> Iterator[tuple[int, Any]]:
+        """Each item's position and `task(problem, item)`, in any order. A problem may give each to a worker."""
+        return enumerate(task(self, item) for item in items)
 
 
 def value_of(evaluation: Evaluation | None) -> float:

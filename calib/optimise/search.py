@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Literal
 
 import numpy as np
@@ -10,11 +11,12 @@ from pydantic import Field
 from ...sim.arrays import Floats
 from ...sim.errors import NumericalFailure
 from ...sim.settings import Settings
-from ..estimators.base import Context
+from ..estimators.base import Context, Task
 from ..panel import Panel
 from .descent import descend, joined, short_descents
 from .evolution import Evolution, Variant
 from .gauss_newton import GaussNewton, Slopes, slopes_at
+from .islands import best_island
 from .journal import Journal, State
 from .nelder_mead import NelderMead
 from .objective import Objective, PanelProblem
@@ -27,8 +29,19 @@ ROUGH = 0.1  # The tolerance of a final that may not win.
 MOST_SWAPS = 2
 SAME_VALUE = 0.5  # Heats that end closer than this have probably found the same optimum.
 APART = 0.05  # Points that differ by less than this share of the box in every coordinate are the same candidate.
+MOST_ISLANDS = 100_000
+MANY_WORKERS = 50  # Fewer get no advice on islands.
+HISTORY = ("best", "median", "spread")
+NOT_FINITE = "The likelihood is not finite at any starting point. Check the fixed values, the bounds and the quotes."
 
 Complete = Callable[[Mapping[str, float]], Mapping[str, float]]
+# Adds the parameters that the screen or a starting point lacks. It travels to the workers, and the panel does not.
+Completion = Callable[[Panel, Mapping[str, float]], Mapping[str, float]]
+
+
+def as_given(panel: Panel, values: Mapping[str, float]) -> Mapping[str, float]:
+    """The `Completion` where nothing is lacking."""
+    return values
 
 
 @dataclass(frozen=True)
@@ -42,6 +55,7 @@ class Outcome:
     evolution: Mapping[str, Floats] = field(default_factory=dict)  # Each generation's best, median and spread.
     heats: Floats = field(default_factory=lambda: np.empty(0))  # The screen's objective at the end of every heat.
     journal: Journal | None = None  # For further descents, to be saved with the search's.
+    islands: Floats = field(default_factory=lambda: np.empty(0))  # The objective at the end of each, if several ran.
 
 
 class Search(Settings):
@@ -60,20 +74,87 @@ class Search(Settings):
     polish: Literal["gauss_newton", "nelder_mead"] = "gauss_newton"
     steps: int = Field(default=200, ge=0)  # The most steps of a polish.
     tolerance: float = Field(default=1e-3, gt=0, le=0.1)  # A polish ends with so little log-likelihood left to gain.
+    # How many whole searches run, each from a seed of its own and on one worker. The best gives the estimate.
+    islands: int = Field(default=1, ge=1, le=MOST_ISLANDS)
 
     def minimise(
+        self,
+        objective: Objective,
+        screen: Objective,
+        completion: Completion,
+        panel: Panel,
+        context: Context,
+        thinned: Objective | None = None,
+    ) -> Outcome:
+        """`thinned` is the objective on a part of the panel, for the semifinals."""
+        if context.start is None and screen.space.box:
+            self._advise(len(screen.space.box), context)
+            if self.islands > 1:
+                island = partial(self._island, objective, screen, completion, thinned)
+                return self._best_of_islands(island, objective, panel, context)
+        return self._search(objective, screen, partial(completion, panel), panel, context, thinned)
+
+    def _advise(self, dimension: int, context: Context) -> None:
+        if context.workers is None or context.advise is None:
+            return
+        workers, usable = context.workers(), self.islands if self.islands > 1 else self._size(dimension)
+        if workers >= max(2 * usable, MANY_WORKERS):
+            context.advise(
+                f"This search can use at most {usable:,} of the {workers:,} workers. With estimator.search.islands ="
+                f" {workers} and another --out, each would search from a seed of its own, and the best would count."
+            )
+
+    def _island(
+        self,
+        objective: Objective,
+        screen: Objective,
+        completion: Completion,
+        thinned: Objective | None,
+        panel: Panel,
+        seed: int,
+    ) -> State:
+        """A whole search as one task, and its outcome as arrays."""
+        try:
+            found = self._search(objective, screen, partial(completion, panel), panel, Context(seed), thinned)
+        except NumericalFailure:
+            return {"value": np.inf, "converged": False}
+        return {
+            "value": found.polish[-1],
+            "converged": found.converged,
+            "precise": found.problem.objective is not objective,
+            "point": found.point,
+            "polish": found.polish,
+            "finals": found.finals,
+            "heats": found.heats,
+            **found.evolution,
+        }
+
+    def _best_of_islands(self, island: Task, objective: Objective, panel: Panel, context: Context) -> Outcome:
+        journal = Journal(context.checkpoint, context.progress)
+        best = best_island(island, self.islands, panel, context, journal)
+        if best["value"] == np.inf:
+            raise NumericalFailure(NOT_FINITE)
+        problem = PanelProblem(_refined(objective) if best["precise"] else objective, panel, context)
+        outcome = self._outcome(problem, [best | {"values": best["polish"]}])
+        history = {name: best[name] for name in HISTORY}
+        return replace(
+            outcome,
+            finals=best["finals"],
+            evolution=history,
+            heats=best["heats"],
+            journal=journal,
+            islands=best["islands"],
+        )
+
+    def _search(
         self,
         objective: Objective,
         screen: Objective,
         complete: Complete,
         panel: Panel,
         context: Context,
-        thinned: Objective | None = None,
+        thinned: Objective | None,
     ) -> Outcome:
-        """`complete` adds the parameters that the screen or a starting point lacks.
-
-        `thinned` is the objective on a part of the panel, for the semifinals.
-        """
         journal, problem = Journal(context.checkpoint, context.progress), PanelProblem(objective, panel, context)
         history: dict[str, Floats] = {}
         heats = np.empty(0)
@@ -82,7 +163,7 @@ class Search(Settings):
         else:
             screened = PanelProblem(screen, panel, context)
             last = self._evolve(screened, journal, context.seed)
-            history = {name: last[name] for name in ("best", "median", "spread")}
+            history = {name: last[name] for name in HISTORY}
             points, heats = self._heats(screened, last, journal)
             starts = self._semifinals(screened, points, heats, thinned, complete, journal)
             ends = self._finals(problem, starts or [{}], complete, journal)
@@ -90,7 +171,7 @@ class Search(Settings):
                 best_heat = complete(screen.space.values(points[np.argmin(heats)]))
                 ends.append(self._descend(problem, journal, "reserve", objective.space.point(best_heat)))
         outcome = self._outcome(problem, ends)
-        precise = PanelProblem(replace(objective, likelihood=objective.likelihood.refined()), panel, context)
+        precise = PanelProblem(_refined(objective), panel, context)
         if IMPRECISE < abs(value_of(precise.evaluate(outcome.point)) - outcome.polish[-1]) < np.inf:
             again = self._outcome(precise, [self._descend(precise, journal, "precise", outcome.point)])
             outcome = replace(again, polish=np.append(outcome.polish, again.polish), finals=outcome.finals)
@@ -154,17 +235,18 @@ class Search(Settings):
     def _outcome(self, problem: PanelProblem, ends: list[State]) -> Outcome:
         values = np.array([_value(end) for end in ends])
         if values.min() == np.inf:
-            raise NumericalFailure(
-                "The likelihood is not finite at any starting point. Check the fixed values, the bounds and the quotes."
-            )
+            raise NumericalFailure(NOT_FINITE)
         best = ends[values.argmin()]
         point = np.array(best["point"])
         if not problem.dimension:
             return Outcome(problem, point, True, None, best["values"], values)
         return Outcome(problem, point, bool(best["converged"]), slopes_at(problem, point), best["values"], values)
 
+    def _size(self, dimension: int) -> int:
+        return self.population or max(20, 5 * dimension)
+
     def _evolve(self, problem: PanelProblem, journal: Journal, seed: int) -> State:
-        size = self.population or max(20, 5 * problem.dimension)
+        size = self._size(problem.dimension)
         evolution = Evolution(problem.values, problem.dimension, size, self.generations, seed, self.variant, 0.1)
         return evolution.run(journal)
 
@@ -177,6 +259,10 @@ class Search(Settings):
         if not heats or not len(entrants):
             return entrants, np.empty(0)
         return short_descents(problem, entrants, journal, "heats")
+
+
+def _refined(objective: Objective) -> Objective:
+    return replace(objective, likelihood=objective.likelihood.refined())
 
 
 def _value(end: State) -> float:

@@ -10,7 +10,7 @@ from ..inference.long_run import LongRun, critical_value
 from ..inference.precision import Precision
 from .journal import Journal
 from .problem import Problem
-from .profile import profile
+from .profile import Weak, profiles
 from .space import Space
 
 NEAR_BOUND = 1e-5  # As a share of the range.
@@ -77,13 +77,14 @@ def sandwich(
     problem: Problem | None = None,
     nuisance: Collection[str] = (),
     journal: Journal | None = None,
+    spread: bool = False,
 ) -> Uncertainty:
     """From the Hessian in the cube's coordinates.
 
     `errors_of` takes the estimate's response to the summed scores, (parameter, coordinate), and gives its errors.
     A parameter at a bound stays free in all the errors, which errs on the large side. `rises` gives how much higher the
     objective is at other points, and serves to find plateaus. With `problem`, weak parameters get a profile,
-    unless they are a `nuisance`. `journal` saves those descents.
+    unless they are a `nuisance`. `journal` saves those descents, and with `spread` they run side by side.
     """
     curvature, directions = np.linalg.eigh(hessian)
     flat = curvature < FLAT_CURVATURE
@@ -108,12 +109,12 @@ def sandwich(
         critical = critical_value(errors.freedom)
         weak = undetermined | (np.sqrt(inflation * inverse.diagonal()) > WEAK)
         own = (slopes @ inverse).diagonal() ** 2 > OWN_SHARE * promised * inverse.diagonal()
-        profiles = {
-            labels[i]: profile(problem, space, point, i, inverse[i], inflation[i], critical[i], journal or Journal())
+        profiled = [
+            Weak(i, inverse[i], inflation[i], critical[i])
             for i in np.flatnonzero(weak & own & ~closed & (inflation > 0)).tolist()
             if labels[i] not in nuisance
-        }
-        precision = replace(precision, profiles=profiles)
+        ]
+        precision = replace(precision, profiles=profiles(problem, space, point, profiled, journal or Journal(), spread))
     return Uncertainty(
         precision,
         at_bound=tuple(labels[i] for i in np.flatnonzero(at_bound)),

@@ -13,7 +13,7 @@ from scipy.optimize import differential_evolution
 from smilecube.calib.estimators.base import Context
 from smilecube.calib.likelihood.least_squares import LeastSquares
 from smilecube.calib.optimise.objective import Objective
-from smilecube.calib.optimise.search import Search
+from smilecube.calib.optimise.search import Search, as_given
 from smilecube.sim import load_model
 
 sys.path.append(str(Path(__file__).parents[1]))
@@ -47,7 +47,9 @@ class Counted(LeastSquares):
 
 
 def ours(**options):
-    return lambda objective, panel, seed: Search(**options).minimise(objective, objective, dict, panel, Context(seed))
+    return lambda objective, panel, seed: Search(**options).minimise(
+        objective, objective, as_given, panel, Context(seed)
+    )
 
 
 def scipy(objective, panel, seed):
@@ -62,7 +64,7 @@ def polish(method):
         space = objective.space
         point = space.point(space.model.parameters()) + np.random.default_rng(seed).uniform(-0.05, 0.05, len(space.box))
         context = Context(start=space.values(np.clip(point, 0, 1)))
-        Search(polish=method).minimise(objective, objective, dict, panel, context)
+        Search(polish=method).minimise(objective, objective, as_given, panel, context)
 
     return descend
 
@@ -89,7 +91,7 @@ for name in ("sv10", "svj20", "svj31"):
     panel, _ = small_panel(model, 6, days=[20, 60, 150, 300], step=0.25)
     space = quick("nlls", model).space()
     plain = Objective(LeastSquares(model), space)
-    Counted.goal = Search().minimise(plain, plain, dict, panel, Context(start=model.parameters())).polish[-1] + 1
+    Counted.goal = Search().minimise(plain, plain, as_given, panel, Context(start=model.parameters())).polish[-1] + 1
     for label, method in METHODS.items():
         counts = "; ".join(evaluations(method, Objective(Counted(model), space), panel, seed) for seed in SEEDS)
         print(f"{name}, {len(space.box)} parameters, {label}: {counts}", flush=True)

@@ -8,14 +8,14 @@ from support.written_likelihood import Squares
 
 from smilecube.calib.estimators.base import Context
 from smilecube.calib.optimise.objective import Objective
-from smilecube.calib.optimise.search import Search, _finalists
+from smilecube.calib.optimise.search import Search, _finalists, as_given
 from smilecube.calib.optimise.space import Space
 from smilecube.sim import Heston, load_model
 
 
 def minimum(residuals, space, context, **options):
     objective = Objective(Squares(residuals), space)
-    outcome = Search(**options).minimise(objective, objective, dict, small_panel(dates=1)[0], context)
+    outcome = Search(**options).minimise(objective, objective, as_given, small_panel(dates=1)[0], context)
     return list(space.values(outcome.point).values())
 
 
@@ -56,6 +56,6 @@ def test_a_stuck_winner_is_tried_against_the_best_heat():
     # Downhill from 0.5 there is a cliff, at whose foot a descent is stuck.
     whole = Objective(Squares(lambda rho: [10 * (rho + 0.4) + 100 * (-0.3 < rho < 0.49)]), space)
 
-    outcome = Search().minimise(whole, screen, dict, small_panel(dates=1)[0], Context(), thinned)
+    outcome = Search().minimise(whole, screen, as_given, small_panel(dates=1)[0], Context(), thinned)
     assert outcome.converged and len(outcome.finals) == 2
     assert space.values(outcome.point)["rho"] == pytest.approx(-0.4, abs=0.01)
