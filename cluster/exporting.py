@@ -14,6 +14,7 @@ from .reporting import report_of, study_of
 from .store.audit import find_damage, stored_variables
 from .store.quote_table import PIECE_ROWS, QuoteTable
 from .store.store import Store
+from .studies.own_code import says_left_out
 from .studies.results import Results
 
 _ENDINGS = {"csv": ".csv", "parquet": ".parquet", "latex": ".tex"}
@@ -48,6 +49,11 @@ def export(store: Store, table: str | None, variable: str | None, out: Path | No
         return
     report = report_of(store)
     tables = {each.name: each for each in report.tables}
+    # Without them, a table that was left out would be missed in silence.
+    for note in filter(says_left_out, report.notes):
+        print(f"Note: {note}", file=sys.stderr)
+    if not tables and any(map(says_left_out, report.notes)):
+        raise InputError(f"{store.url} holds no tables. Give --variable with one that --list shows, or add --own-code.")
     if not tables:
         raise InputError(f"{store.url} has no results yet. Run the study again first.")
     tables |= {each.name: each for each in report.unlisted if each.name == table}

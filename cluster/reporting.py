@@ -8,6 +8,7 @@ from pathlib import Path
 from ..analysis.report.document import Report
 from ..analysis.report.quotes import account_report
 from ..sim.errors import InputError
+from ..sim.lookup import is_own, own_code_allowed
 from .corrections import correction_warnings
 from .store.audit import find_damage, stage_statuses
 from .store.files import Files
@@ -29,9 +30,18 @@ def report_of(store: Store, check: bool = True) -> Report:
 
 
 def study_of(store: Store) -> Study:
-    """The study that made the store."""
-    allow_imports_from(Path.cwd())
-    return load_study(store.record("given"))
+    """The study that made the store. Where a user's own code is not allowed, it holds stand-ins for that."""
+    given = store.record("given")
+    if own_code_allowed():
+        allow_imports_from(Path.cwd())
+        return load_study(given)
+    # A stand-in has no defaults, and a sweep of one entry of a list needs the others.
+    recorded = store.record("study")
+    if is_own(given.get("study")):
+        given = recorded | given
+    elif is_own(recorded.get("model", {}).get("name")):
+        given["model"] = recorded["model"]
+    return load_study(given)
 
 
 def _report(store: Store) -> Report:

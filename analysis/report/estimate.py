@@ -38,7 +38,7 @@ def estimate_report(view: FitView) -> Report:
     results, report = view.results, Report(warnings=list(view.record.get("notes", ())))
     if view.record.get("status", "ok") != "ok":
         report.warnings.insert(0, f"The fit's status is '{view.record['status']}'.")
-    if view.estimator.by_date:
+    if view.fit is None:
         report += _by_date(view)
     elif "estimate" in results:
         report += _parameters(view)
@@ -71,7 +71,8 @@ def span_notes(record: Mapping[str, Any]) -> list[str]:
 def _parameters(view: FitView) -> Report:
     results, report = view.results, Report()
     labels, estimate = results["parameter"].values.tolist(), results["estimate"].values
-    columns: dict[str, Any] = {"truth": [view.truth.get(label, np.nan) for label in labels]} if view.truth else {}
+    truth = view.facts.truth
+    columns: dict[str, Any] = {"truth": [truth.get(label, np.nan) for label in labels]} if truth else {}
     columns |= {"estimate": estimate, "s.e.": results["std_error"].values}
     own, explained = "own " * bool(view.bootstrap), "s.e. is the estimator's own standard error."
     if "lower" in results:
@@ -118,8 +119,8 @@ def _by_date(view: FitView) -> Report:
         each = frame["estimate"].groupby(level=-1, sort=False)
         summary = pd.DataFrame({"median": each.median(), "mean": each.mean(), "std": each.std()})
         summary = summary.assign(min=each.min(), max=each.max(), fits=each.count())
-        if view.truth:
-            summary.insert(0, "truth", pd.Series(view.truth))
+        if view.facts.truth:
+            summary.insert(0, "truth", pd.Series(view.facts.truth))
         tables.insert(0, Table("estimates", "Estimates over the dates", summary, measure="median"))
         if estimate.ndim == 2:
             size = panels_size(estimate.shape[1], 2, 1.7)
@@ -130,8 +131,8 @@ def _by_date(view: FitView) -> Report:
 def _functions(view: FitView) -> Report:
     functions = view.results["functions"]
     frame, estimate = functions.to_series().to_frame("estimate"), functions.values
-    if view.true_functions:
-        known = [view.true_functions.get(name, estimate[0] * np.nan) for name in functions["function"].values.tolist()]
+    if truth := view.facts.true_functions:
+        known = [truth.get(name, estimate[0] * np.nan) for name in functions["function"].values.tolist()]
         frame.insert(0, "truth", np.ravel(known))
     caption = ""
     if view.bootstrap:
@@ -142,7 +143,7 @@ def _functions(view: FitView) -> Report:
             view, "functions", np.array(uniform_band(estimate - shift, draws - 2 * shift, view.bootstrap.level))
         )
         frame["uniform lower"], frame["uniform upper"] = band[0].ravel(), band[1].ravel()
-        for name, limits in view.estimator.function_limits.items():
+        for name, limits in view.facts.function_limits.items():
             ends = (
                 frame.index.get_level_values("function") == name,
                 ["lower", "upper", "uniform lower", "uniform upper"],

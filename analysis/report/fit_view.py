@@ -1,7 +1,7 @@
 """What the report of an estimate may look at."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from ...calib.estimators.base import Estimator, Fit
@@ -14,9 +14,20 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
+class EstimateFacts:
+    """What only the code of the estimator and the models can say. By default nothing is known."""
+
+    truth: Mapping[str, float] = field(default_factory=dict)  # Known for synthetic quotes only, as is the next.
+    true_functions: Mapping[str, Floats] = field(default_factory=dict)
+    simulated_truth: Mapping[str, float] | None = None  # Of the quotes that a parametric bootstrap makes.
+    function_limits: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    calibrates: bool = False  # Whether it fits the model's prices to whole surfaces.
+
+
+@dataclass(frozen=True)
 class FitView:
     name: str  # Of the estimator, as the study has it.
-    estimator: Estimator
+    estimator: Estimator | None  # None for a user's own that is not imported.
     results: "xr.Dataset"  # The store's root. An estimator that fits by date has its details here.
     details: "xr.Dataset | None"
     cube: "xr.Dataset"
@@ -25,5 +36,4 @@ class FitView:
     bootstrap: Bootstrap | None  # None unless some replications are done.
     record: Mapping[str, Any]  # The fit's status, notes, model and physical. Empty for a fit by date.
     fit: Fit | None  # None for a fit by date.
-    truth: Mapping[str, float]  # Known for synthetic quotes only, as is the next.
-    true_functions: Mapping[str, Floats]
+    facts: EstimateFacts

@@ -7,10 +7,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ...sim.models.base import Model
-from ..factors.states import affine
 from ..premia.payoff_test import payoff_test
-from ..premia.term_structure import PARTS, Physical
+from ..premia.term_structure import PARTS
 from .document import Figure, Report, Table
 from .drawing import legend_above, panels, panels_size
 from .premia_factors import factors_report
@@ -155,8 +153,8 @@ def _jump_ratio(view: PremiaView) -> list[Table]:
     if "jump_ratio" not in view.groups:
         return []
     frame = view.groups["jump_ratio"][["estimate", "std_error", "low", "high", "note"]].to_pandas()
-    if view.truth:
-        frame.insert(0, "true", (view.truth[1] or {}).get("jump_ratio", 1.0))
+    if view.true_jump_ratio is not None:
+        frame.insert(0, "true", view.true_jump_ratio)
     use = "The premia use the estimate from all dates, and forecasts the one from the training dates."
     if "jump_ratio" in view.given:
         use = f"The premia and forecasts use the given ratio, {view.given['jump_ratio']:g}."
@@ -195,23 +193,24 @@ def _loadings(view: PremiaView) -> list[Table]:
 
 
 def _parameters(view: PremiaView) -> Table:
-    def values(model: Model, physical: Physical) -> pd.Series:
-        return pd.Series(model.parameters() | affine(model).physical_parameters(physical))
-
-    frame = values(view.model, view.physical).rename_axis("parameter").to_frame("value")
+    values = pd.Series(view.model.parameters) if view.model else view.root["estimate"].to_series()
+    frame = values.rename_axis("parameter").to_frame("value")
     errors = view.root["std_error"].to_series() if "std_error" in view.root else pd.Series(dtype=float)
     given = [label for label in errors.index if label.partition("[")[0] in {f"physical.{key}" for key in view.given}]
     frame["std_error"] = errors.drop(given)
-    if view.truth and type(view.truth[0]) is type(view.model):
-        frame.insert(0, "true", values(*view.truth))
+    if not view.model:
+        frame = frame.drop(given)  # The estimates that the user's values replaced.
+    if view.model and view.model.true_parameters:
+        frame.insert(0, "true", pd.Series(view.model.true_parameters))
     return Table("parameters", "Parameters", frame, errors={"value": "std_error"})
 
 
 def _state_means(view: PremiaView) -> Table:
     frame = view.root["state"].mean("date").to_series().to_frame("fitted states")
-    frame["physical"] = view.model.long_run_state(view.physical or None)
-    frame["risk-neutral"] = view.model.long_run_state()
-    caption = "The states' mean over all dates, beside the long-run mean that each drift implies."
+    caption = "The states' mean over all dates."
+    if view.model:
+        frame = frame.assign(**view.model.long_run_states)
+        caption = "The states' mean over all dates, beside the long-run mean that each drift implies."
     return Table("state_means", "Means of the state", frame, caption)
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from ..factors.feasible import near_level, outline
-from ..factors.states import STATISTICS, model_half_lives
+from ..factors.states import STATISTICS
 from .document import Figure, Report, Table
 from .drawing import legend_above, panels, panels_size
 from .premia_view import PremiaView, spaced
@@ -23,7 +23,7 @@ COEFFICIENT_UNITS = {"kappa": "mean reversion, a year", "xi": "volatility of var
 def factors_report(view: PremiaView) -> Report:
     groups, states = view.groups, view.groups["states"]
     report = Report(
-        [_correlations(view), _half_lives(view)],
+        [_correlations(view), *_half_lives(view)],
         [
             Figure("Level, skew and term structure of the quotes", partial(_draw_factors, view), size=(9.0, 5.4)),
             Figure("States, leverage and jump intensity", partial(_draw_states, view), size=(9.0, 5.4)),
@@ -70,11 +70,12 @@ def _correlations(view: PremiaView) -> Table:
     return Table("correlations", "The states and the surface's factors", frame, caption)
 
 
-def _half_lives(view: PremiaView) -> Table:
-    measures = {"risk-neutral": None, "physical": view.physical}
-    frame = pd.DataFrame({name: model_half_lives(view.model, each).values for name, each in measures.items()})
+def _half_lives(view: PremiaView) -> list[Table]:
+    if view.model is None:
+        return []
+    frame = pd.DataFrame(view.model.half_lives)
     frame = frame.set_axis(frame.index + 1).rename_axis("mode")
-    return Table("half_lives", "Half-lives of the drift's modes", frame, "In years.")
+    return [Table("half_lives", "Half-lives of the drift's modes", frame, "In years.")]
 
 
 def _components(whole: xr.Dataset, by_state: xr.Dataset | None) -> Report:

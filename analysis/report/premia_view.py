@@ -2,22 +2,50 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import xarray as xr
 
 from ...sim.models.base import Model
+from ..factors.states import affine, model_half_lives
+
+
+@dataclass(frozen=True)
+class ModelFacts:
+    """What the report asks of the fitted model."""
+
+    parameters: dict[str, float]  # The physical ones too.
+    true_parameters: dict[str, float] | None  # If a model of its kind made the quotes.
+    long_run_states: dict[str, list[float]]  # By measure, as is the next.
+    half_lives: dict[str, list[float]]
+
+    @classmethod
+    def of(
+        cls, model: Model, physical: Mapping[str, Any], truth: tuple[Model, Mapping[str, Any] | None] | None
+    ) -> Self:
+        """`truth` is what made synthetic quotes."""
+
+        def values(model: Model, physical: Mapping[str, Any] | None) -> dict[str, float]:
+            return model.parameters() | affine(model).physical_parameters(physical)
+
+        states = {"physical": model.long_run_state(physical or None), "risk-neutral": model.long_run_state()}
+        lives = {"risk-neutral": model_half_lives(model), "physical": model_half_lives(model, physical)}
+        return cls(
+            values(model, physical),
+            values(*truth) if truth and type(truth[0]) is type(model) else None,
+            {measure: each.tolist() for measure, each in states.items()},
+            {measure: each.values.tolist() for measure, each in lives.items()},
+        )
 
 
 @dataclass(frozen=True)
 class PremiaView:
     groups: Mapping[str, xr.Dataset]  # Of the store, with the root as "". Those that the data did not allow are absent.
-    model: Model
-    physical: Mapping[str, Any]  # The drift, and the jump ratio if it was given.
-    given: Mapping[str, Any]  # The part of `physical` that the user gave.
+    model: ModelFacts | None  # None for a user's own that is not imported, in a store that lacks its facts.
+    given: Mapping[str, Any]  # The part of the physical drift, and the jump ratio, that the user gave.
     drift_years: float | None  # The span of the dates behind the physical drift, unless that was given.
-    truth: tuple[Model, Mapping[str, Any] | None] | None  # What made synthetic quotes.
+    true_jump_ratio: float | None  # Known for synthetic quotes.
 
     @property
     def root(self) -> xr.Dataset:

@@ -49,10 +49,9 @@ def widened(view: FitView, name: str, ends: Floats) -> Floats:
 
 def own_coverage(view: FitView) -> Floats | None:
     """How often the refits' own 95% intervals held the values from which their quotes were simulated."""
-    options, fit, results = view.bootstrap, view.fit, view.results
-    if not options or options.scheme != "parametric" or not fit or "bootstrap_lower" not in results:
+    options, truth, results = view.bootstrap, view.facts.simulated_truth, view.results
+    if not options or truth is None or "bootstrap_lower" not in results:
         return None
-    truth = dict(fit.estimate) | (view.estimator.truth(fit.model, view.record["physical"])[0] if fit.model else {})
     # Along the fitted path, every replication has the same evidence on the physical drift.
     same_path = [options.states == "fitted" and label.startswith("physical.") for label in truth]
     lower, upper = results["bootstrap_lower"].values, results["bootstrap_upper"].values

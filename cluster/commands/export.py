@@ -17,12 +17,17 @@ def command(
         str | None, Option("--format", metavar="csv|parquet|latex", help="Default: by the file's ending, or csv.")
     ] = None,
     show: Annotated[bool, Option("--list", help="List the tables and variables.")] = False,
+    trusted: Annotated[
+        bool, Option("--own-code", help="Import the modules that the store names. Only for a store that you trust.")
+    ] = False,
 ) -> None:
     """Write a store's tables or variables as CSV, Parquet or LaTeX. By default the main table is printed as CSV."""
+    from ...sim.lookup import own_code
     from ..exporting import export, list_contents
     from ..store.store import Store
 
-    if show:
-        print("\n".join(list_contents(Store.existing(store))))
-    else:
-        export(Store.existing(store), table, variable, out, kind)
+    with own_code(trusted):
+        if show:
+            print("\n".join(list_contents(Store.existing(store))))
+        else:
+            export(Store.existing(store), table, variable, out, kind)

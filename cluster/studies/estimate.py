@@ -5,24 +5,29 @@ from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar
 
+import numpy as np
 from pydantic import Field
 
 from ...analysis.grid import CubeGrid
 from ...analysis.report.document import Report
-from ...calib.estimators.base import Estimator
+from ...analysis.report.fit_view import EstimateFacts, FitView
+from ...calib.estimators.base import Estimator, Fit
 from ...calib.estimators.calibration import Calibration
+from ...calib.estimators.registry import recorded_estimator
 from ...calib.inference.hypotheses import Hypotheses, check_hypotheses
 from ...calib.resampling import Bootstrap
 from ...sim.errors import InputError
+from ...sim.lookup import is_refused
 from ...sim.models.registry import load_model
 from .base import estimator_of, resolved_estimator
 from .by_date import ByDate
 from .fitted import factors_report, stored_residuals
+from .own_code import lacks_code, left_out, saved, saving
 from .panel_study import PanelStudy
 from .replication import true_values
 from .results import Results
 from .stages import Work
-from .stored_fit import fit_record, read_fit
+from .stored_fit import fit_facts, fit_record, read_fit, tests_report
 from .whole_panel import WholePanel
 
 if TYPE_CHECKING:
@@ -54,17 +59,20 @@ class Estimate(PanelStudy):
     def stages(self, results: Results) -> Iterator[Work]:
         yield from self.input_stages()
         kind = ByDate if self._estimator.by_date else WholePanel
-        yield from kind(self._estimator, self.bootstrap, self.cube, self.seed).stages(results)
+        work = kind(self._estimator, self.bootstrap, self.cube, self.seed).stages(results)
+        yield next(work)
+        yield from saving(results, self._facts_to_save)
+        yield from work
 
     def report(self, results: Results) -> Report:
-        from ...analysis.report.estimate import FitView, estimate_report
-        from ...analysis.report.hypotheses import hypotheses_report
+        from ...analysis.report.estimate import estimate_report
 
-        estimator, record = self._estimator, {} if self._estimator.by_date else fit_record(results)
-        truth: tuple[dict[str, Any], dict[str, Any]] = {}, {}
-        if self.synthetic and self.is_synthetic:
-            pinned = estimator.replace(**record.get("pinned", {}))
-            truth = true_values(pinned, load_model(self.model), self.synthetic)
+        fit = read_fit(results) if results.finished("fit") else None
+        estimator: Estimator | None
+        if lacks_code(results):
+            estimator, facts, remarks = self._as_recorded(results)
+        else:
+            estimator, facts, remarks = self._estimator, self._facts(results, fit), Report()
         resampled = results.begun("bootstrap")
         view = FitView(
             name=self.estimator["name"],
@@ -75,26 +83,63 @@ class Estimate(PanelStudy):
             fitted=results.open("fitted"),
             quotes=lambda date: results.table.panel(slice(date, date + 1)),
             bootstrap=self.bootstrap if resampled else None,
-            record=record,
-            fit=None if estimator.by_date else read_fit(results),
-            truth=truth[0],
-            true_functions=truth[1],
+            record=fit_record(results) if fit else {},
+            fit=fit,
+            facts=facts,
         )
         report = estimate_report(view)
-        if view.fit:
-            tested = hypotheses_report(view.fit, self.hypotheses)
+        if fit:
+            tested = tests_report(results, fit, self.hypotheses)
             report = Report(report.tables[:1]) + tested + replace(report, tables=report.tables[1:])
-        if isinstance(estimator, Calibration):
-            report += factors_report(results, estimator.model.spec()["name"])
-        return report + self.input_report(results)
+        if facts.calibrates:
+            model = estimator.model.spec() if estimator else results.store.record("study")["estimator"]["model"]
+            report += factors_report(results, model["name"])
+        return report + remarks + self.input_report(results)
 
     def residuals(self, results: Results) -> Iterator["pd.DataFrame"]:
         return stored_residuals(results)
 
     def partial_report(self, results: Results) -> Report:
-        fitted = results.finished("dates" if self._estimator.by_date else "surfaces")
+        fitted = results.finished("dates") or results.finished("surfaces")
         return self.report(results) if fitted else self.input_report(results)
 
     @cached_property
     def _estimator(self) -> Estimator:
         return estimator_of(self.estimator, load_model(self.model))
+
+    def _facts(self, results: Results, fit: Fit | None) -> EstimateFacts:
+        estimator, record = self._estimator, fit_record(results) if fit else {}
+        facts = _facts_of_kind(estimator)
+        if self.synthetic and self.is_synthetic:
+            pinned = estimator.replace(**record.get("pinned", {}))
+            truth, functions = true_values(pinned, load_model(self.model), self.synthetic)
+            facts = replace(facts, truth=truth, true_functions=functions)
+        if fit and self.bootstrap and self.bootstrap.scheme == "parametric":
+            known = estimator.truth(fit.model, record["physical"])[0] if fit.model else {}
+            facts = replace(facts, simulated_truth=dict(fit.estimate) | known)
+        return facts
+
+    def _facts_to_save(self, results: Results) -> dict[str, Any]:
+        fit = None if self._estimator.by_date else read_fit(results)
+        return {"estimate": vars(self._facts(results, fit))} | fit_facts(fit)
+
+    def _as_recorded(self, results: Results) -> tuple[Estimator | None, EstimateFacts, Report]:
+        """Without the user's code: the estimator if it is ours, the facts, and a note on those that are unknown."""
+        table = results.store.record("study")["estimator"]
+        estimator = None if is_refused(table["name"]) else recorded_estimator(table, load_model(table["model"]))
+        if kept := saved(results).get("estimate"):
+            functions = {name: np.array(values) for name, values in kept["true_functions"].items()}
+            return estimator, EstimateFacts(**kept | {"true_functions": functions}), Report()
+        unknown = {
+            "true values": self.is_synthetic,
+            "the coverage of the refits' own intervals": results.has("bootstrap_lower"),
+            "any limits to the bands of functions": not estimator and results.has("bootstrap_functions"),
+            "any table of skew and term structure": not estimator,
+        }
+        parts = "; ".join(part for part, applies in unknown.items() if applies)
+        facts = _facts_of_kind(estimator) if estimator else EstimateFacts()
+        return estimator, facts, left_out(results, parts) if parts else Report()
+
+
+def _facts_of_kind(estimator: Estimator) -> EstimateFacts:
+    return EstimateFacts(function_limits=dict(estimator.function_limits), calibrates=isinstance(estimator, Calibration))

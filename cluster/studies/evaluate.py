@@ -11,13 +11,14 @@ from ...analysis.grid import CubeGrid
 from ...analysis.report.document import Report
 from ...calib.evaluation.design import Design
 from ...sim.errors import InputError, suggest
-from .evaluation.caveats import fit_caveats
-from .evaluation.entrants import NAIVE, Entrant, listed_entrants, stored_estimates, with_stored
+from .evaluation.caveats import fit_caveats, saved_caveats
+from .evaluation.entrants import NAIVE, Entrant, Outcome, listed_entrants, stored_estimates, with_stored
 from .evaluation.fitting import Fitting
 from .evaluation.plan import Plan
-from .evaluation.residuals import race_residuals
+from .evaluation.residuals import race_residuals, saved_residuals
 from .evaluation.scoring import Scoring
 from .evaluation.states import States
+from .own_code import lacks_code, saving
 from .panel_study import PanelStudy
 from .results import Results
 from .stages import Step, Unit, Work
@@ -70,6 +71,7 @@ class Evaluate(PanelStudy):
         yield states.stage()
         yield from Scoring(states, self.comparison, self.cube).stages()
         yield Step("comparison", "comparing the models", self._compare)
+        yield from saving(results, self._facts_to_save)
 
     def report(self, results: Results) -> Report:
         from ...analysis.comparison.report import comparison_report
@@ -77,10 +79,14 @@ class Evaluate(PanelStudy):
         factors = results.open("factors") if results.has("factors") else None
         summary = results.open("comparison").load()
         report = comparison_report(results.open(), summary, self.comparison, self.periods, factors)
-        plan = self._plan(results)
-        return report + fit_caveats(plan, Fitting(plan)) + self.input_report(results)
+        caveats = saved_caveats(results) if lacks_code(results) else self._caveats(results)
+        return report + caveats + self.input_report(results)
 
     def residuals(self, results: Results) -> Iterator["pd.DataFrame"]:
+        if lacks_code(results):
+            spans = [Outcome.loads(each["outcome"]).span for each in results.gathered]
+            windows = self.design.windows(results.table.date, spans)
+            return saved_residuals(Plan(results, [], self.design, windows, self.seed))
         plan = self._plan(results)
         return race_residuals(States(plan, Fitting(plan)))
 
@@ -105,6 +111,14 @@ class Evaluate(PanelStudy):
         if self.comparison.measure == "rmse" and "forward" not in table.columns:
             raise InputError("'rmse' is in currency, but these quotes have no forward. Compare by 'rmsive' instead.")
         return Plan(results, entrants, self.design, windows, self.seed)
+
+    def _caveats(self, results: Results) -> Report:
+        plan = self._plan(results)
+        return fit_caveats(plan, Fitting(plan))
+
+    def _facts_to_save(self, results: Results) -> dict[str, Any]:
+        caveats = self._caveats(results)
+        return {"warnings": caveats.warnings, "notes": caveats.notes}
 
     def _compare(self, unit: Unit) -> Mapping[str, Any]:
         from ...analysis.comparison.summary import summarise

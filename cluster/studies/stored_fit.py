@@ -6,11 +6,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ...analysis.report.document import Report
 from ...calib.estimators.base import Estimator, Fit
 from ...calib.inference.precision import Precision
-from ...calib.inference.wald import Wald
+from ...calib.inference.wald import Restrictions, Wald, named
 from ...calib.panel import Panel
+from ...sim.models.absent import AbsentModel, model_facts
 from ...sim.models.registry import load_model
+from .own_code import left_out, saved
 from .replication import ENDS, by_parameter, in_order
 from .results import Results
 
@@ -78,6 +81,8 @@ def read_fit(results: Results) -> Fit:
         return dict(zip(results.read(dim).tolist(), values.tolist() if values.ndim == 1 else values, strict=True))
 
     model = load_model(record["model"]) if record["model"] else None
+    if isinstance(model, AbsentModel):
+        model = AbsentModel(model.table, saved(results).get("model", {}))
     stateless = np.empty((len(results.table.date), 0)) if model and not model.components else None
     return Fit(
         estimate=labelled("estimate", "parameter"),
@@ -92,3 +97,21 @@ def read_fit(results: Results) -> Fit:
         precision=Precision.from_record(record["precision"]) if record.get("precision") else None,
         tests={name: Wald(float(w), df, float(p), note) for name, (w, df, p, note) in record.get("tests", {}).items()},
     )
+
+
+def fit_facts(fit: Fit | None) -> dict[str, Any]:
+    """What `read_fit` needs to be saved of a user's own model."""
+    return {"model": model_facts(fit.model, fit.estimate)} if fit and fit.model else {}
+
+
+def tests_report(results: Results, fit: Fit, hypotheses: Mapping[str, Restrictions]) -> Report:
+    """The tests of a stored fit. Those that need a user's model, and facts that the store lacks, are left out."""
+    from ...analysis.report.hypotheses import hypotheses_report
+
+    if not isinstance(fit.model, AbsentModel) or fit.model.facts:
+        return hypotheses_report(fit, hypotheses)
+    possible = {name: each for name, each in hypotheses.items() if set(named(each)) <= set(fit.estimate)}
+    report = hypotheses_report(fit, possible)
+    if others := [*(name for name in hypotheses if name not in possible), *fit.tests]:
+        report += left_out(results, f"the tests of {', '.join(others)}")
+    return report

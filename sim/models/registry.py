@@ -6,7 +6,8 @@ from typing import Any
 
 from ..declared import catalogue
 from ..errors import InputError
-from ..lookup import look_up
+from ..lookup import is_refused, look_up
+from .absent import AbsentModel
 from .base import Model
 from .table_2_3 import TABLE_2_3
 from .values import refuse_unknown
@@ -35,6 +36,8 @@ def load_model(table: Mapping[str, Any] | Model | str) -> Model:
         raise InputError(f"A model is a table with a 'name', such as {{'name': 'heston'}}, not {table!r}.")
     given = {"name": table} if isinstance(table, str) else dict(table)
     name = given.pop("name", None)
+    if is_refused(name):
+        return AbsentModel({"name": name} | given)
     if "preset" in given and isinstance(name, str) and name in MODELS:
         given = _preset(name, given.pop("preset")) | given
     found = look_up(name, MODELS if isinstance(name, str) and name in MODELS else all_models(), "model", __package__)

@@ -1,9 +1,12 @@
 """What a reader must know about the estimates behind a comparison."""
 
+import json
 from collections import defaultdict
 
 from ....analysis.report.document import Report
 from ....calib.evaluation.nested import OBJECTIVE, nests_exactly
+from ..own_code import left_out, saved
+from ..results import Results
 from .entrants import Entrant, Outcome
 from .fitting import Fitting, objective_of, slow_first
 from .plan import Plan
@@ -18,15 +21,11 @@ def fit_caveats(plan: Plan, fitting: Fitting) -> Report:
     for entrant in plan.entrants:
         own = [outcome for outcome in outcomes[entrant.label] if outcome]
         if entrant.stored:
-            first, last = entrant.stored.span
-            report.notes.append(f"The estimate of {entrant.label} is an earlier store's, from {first} to {last}.")
+            _add_stored(report, entrant.label, entrant.stored)
         elif entrant.estimator.by_date:
-            report.warnings.append(
-                f"{entrant.label} is fitted anew to each date, so its place in the ranking is not out of sample."
-                " Judge it by the harder tests."
-            )
+            _add_by_date(report, entrant.label)
         kept = [outcome for window in windows if (outcome := fitting.outcome(entrant, window))]
-        _add_statuses(report, entrant, kept)
+        _add_statuses(report, entrant.label, kept)
         _add_order(report, entrant, own, kept)
         if fitting.nested_in(entrant):
             _add_missed_minima(report, entrant, [fitting.outcome(entrant, window, level=0) for window in windows], own)
@@ -40,7 +39,35 @@ def fit_caveats(plan: Plan, fitting: Fitting) -> Report:
     return report
 
 
-def _add_statuses(report: Report, entrant: Entrant, outcomes: list[Outcome]) -> None:
+def saved_caveats(results: Results) -> Report:
+    """Those of a race with a user's own code: as the run saved them, or else what the stored fits alone tell."""
+    if facts := saved(results):
+        return Report(warnings=facts["warnings"], notes=facts["notes"])
+    report, labels = Report(), results.read("model").tolist()
+    listed = len(labels) - 1 - len(results.gathered)
+    for place, records in enumerate(results.read("record").reshape(len(labels), -1)[:-1]):
+        outcomes = [Outcome.loads(json.loads(record)["outcome"]) for record in records if record]
+        if place >= listed:
+            _add_stored(report, labels[place], outcomes[0])
+        elif not outcomes:
+            _add_by_date(report, labels[place])
+        _add_statuses(report, labels[place], outcomes)
+    return report + left_out(results, "any warnings on the fits of nested models, and on the order of factors")
+
+
+def _add_stored(report: Report, label: str, outcome: Outcome) -> None:
+    first, last = outcome.span
+    report.notes.append(f"The estimate of {label} is an earlier store's, from {first} to {last}.")
+
+
+def _add_by_date(report: Report, label: str) -> None:
+    report.warnings.append(
+        f"{label} is fitted anew to each date, so its place in the ranking is not out of sample."
+        " Judge it by the harder tests."
+    )
+
+
+def _add_statuses(report: Report, label: str, outcomes: list[Outcome]) -> None:
     by_status = defaultdict(list)
     for outcome in outcomes:
         by_status[outcome.status].append(outcome)
@@ -50,7 +77,7 @@ def _add_statuses(report: Report, entrant: Entrant, outcomes: list[Outcome]) -> 
             # A bound or a flat direction spoils standard errors, but not prices.
             serious = found[0].fit is None or "converge" in status
             lines = report.warnings if serious else report.notes
-            lines.append(f"The fit of {entrant.label} has the status '{status}'{where}: {found[0].reason}".rstrip(": "))
+            lines.append(f"The fit of {label} has the status '{status}'{where}: {found[0].reason}".rstrip(": "))
 
 
 def _add_order(report: Report, entrant: Entrant, best: list[Outcome], kept: list[Outcome]) -> None:

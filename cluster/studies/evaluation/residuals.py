@@ -1,37 +1,64 @@
-"""Each model's volatility for each quote of a comparison, priced again from the stored estimates and states."""
+"""Each model's volatility for each quote of a comparison: priced again from the estimates and states, or as saved."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ....calib.estimators.base import Context
 from ....calib.evaluation.holdout import SAME_DATE
+from ....calib.panel import Panel
 from ....calib.residuals import residual_table
+from ....sim.arrays import Floats
+from ....sim.lookup import refusal
+from ..own_code import own_names
 from ..stages import Unit
+from .plan import Plan
 from .predictors import predictor
+from .scoring import SAVED_VOLS
 from .states import States
 
 if TYPE_CHECKING:
     import pandas as pd
 
+# From the positions of a model and a window, a run of dates and their quotes.
+Vols = Callable[[int, int, slice, Panel], Floats]
+
 
 def race_residuals(states: States) -> Iterator["pd.DataFrame"]:
-    """A date counts once: in the window that tests it, or else in the first."""
-    plan, table = states.plan, states.plan.results.table
+    plan = states.plan
 
     def context(_: object, **options: Any) -> Context:
         return Context(seed=plan.seed, **options)
 
-    unit = Unit(plan.results, {}, context, dict)
-    for model, entrant in enumerate(plan.entrants):
+    def vols(model: int, window: int, dates: slice, panel: Panel) -> Floats:
+        return predictor(states, Unit(plan.results, {}, context, dict), model, window, dates)(SAME_DATE, panel)
+
+    return _residuals(plan, plan.labels[:-1], vols)
+
+
+def saved_residuals(plan: Plan) -> Iterator["pd.DataFrame"]:
+    """Those of a race with a user's own code. The plan needs no entrants."""
+
+    def vols(model: int, window: int, dates: slice, panel: Panel) -> Floats:
+        by_slot = plan.read(SAVED_VOLS, model, window, date=dates)
+        return by_slot[panel.day, np.arange(panel.quotes) - panel.offsets[panel.day]]
+
+    if not plan.results.has(SAVED_VOLS):
+        raise refusal("model or estimator", own_names(plan.results)[0])
+    yield from _residuals(plan, plan.results.read("model").tolist()[:-1], vols)
+
+
+def _residuals(plan: Plan, labels: Sequence[str], vols: Vols) -> Iterator["pd.DataFrame"]:
+    """A date counts once: in the window that tests it, or else in the first."""
+    table = plan.results.table
+    for model, label in enumerate(labels):
         for window, (start, split, stop) in enumerate(plan.windows):
             tested = plan.tested(window)
             for piece in table.pieces():
                 dates = slice(max(split if window else start, piece.start), min(stop, piece.stop))
                 if dates.start < dates.stop:
                     panel = table.panel(dates)
-                    vols = predictor(states, unit, model, window, dates)(SAME_DATE, panel)
-                    rows = residual_table(table.frame(dates), vols)
-                    rows.insert(0, "model", np.full(len(rows), entrant.label, dtype=object))
+                    rows = residual_table(table.frame(dates), vols(model, window, dates, panel))
+                    rows.insert(0, "model", np.full(len(rows), label, dtype=object))
                     yield rows.assign(tested=tested[dates][panel.day])

@@ -16,8 +16,10 @@ from ....calib.evaluation.tracking import LEAST_PRICE
 from ....calib.panel import Panel
 from ....sim.arrays import Floats
 from ....sim.pricing.black import black_price
+from ...store.ledger import RUN
 from ...store.variables import Variable
 from ..fitted import VARIABLES, FittedGrid
+from ..own_code import keeps_facts
 from ..stages import Stage, Unit
 from .predictors import Predictor, predictor
 from .states import States
@@ -26,6 +28,7 @@ _QUOTES_A_UNIT, _MOST_DATES, _DATES_TO_FIT = 200_000, 500, 10
 _MARKET_CUBE = VARIABLES[0]
 _MARKET_FACTORS = Variable("factors/market", ("date", "factor"), "level, skew and term structure of the quotes")
 _FACTORS = "factors/fitted"
+SAVED_VOLS = f"{RUN}/quoted/model_iv"  # Only where a user's own code would be needed to price the quotes again.
 
 
 @dataclass(frozen=True)
@@ -63,6 +66,8 @@ class Scoring:
         ]
         if with_factors:
             variables.append(plan.variable(_FACTORS, _MARKET_FACTORS.dims, "factors of the model's volatilities"))
+        if keeps_facts(plan.results):
+            variables.append(plan.variable(SAVED_VOLS, ("date", "slot"), "the model's volatility of each quote"))
         if any(entrant.estimator.by_date for entrant in plan.entrants):
             block = min(block, _DATES_TO_FIT)
         yield plan.stage("errors", "model surfaces", variables, coords, partial(self._fill, grid), {"date": block})
@@ -95,6 +100,8 @@ class Scoring:
                     values[name][rows] = values[f"tests/{name}"][place, rows]
                 for axis in STRIKE_AXES:
                     values[f"bins/by_{axis}"][rows] = self.comparison.binned_sums(quotes, terms, axis)
+                if SAVED_VOLS in values:
+                    values[SAVED_VOLS][rows][quotes.day, np.arange(quotes.quotes) - quotes.offsets[quotes.day]] = vols
                 if _FACTORS in values and model < len(plan.entrants):
                     values[_FACTORS][rows] = _factors(replace(quotes, iv=vols).where(np.isfinite(vols)))
         quoted = np.isfinite(unit.results.read(_MARKET_CUBE.name, date=dates))

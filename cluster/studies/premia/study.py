@@ -15,20 +15,25 @@ from ....calib.estimators.base import Estimator
 from ....calib.inference.hypotheses import Hypotheses, check_hypotheses
 from ....calib.sample import SampleChoice
 from ....sim.errors import InputError
+from ....sim.models.absent import AbsentModel
 from ....sim.models.registry import load_model
+from ....sim.synthetic import PanelDesign
 from ..base import estimator_of, resolved_estimator
 from ..fitted import factors_report, stored_residuals
+from ..own_code import left_out, saved, saving
 from ..panel_study import PanelStudy
 from ..results import Results
 from ..sources import file_digest
 from ..stages import Step, Unit, Work
-from ..stored_fit import fit_record, read_fit
+from ..stored_fit import fit_facts, fit_record, read_fit, tests_report
 from ..whole_panel import WholePanel
 from .fits import adopt_fit, check_estimator, fit_before, open_estimate
 from .market import IndexFile, measure
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from ....analysis.report.premia_view import ModelFacts
 
 # With `fit`, the stored study has settled these.
 _OF_THE_FIT = ("model", "estimator", "synthetic", "sample", "refine")
@@ -114,29 +119,31 @@ class Premia(PanelStudy):
         yield WholePanel(estimator, None, self.cube, self.seed).surfaces(results, pinned, read_fit(results))
         yield Step("market", "model-free measures", partial(measure, self.months), on_driver=True)
         yield Step("findings", "premia, factors and forecasts", self._find, on_driver=True)
+        yield from saving(results, self._facts_to_save)
 
     def report(self, results: Results) -> Report:
         from ....analysis.report.estimate import span_notes
-        from ....analysis.report.hypotheses import hypotheses_report
         from ....analysis.report.premia import premia_report
         from ....analysis.report.premia_view import PremiaView
 
-        study, facts, record = self._settled(results), json.loads(results.attrs()["findings"]), fit_record(results)
+        facts, record = json.loads(results.attrs()["findings"]), fit_record(results)
         groups = {name: results.open(name).load() for name in ("", "swaps", "surface", *facts["groups"])}
-        simulated = study.synthetic if self.is_synthetic or (self.fit and results.gathered["synthetic"]) else None
+        simulated = self._simulated(results)
         view = PremiaView(
             groups=groups,
-            model=load_model(record["model"]),
-            physical=facts["physical"],
+            model=self._model_facts(results),
             given=self.physical,
             drift_years=facts["drift_years"],
-            truth=(load_model(study.model), simulated.physical) if simulated else None,
+            true_jump_ratio=(simulated.physical or {}).get("jump_ratio", 1.0) if simulated else None,
         )
         warnings = record["notes"] or [f"The fit ended as '{record['status']}'."] * (record["status"] != "ok")
         if simulated and self.fit:
             warnings.append("The stored fit is of synthetic quotes, and so are these results.")
         found = premia_report(view) + Report(warnings=facts["warnings"] + warnings, notes=facts["notes"])
-        found += hypotheses_report(read_fit(results), self.hypotheses)
+        found += tests_report(results, read_fit(results), self.hypotheses)
+        if view.model is None:
+            unknown = "half-lives; long-run means; the parameters that the fit did not estimate; true parameters"
+            found += left_out(results, unknown)
         found.notes += span_notes(record)
         return found + factors_report(results, record["model"]["name"]) + self.input_report(results)
 
@@ -157,6 +164,24 @@ class Premia(PanelStudy):
             return self
         facts = {key: results.gathered[key] for key in _OF_THE_FIT if results.gathered[key] is not None}
         return self.replace(**{"sample": SampleChoice(), "synthetic": None} | facts)
+
+    def _simulated(self, results: Results) -> PanelDesign | None:
+        """The design of the quotes, if they are synthetic."""
+        is_synthetic = self.is_synthetic or (self.fit and results.gathered["synthetic"])
+        return self._settled(results).synthetic if is_synthetic else None
+
+    def _model_facts(self, results: Results) -> "ModelFacts | None":
+        from ....analysis.report.premia_view import ModelFacts
+
+        model, simulated = load_model(fit_record(results)["model"]), self._simulated(results)
+        if isinstance(model, AbsentModel):
+            kept = saved(results).get("premia")
+            return ModelFacts(**kept) if kept else None
+        truth = (load_model(self._settled(results).model), simulated.physical) if simulated else None
+        return ModelFacts.of(model, json.loads(results.attrs()["findings"])["physical"], truth)
+
+    def _facts_to_save(self, results: Results) -> dict[str, Any]:
+        return {"premia": vars(self._model_facts(results))} | fit_facts(read_fit(results))
 
     def _first_test_date(self, results: Results) -> np.datetime64 | None:
         from ....analysis.forecasts.windows import first_test_position
