@@ -26,7 +26,7 @@ def list_contents(store: Store) -> list[str]:
     lines += [f"--table {_QUOTES:<24}The cleaned quotes"] * _has_quotes(store)
     if _residuals(store) is not None:
         lines.append(f"--table {_RESIDUALS:<24}Each quote beside its fitted volatility")
-    return lines + [f"--variable {name:<21}({', '.join(store.arrays.sizes(name))})" for name in _variables(store)]
+    return lines + [f"--variable {name:<20} ({', '.join(store.arrays.sizes(name))})" for name in _variables(store)]
 
 
 def export(store: Store, table: str | None, variable: str | None, out: Path | None, kind: str | None) -> None:

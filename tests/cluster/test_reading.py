@@ -13,10 +13,11 @@ from support.colleague import MODULE, STUDIES
 
 from smilecube.analysis.report.document import Report, Table
 from smilecube.analysis.report.plain import as_plain, from_plain
-from smilecube.calib.estimators.registry import load_estimator
+from smilecube.calib.estimators.registry import ESTIMATORS, load_estimator, recorded_estimator
 from smilecube.cluster import run
 from smilecube.cluster.store.store import Store
 from smilecube.cluster.studies import own_code as facts
+from smilecube.cluster.studies.base import resolved_estimator
 from smilecube.sim import InputError, load_model
 from smilecube.sim.lookup import own_code
 
@@ -87,13 +88,12 @@ def test_a_store_reads_without_the_module_as_it_does_with_it(smilecube, colleagu
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("old", [False, True])
 @pytest.mark.parametrize("name", STUDIES)
-def test_a_page_is_drawn_without_the_module(smilecube, colleague, name, old):
-    smilecube("report", colleague(name, old), "--html", "page.html")
+def test_an_old_stores_page_is_drawn_without_the_module(smilecube, colleague, name):
+    smilecube("report", colleague(name, old=True), "--html", "page.html")
     page = Path("page.html").read_text("utf-8")
     assert ("<img" in page) == ("kind" not in name)
-    assert ("Left out, as the code" in page) == ("kind" in name or (old and name not in NEEDS_NO_FACTS))
+    assert ("Left out, as the code" in page) == (name not in NEEDS_NO_FACTS)
     assert not imported()
 
 
@@ -156,6 +156,15 @@ def test_only_smilecubes_own_modules_may_be_named():
             with pytest.raises(InputError, match="--own-code"):
                 load_estimator({"name": name}, model)
     assert "this" not in sys.modules
+
+
+@pytest.mark.parametrize("name", ESTIMATORS)
+def test_a_built_in_estimator_is_rebuilt_from_its_record_without_its_model(name):
+    estimator = load_estimator({"name": name}, load_model("heston"))
+    record = json.loads(json.dumps(resolved_estimator({"name": name}, estimator)))
+    with own_code(False):
+        rebuilt = recorded_estimator(record, load_model("colleague:Model"))
+    assert dict(rebuilt) | {"model": None} == dict(estimator) | {"model": None}
 
 
 def test_a_saved_table_keeps_its_index_types_and_digits():

@@ -20,7 +20,7 @@ from ....sim.models.registry import load_model
 from ....sim.synthetic import PanelDesign
 from ..base import estimator_of, resolved_estimator
 from ..fitted import factors_report, stored_residuals
-from ..own_code import left_out, saved, saving
+from ..own_code import lacks_code, left_out, saved, saving
 from ..panel_study import PanelStudy
 from ..results import Results
 from ..sources import file_digest
@@ -173,10 +173,11 @@ class Premia(PanelStudy):
     def _model_facts(self, results: Results) -> "ModelFacts | None":
         from ....analysis.report.premia_view import ModelFacts
 
+        if lacks_code(results) and (kept := saved(results)):
+            return ModelFacts(**kept["premia"])
         model, simulated = load_model(fit_record(results)["model"]), self._simulated(results)
         if isinstance(model, AbsentModel):
-            kept = saved(results).get("premia")
-            return ModelFacts(**kept) if kept else None
+            return None
         truth = (load_model(self._settled(results).model), simulated.physical) if simulated else None
         return ModelFacts.of(model, json.loads(results.attrs()["findings"])["physical"], truth)
 
