@@ -7,6 +7,9 @@ from numpy.typing import NDArray
 
 from .arrays import Floats
 
+_FIRST_DATE = np.datetime64("2000-01-05")
+_MOST_DAYS = int(np.busday_count(_FIRST_DATE, "9999-01-01"))  # Python and Matplotlib know no year after 9999.
+
 
 @dataclass(frozen=True)
 class Surfaces:
@@ -20,7 +23,11 @@ class Surfaces:
 
 
 def date_labels(time: Floats) -> NDArray[np.datetime64]:
-    """Business dates that label simulated times, 252 to a year. They take no part in any computation."""
+    """Business dates that label simulated times, 252 to a year. They take no part in any computation.
+
+    Times so far apart that their labels would pass the year 9998 get one business day after another.
+    """
     order = np.arange(len(time))
-    days = np.maximum.accumulate(np.rint((time - time[0]) * 252).astype(np.int64) - order) + order
-    return np.busday_offset(np.datetime64("2000-01-05"), days).astype("datetime64[s]")
+    wanted = np.rint(np.minimum(time - time[0], _MOST_DAYS) * 252).astype(np.int64)
+    days = np.maximum.accumulate(wanted - order) + order
+    return np.busday_offset(_FIRST_DATE, days if days[-1] < _MOST_DAYS else order).astype("datetime64[s]")

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from smilecube.sim import Heston, InputError, implied_vols, load_model, simulate
+from smilecube.sim.surfaces import date_labels
 from smilecube.sim.synthetic import PanelDesign, synthetic_surfaces
 
 MODEL = Heston(kappa=3, theta=0.04, xi=0.2, rho=-0.7)
@@ -97,3 +98,13 @@ def test_persistent_errors_are_three_smooth_shapes_with_the_size_and_memory_aske
     assert np.mean(errors[1:] * errors[:-1]) / errors.var() == pytest.approx(0.8, abs=0.025)
     late = synthetic_surfaces(model, noisy, 0, dates=slice(2990, None)).iv
     np.testing.assert_array_equal(late, synthetic_surfaces(model, noisy, 0).iv[2990:])
+
+
+@pytest.mark.parametrize(
+    ("dates", "step", "last"),
+    [(3, 1 / 252, "2000-01-07"), (69_001, 1 / 252, "2264-06-29"), (2, 1000, "2965-12-11"), (3, 1e30, "2000-01-07")],
+)
+def test_labels_are_business_dates_that_python_can_show(dates, step, last):
+    labels = date_labels(np.arange(dates) * step)
+    assert (np.diff(labels) > np.timedelta64(0, "s")).all()
+    assert labels[-1].item().date().isoformat() == last
