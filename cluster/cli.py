@@ -34,6 +34,9 @@ def main() -> None:
         build_app(sys.argv[1:2])()
     except InputError as error:
         _fail(f"Error: {error}", 2)
+    except MemoryError as error:
+        cause = f" ({error})" if str(error) else ""
+        _fail(f"Error: The memory does not suffice{cause}. Make the study smaller, or give it more memory.", 2)
     except NumericalFailure as error:
         _fail(f"No result: {error}", 1)
     except (RunStopped, StorageError) as error:

@@ -12,9 +12,12 @@ from pathlib import Path
 from typing import Any
 
 from ..sim.errors import InputError, suggest
+from ..sim.limits import DEEPEST, check_extent, shortened, too_deep, too_long
 
 EXAMPLES = Path(__file__).with_name("examples")
 LARGEST_FILE = 10_000_000
+# The parser's time and memory grow with the square of a dotted key's length.
+_ENDLESS_KEY = re.compile(rf"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){{{10 * DEEPEST}}}""")
 import_folders: dict[str, None] = {}  # Those allowed so far, in order. Workers look there too.
 
 
@@ -31,6 +34,7 @@ def example(name: str) -> Path:
 def read_study(study: str | os.PathLike[str] | Mapping[str, Any]) -> tuple[dict[str, Any], Path]:
     """The table, and the folder that its file names are relative to."""
     if isinstance(study, Mapping):
+        check_extent(study, "")
         return _copied(study), Path.cwd()
     path = Path(study).expanduser()
     if str(study) in examples() and not path.is_file():
@@ -52,9 +56,10 @@ def read_toml(path: Path) -> dict[str, Any]:
     text, guessed = _decoded(content)
     text = re.sub(r"\r\n?", "\n", text).rstrip("\x1a")
     try:
-        table = tomllib.loads(text)
+        table = _parsed(text, str(path))
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path} is not valid TOML: {error}. {_toml_remedy(text, str(error), guessed)}") from None
+    check_extent(table, "")
     # A wrong guess does no harm in a comment.
     if guessed and (doubtful := re.search(r"[^'\"]*[^\x00-\x7f][^'\"]*", repr(table))):
         warnings.warn(
@@ -69,13 +74,16 @@ def set_key(table: dict[str, Any], key: str, value: Any) -> None:
     """Set a dotted key. A part such as kappa[1] or M[1,0] names an entry of a list."""
     # All that follows "sweep." is one key of that table.
     parts: list[str | int] = ["sweep", key[6:].strip("\"'")] if key.startswith("sweep.") else _parts(key)
+    check_extent(value, key, len(parts))
     holder: Any = table
     try:
         for part in parts[:-1]:
             holder = holder[part] if isinstance(part, int) else holder.setdefault(part, {})
         holder[parts[-1]] = value
     except (AttributeError, IndexError, KeyError, TypeError):
-        raise InputError(f"'{key}' cannot be set: the study has no such table or entry. Set the whole value.") from None
+        raise InputError(
+            f"'{shortened(key)}' cannot be set: the study has no such table or entry. Set the whole value."
+        ) from None
 
 
 def get_key(table: Mapping[str, Any], key: str) -> Any:
@@ -95,7 +103,7 @@ def parse_assignment(assignment: str) -> tuple[str, Any]:
     if not (key and equals):
         raise InputError(f"--set {assignment} needs the form KEY=VALUE, as in --set model.kappa=3.")
     try:
-        return key, tomllib.loads(f"value = {text}")["value"]
+        return key, _parsed(f"value = {text}", f"--set {shortened(key)}")["value"]
     except tomllib.TOMLDecodeError:
         return key, text
 
@@ -122,6 +130,19 @@ def allow_imports_from(folder: Path) -> None:
         sys.path.append(str(folder))
 
 
+def _parsed(text: str, where: str) -> dict[str, Any]:
+    if _ENDLESS_KEY.search(text):
+        raise too_deep(where)
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError:
+        raise
+    except RecursionError:
+        raise too_deep(where) from None
+    except ValueError:  # Python's own limit on the digits of an integer.
+        raise too_long(where) from None
+
+
 def _decoded(content: bytes) -> tuple[str, bool]:
     """The text, and whether its encoding is a guess."""
     if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
@@ -135,7 +156,7 @@ def _decoded(content: bytes) -> tuple[str, bool]:
 def _parts(key: str) -> list[str | int]:
     parts: list[str | int] = []
     for part in key.split("."):
-        indexed = re.fullmatch(r"(.+)\[(\d+(?:,\s*\d+)*)\]", part)
+        indexed = re.fullmatch(r"(.+)\[(\d{1,99}(?:,\s*\d{1,99})*)\]", part)
         parts += [indexed[1], *map(int, indexed[2].split(","))] if indexed else [part]
     return parts
 

@@ -3,9 +3,12 @@
 from collections.abc import Iterator, Mapping
 from typing import Any, Self, get_args
 
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, ConfigDict, ValidationError, ValidationInfo, field_validator
 
 from .errors import InputError, suggest
+from .limits import MOST, check_count, shortened
+
+_OUR_MODULES = f"{__name__.partition('.')[0]}."
 
 
 class Settings(BaseModel):
@@ -27,6 +30,17 @@ class Settings(BaseModel):
         """A checked copy with some options changed."""
         return self.read({name: getattr(self, name) for name in self.model_fields_set} | changes)
 
+    @field_validator("*")
+    @classmethod
+    def _within_limit(cls, value: Any, info: ValidationInfo) -> Any:
+        key = str(info.field_name)
+        if key in MOST:
+            # In a user's own class, the name may mean something else.
+            ours = (each for each in cls.__mro__ if each.__module__.startswith(_OUR_MODULES))
+            if any(key in getattr(each, "model_fields", ()) for each in ours):
+                check_count("the number", value, MOST[key])
+        return value
+
 
 def _explain(root: type[Settings], problem: Mapping[str, Any], where: str) -> str:
     owner: type[BaseModel] = root
@@ -46,7 +60,7 @@ def _explain(root: type[Settings], problem: Mapping[str, Any], where: str) -> st
         cause = str(problem["ctx"]["error"])
         return f"In '{path}': {cause}" if path else cause
     demand = problem["msg"].replace("Input should", "it should", 1)
-    return f"'{path}' is {problem['input']!r}, but {demand[0].lower()}{demand[1:]}."
+    return f"'{path}' is {shortened(repr(problem['input']), 200)}, but {demand[0].lower()}{demand[1:]}."
 
 
 def tables_in(annotation: Any) -> Iterator[type[BaseModel]]:

@@ -7,7 +7,9 @@ from pydantic import Field, FiniteFloat, field_validator, model_validator
 
 from .arrays import Floats
 from .errors import InputError
+from .limits import check_count, require_memory
 from .models.base import AffineModel, Model
+from .paths.grid import MOST_STEPS
 from .paths.request import PathRequest
 from .paths.simulate import starting_state
 from .seeds import derived_seed, generator
@@ -16,6 +18,9 @@ from .surfaces import Surfaces
 
 Positive = Annotated[FiniteFloat, Field(gt=0)]
 Drawn = tuple[Floats, Floats]  # One path's log(S/F), (date,), and state, (date, component).
+
+_MOST_PRICING_PATHS = 10**9
+_QUOTE_BYTES = 24  # The volatility, the moneyness and a working copy.
 
 
 class Span(Settings):
@@ -83,6 +88,8 @@ class PanelDesign(Settings):
 
     @property
     def time(self) -> Floats:
+        _check_length(self)
+        require_memory(40 * self.dates, f"The times and labels of {self.dates:,} dates", "Lower synthetic.dates.")
         return np.arange(self.dates, dtype=float) * self.step
 
     @property
@@ -95,11 +102,18 @@ class PanelDesign(Settings):
         return ("moneyness", np.array(self.moneyness)) if self.z is None else ("z", np.array(self.z))
 
     def check(self, model: Model) -> None:
-        """Raise `InputError` if the state or the physical measure does not suit the model."""
+        """Raise `InputError` if the state or the physical measure does not suit the model, or a count is too large."""
+        _check_length(self)
+        if not isinstance(model, AffineModel):
+            check_count("synthetic.pricing_paths", self.pricing_paths, _MOST_PRICING_PATHS)
         if not self.persistent_noise and self.persistence != PanelDesign().persistence:
             raise InputError("'persistence' is that of 'persistent_noise', which is zero. Give that too.")
         model.long_run_state(self.physical)
         starting_state(model, self.state, self.physical)
+
+
+def _check_length(design: PanelDesign) -> None:
+    check_count("synthetic.dates times synthetic.substeps", (design.dates - 1) * design.substeps, MOST_STEPS)
 
 
 # A variance of zero would put all the strikes of a scaled grid on the forward.
@@ -108,6 +122,20 @@ _LEAST_SCALING_VOL = 0.01
 
 def synthetic_paths(model: Model, design: PanelDesign, seed: int, paths: range) -> list[Drawn]:
     """Many paths cost little more than one, as they advance side by side."""
+    _check_room(design, slice(None))
+    size = 8 * design.dates * len(paths) * (1 + len(model.components))
+    require_memory(size, f"{len(paths):,} paths of {design.dates:,} dates", "Lower synthetic.dates.")
+    return _draw(model, design, seed, paths)
+
+
+def _check_room(design: PanelDesign, dates: slice) -> None:
+    _check_length(design)
+    quotes = len(range(design.dates)[dates]) * len(design.days) * len(design.strikes[1])
+    remedy = "Lower synthetic.dates, or give fewer maturities or strikes."
+    require_memory(_QUOTE_BYTES * quotes, f"The {quotes:,} quotes of one simulated path", remedy)
+
+
+def _draw(model: Model, design: PanelDesign, seed: int, paths: range) -> list[Drawn]:
     dt = design.step / design.substeps
     request = PathRequest(design.time, dt, len(paths), seed, paths.start, design.scheme, design.physical)
     return list(zip(*model.sample_paths(starting_state(model, design.state, design.physical), request), strict=True))
@@ -120,9 +148,8 @@ def synthetic_surfaces(
 
     A volatility is NaN if its price, or the noise, leaves it no value.
     """
-    log_return, state = (
-        each[dates] for each in drawn or synthetic_paths(model, design, seed, range(path, path + 1))[0]
-    )
+    _check_room(design, dates)
+    log_return, state = (each[dates] for each in drawn or _draw(model, design, seed, range(path, path + 1))[0])
     tau, (grid, strikes), error = design.maturity, design.strikes, None
     shape = (len(state), len(tau), len(strikes))
     k = strikes

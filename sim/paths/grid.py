@@ -7,7 +7,7 @@ from ..errors import InputError, suggest
 from .request import PathRequest
 
 SCHEMES = ("euler", "qe")
-_MOST_STEPS = 1e10
+MOST_STEPS = 10**10
 
 
 def step_grid(request: PathRequest) -> tuple[Ints, Floats]:
@@ -19,7 +19,7 @@ def step_grid(request: PathRequest) -> tuple[Ints, Floats]:
         raise InputError("The times must be a list of increasing years, from zero on, such as [0.25, 0.5, 1].")
     if not 0 < request.dt < np.inf:
         raise InputError(f"The step dt is {request.dt}. Give a positive number of years, such as 1/252.")
-    if times[-1] > _MOST_STEPS * request.dt:
+    if times[-1] > MOST_STEPS * request.dt:
         raise InputError(f"A step of {request.dt:g} years is too short to reach {times[-1]:g} years. Lengthen it.")
     gaps = np.diff(times, prepend=0.0)
     # A gap of three steps and a rounding error is three steps.
