@@ -19,6 +19,7 @@ OLD, NEW = chain(), chain(lift=0.1)
 # The command, which sends itself a signal at one of its steps.
 PROGRAM = """
 import asyncio, os, pathlib, shutil, sys
+from zarr.core.sync import sync
 from zarr.storage import LocalStore
 from smilecube.cluster.cli import main
 
@@ -40,7 +41,14 @@ async def writing(self, key, value):
 LocalStore.set = writing
 pathlib.Path.rename = lambda self, target: (at(f"moving {self.name}"), rename(self, target))[1]
 shutil.rmtree = lambda path, **options: (at("clearing"), remove(path, **options))[1]
-main()
+
+async def stragglers():
+    await asyncio.gather(*asyncio.all_tasks() - {asyncio.current_task()}, return_exceptions=True)
+
+try:
+    main()
+finally:
+    sync(stragglers())  # As in a process that is slow to end.
 """
 
 
