@@ -10,7 +10,7 @@ from support.quote_chains import PLAIN, assert_recovers, chain, saved
 
 from smilecube.calib import read_quotes
 from smilecube.calib.quotes.options import ReadOptions
-from smilecube.cluster import drafts, importing
+from smilecube.cluster import drafts
 from smilecube.cluster.errors import RunStopped
 from smilecube.cluster.importing import import_quotes
 from smilecube.sim import InputError
@@ -104,16 +104,15 @@ def test_what_was_left_higher_up_is_cleared_too(folder):
 
 
 def meanwhile(monkeypatch, action):
-    """Do something once, when the next import has written its quotes."""
-    write_table = importing.write_table
+    """Do something once, when the next import has made its store and not yet moved it."""
+    check = drafts.Scratch.check
 
-    def then_act(*arguments):
-        monkeypatch.setattr(importing, "write_table", write_table)
-        names = write_table(*arguments)
+    def act_first(scratch):
+        monkeypatch.setattr(drafts.Scratch, "check", check)
         action()
-        return names
+        check(scratch)
 
-    monkeypatch.setattr(importing, "write_table", then_act)
+    monkeypatch.setattr(drafts.Scratch, "check", act_first)
 
 
 def test_a_live_import_keeps_its_folder(folder, monkeypatch):
@@ -126,7 +125,7 @@ def test_a_live_import_keeps_its_folder(folder, monkeypatch):
 def test_an_import_that_was_taken_for_dead_puts_nothing_in_place(folder, monkeypatch):
     monkeypatch.setattr(drafts, "live_driver", lambda *_, **__: None)
     meanwhile(monkeypatch, lambda: imported(folder / "old.csv", folder / "q.zarr"))
-    with pytest.raises((RunStopped, InputError)):
+    with pytest.raises(RunStopped, match="was cleared"):
         imported(folder / "new.csv", folder / "q.zarr")
     assert_recovers(read_quotes(folder / "q.zarr"), OLD)
 
