@@ -7,8 +7,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..calib.quotes.options import is_store
-from .store.audit import parts, stage_statuses
-from .store.store import Store
+from ..sim.settings import dotted_items
+from .store.contents import parts, stage_statuses
+from .store.store import WITH_INTERVALS, Store
 
 
 @dataclass(frozen=True)
@@ -34,12 +35,16 @@ def _has_parity_rates(store: Store) -> bool:
 
 
 def _has_thin_smiles(store: Store) -> bool:
-    return any("thin_smiles" in (root := part.arrays.open()) and root["thin_smiles"].max() > 0 for part in parts(store))
+    for part in (each for each in parts(store) if each.arrays.opens("thin_smiles")):
+        part.arrays.allow_gaps(["thin_smiles"])
+        if part.arrays.read("thin_smiles").max() > 0:
+            return True
+    return False
 
 
 _WITH_STANDARD_ERRORS = ("ekf", "gmm", "nlls", "nonparametric", "nonparametric_jumps", "short_smile", "term_gmm")
-# Keys that came with a correction, and the values that give the old method. A store that lacks one may take either.
-FORMER_VALUES = {"confined": True, "pilot": False}
+# By estimator, the key that came with its correction, and the value that gives the old method.
+_FORMER = {"nlls": ("confined", True), **dict.fromkeys(("nonparametric", "short_smile", "term_gmm"), ("pilot", False))}
 RATES = Correction(2, _has_parity_rates, "on days with few put-call pairs, its rates and forwards can be far off")
 CORRECTIONS = (
     RATES,
@@ -104,6 +109,38 @@ def inherited_faults(inputs: Mapping[str, Any]) -> list[str]:
         # Of another study's quotes, only the reading matters.
         found += [fault for fault in faults if key != "data.quotes" or fault == RATES.fault]
     return list(dict.fromkeys(found))
+
+
+def with_former_values(table: Mapping[str, Any], store: Store) -> tuple[Mapping[str, Any], list[str]]:
+    """The study with the settings that an old store began with, where it leaves them open, and those settings."""
+    if not store.is_ours() or store.revision >= WITH_INTERVALS or store.record("study") is None:
+        return table, []
+    recorded = {key.rpartition(".")[2]: value for key, value in dotted_items(store.record("study"))}
+    pinned: dict[str, None] = {}
+
+    def pin(estimator: Any, default: str = "") -> Any:
+        options = {"name": estimator} if isinstance(estimator, str) else estimator
+        if not isinstance(options, Mapping) or (name := str(options.get("name", default))) not in _FORMER:
+            return estimator
+        key, former = _FORMER[name]
+        if key in options:
+            return estimator
+        value = recorded.get(key, former)
+        pinned[f"{key} = {json.dumps(value)}"] = None
+        return {**options, key: value}
+
+    table, is_race = dict(table), table.get("study") == "evaluate"
+    if is_race or "estimator" in table:
+        table["estimator"] = pin(table.get("estimator", {}), "nlls" if is_race else "")
+    if isinstance(table.get("estimators"), Mapping):
+        table["estimators"] = {label: pin(each) for label, each in table["estimators"].items()}
+    if is_race and isinstance(table.get("models"), list):
+        own = [isinstance(each, Mapping) and "estimator" in each for each in table["models"]]
+        table["models"] = [
+            {**model, "estimator": pin(model["estimator"])} if has_own else model
+            for model, has_own in zip(table["models"], own, strict=True)
+        ]
+    return table, list(pinned)
 
 
 def note_continuation(store: Store) -> None:

@@ -10,8 +10,10 @@ from ..analysis.report.document import Table
 from ..analysis.report.formats import as_csv, as_latex
 from ..sim.errors import InputError, suggest
 from .corrections import correction_warnings
+from .provenance import provenance_report
 from .reporting import report_of, study_of
-from .store.audit import find_damage, stored_variables
+from .store.audit import refuse_if_damaged
+from .store.contents import stored_variables
 from .store.quote_table import PIECE_ROWS, QuoteTable
 from .store.store import Store
 from .studies.own_code import says_left_out
@@ -37,14 +39,15 @@ def export(store: Store, table: str | None, variable: str | None, out: Path | No
     if variable or table == _RESIDUALS or (table == _QUOTES and _has_quotes(store)):
         if kind == "latex":
             raise InputError("Only the report's tables are written as LaTeX. Use --format csv or parquet.")
-        if partial or find_damage(store, decode=False, unmark=False):
+        refuse_if_damaged(store)
+        if partial:
             raise InputError(f"{store.url} is not finished, so its arrays have gaps. Run the study again first.")
         if variable:
             pieces = _array_pieces(store, variable)
         else:
             pieces = _quote_pieces(store) if table == _QUOTES else _residual_pieces(store)
         _write(pieces, _file(out, variable or str(table), kind), kind)
-        for warning in correction_warnings(store):
+        for warning in (*provenance_report(store).warnings, *correction_warnings(store)):
             print(f"Warning: {warning}", file=sys.stderr)
         return
     report = report_of(store)

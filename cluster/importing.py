@@ -8,8 +8,8 @@ from ..calib.quotes.account import Account
 from ..calib.quotes.options import ReadOptions
 from ..sim.errors import InputError
 from .drafts import Scratch
+from .provenance import first_entry
 from .store.ledger import Layout
-from .store.quote_table import write_table
 from .store.store import Store
 from .studies.sources import QuoteFiles
 
@@ -24,11 +24,9 @@ def import_quotes(paths: Sequence[str], out: str | os.PathLike[str], options: Re
         raise InputError(f"{store.url} holds the results of a study, so it is left alone. Choose another --out.")
     with Scratch(Path(store.url).resolve() if store.files.local else None) as scratch:
         draft = Store(scratch.draft)
-        draft.write_record({"options": options.model_dump(), "input": {"files": source.fingerprint()}})
-        names = write_table(draft.arrays, _GROUP, source.pieces())
-        draft.arrays.annotate(_GROUP, {"account": source.account().as_dict()})
-        draft.ledger.plan(Layout(_GROUP, "reading quotes", 0, variables=names))
-        draft.ledger.mark_done(_GROUP, "all", 0.0)
+        files = source.fingerprint()
+        draft.write_record({"options": options.model_dump(), "input": {"files": files}, "made_by": first_entry({})})
+        draft.finish_step(Layout(_GROUP, "reading quotes", 0), source.write(draft))
         draft.ledger.set_complete(True)
         draft.arrays.consolidate()
         scratch.check()

@@ -10,7 +10,9 @@ from ..analysis.report.quotes import account_report
 from ..sim.errors import InputError
 from ..sim.lookup import is_own, own_code_allowed
 from .corrections import correction_warnings
-from .store.audit import find_damage, stage_statuses
+from .provenance import provenance_report
+from .store.audit import refuse_if_damaged
+from .store.contents import hide_unfinished, stage_statuses
 from .store.files import Files
 from .store.store import Store
 from .studies.base import Study
@@ -21,10 +23,10 @@ from .study_file import allow_imports_from
 
 
 def report_of(store: Store, check: bool = True) -> Report:
-    """With `check`, a store with missing chunks is refused: they would read as NaN."""
-    if check and (damage := find_damage(store, decode=False, unmark=False)):
-        raise InputError(f"{store.url} has lost {damage[0]}. Run the study again to repair it.")
-    report = _report(store)
+    """Leave `check` out only for a store that has just been audited."""
+    if check:
+        refuse_if_damaged(store)
+    report = _report(store) + provenance_report(store)
     report.warnings += correction_warnings(store)
     return report
 
@@ -46,13 +48,16 @@ def study_of(store: Store) -> Study:
 
 def _report(store: Store) -> Report:
     if store.record("study") is None:
+        if not store.ledger.complete:
+            raise InputError(f"{store.url} does not hold all its quotes. Import them again.")
         return account_report(store.arrays.attrs("quotes")["account"], {}) + sample_report(Results(store))
     study, results = study_of(store), Results(store)
     if store.ledger.complete:
         return study.report(results)
+    hide_unfinished(store)
     left = [
         f"{each.items_done:,} of {each.items:,} {each.noun}"
-        for each in stage_statuses(store).values()
+        for each in stage_statuses(store, waiting=False).values()
         if each.items > 1
     ]
     warning = f"PARTIAL RESULTS: the study is not finished{''.join(f'; {each} are done' for each in left)}."

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import AbstractContextManager, closing, contextmanager
+from contextlib import AbstractContextManager, ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,20 +11,20 @@ from distributed import Client
 from ..sim.errors import InputError, NumericalFailure
 from .backends.choice import choose_backend
 from .backends.connection import Connection
-from .corrections import correction_warnings, note_continuation
+from .code_version import code_version
+from .corrections import with_former_values
 from .runner import worker
 from .runner.driver import Driver
-from .runner.job import Job
+from .runner.opening import open_jobs, wanted_studies
 from .runner.pool import Pool
 from .runner.progress import Progress, announcing_compilation
-from .runner.record import adopt, record_of
-from .store.audit import POINTS, find_damage, parts
-from .store.ledger import RUN
-from .store.lock import Lock
+from .store.contents import parts
+from .store.ledger import CHECKPOINTS
+from .store.lock import Lock, read_lock
 from .store.store import Store
-from .studies.base import Study
 from .studies.panel_study import INPUT_STAGES
-from .studies.registry import kind_of, load_study
+from .studies.registry import kind_of
+from .studies.sweep import swept_keys
 from .study_file import allow_imports_from, anchor_files, import_folders, read_study, set_key
 
 if TYPE_CHECKING:
@@ -63,7 +63,7 @@ def prepare(study: StudySource, quotes: Any, settings: Mapping[str, Any]) -> dic
     allow_imports_from(folder)
     allow_imports_from(Path.cwd())
     file_keys = kind_of(table | {"study": settings["study"]} if "study" in settings else table).file_keys
-    anchor_files(table, file_keys, folder)
+    _anchor(table, file_keys, folder)
     for key, value in settings.items():
         set_key(table, key, value)
     if quotes is not None:
@@ -72,8 +72,18 @@ def prepare(study: StudySource, quotes: Any, settings: Mapping[str, Any]) -> dic
                 f"A {table['study']} study makes its own data. Leave --quotes out, or run an estimate study."
             )
         set_key(table, "data.quotes", quotes)
-    anchor_files(table, file_keys, Path.cwd())
+    _anchor(table, file_keys, Path.cwd())
     return table
+
+
+def _anchor(table: dict[str, Any], file_keys: tuple[str, ...], folder: Path) -> None:
+    """Make the file names absolute, and those that a sweep runs over."""
+    anchor_files(table, file_keys, folder)
+    if isinstance(table.get("sweep"), Mapping):
+        table["sweep"] = axes = dict(swept_keys(table["sweep"]))
+        for key in axes.keys() & set(file_keys):
+            anchor_files(files := {"names": axes[key]}, ["names"], folder)
+            axes[key] = files["names"]
 
 
 def run_table(
@@ -82,36 +92,28 @@ def run_table(
     connect: Callable[[], AbstractContextManager[Connection]],
     progress: Progress,
 ) -> Store:
-    study = load_study(table)
-    record = record_of(study, table)
     store = Store(out)
     store.refuse_if_foreign()
-    with _removed_if_refused(store), Lock(store.files) as lock, announcing_compilation(progress):
-        for warning in adopt(store, study, record):
-            progress.say(warning)
+    table, pinned = with_former_values(table, store)
+    wanted = wanted_studies(table)
+    with (
+        _removed_if_refused(store),
+        Lock(store.files) as lock,
+        announcing_compilation(progress),
+        ExitStack() as scratch,
+    ):
+        store.stay_at(store.url)
+        lock.stay_with(store.files)
         store.files.patience = worker.PATIENCE
-        points = point_jobs(store, study)
-        if damage := find_damage(store, decode=False):
-            progress.say(f"Repairing {len(damage)} missing chunks, such as {damage[0]}")
-        note_continuation(store)
-        for warning in [] if store.ledger.complete else correction_warnings(store):
-            progress.say(warning)
-        address = worker.Address(store.url, store.url, lock.token, worker.code_version(), tuple(import_folders))
+        if pinned and not store.ledger.complete:
+            progress.say(f"The store goes on with the settings that it began with: {', '.join(pinned)}.")
+        *points, whole = open_jobs(store, wanted, progress, scratch)
+        address = worker.Address(store.url, store.url, lock.token, code_version(), tuple(import_folders))
         with closing(Pool(connect, address, progress, lock.check)) as pool:
             driver = Driver(pool, address, progress)
             driver.run(points)
-            driver.run([Job(store, study)])
+            driver.run([whole])
     return store
-
-
-def point_jobs(store: Store, study: Study) -> list[Job]:
-    """Each point of a sweep is a whole study, with a store of its own inside the sweep's."""
-    jobs = []
-    for number, table in enumerate(study.point_tables()):
-        point, part = load_study(table), Store(f"{store.url}/{POINTS}/{number}", store.files.patience)
-        adopt(part, point, record_of(point, table))
-        jobs.append(Job(part, point))
-    return jobs
 
 
 @contextmanager
@@ -122,10 +124,12 @@ def _removed_if_refused(store: Store) -> Iterator[None]:
         yield
     except (InputError, NumericalFailure):
         if new and not any(_holds_work(part) for part in parts(store)):
+            store.files.anchor = None
             store.files.remove("")
         raise
 
 
 def _holds_work(store: Store) -> bool:
-    done = set(store.files.names(f"{RUN}/done")) - set(INPUT_STAGES)
-    return bool(done or store.files.names(f"{RUN}/checkpoints") or "lock" in store.files.names(RUN))
+    results = (layout for layout in store.ledger.layouts() if layout.name not in INPUT_STAGES)
+    is_locked = read_lock(store.files) is not None
+    return is_locked or bool(store.files.names(CHECKPOINTS)) or any(store.ledger.done(each).any() for each in results)

@@ -16,12 +16,13 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure as Canvas
 
 _MOST_PANELS, _POINTS_DRAWN = 24, 2
+_MOST_TICKS, _LONGEST_TICK = 10, 24
 
 
 def sweep_report(axes: Mapping[str, Sequence[Any]], reports: Sequence[Report]) -> Report:
     """`reports` are in the order of the product of the axes."""
     points = list(itertools.product(*axes.values()))
-    labels = [", ".join(f"{key} = {value:g}" for key, value in zip(axes, point, strict=True)) for point in points]
+    labels = [", ".join(_setting(key, value) for key, value in zip(axes, point, strict=True)) for point in points]
     by_name: dict[str, dict[tuple[Any, ...], Table]] = defaultdict(dict)
     for point, report in zip(points, reports, strict=True):
         for table in report.tables:
@@ -44,9 +45,16 @@ def sweep_report(axes: Mapping[str, Sequence[Any]], reports: Sequence[Report]) -
     return whole
 
 
+def _setting(key: str, value: Any) -> str:
+    return f"{key} = {value}" if isinstance(value, str) else f"{key} = {value:g}"
+
+
 def _stacked(keys: list[str], tables: Mapping[tuple[Any, ...], Table]) -> Table:
     first = next(iter(tables.values()))
-    frame = pd.concat([table.frame for table in tables.values()], keys=list(tables), names=keys)
+    frames = [table.frame for table in tables.values()]
+    if len({tuple(frame.index.names) for frame in frames}) > 1:  # As for different estimators.
+        frames = [table.flat for table in tables.values()]
+    frame = pd.concat(frames, keys=list(tables), names=keys)
     if frame.index.names[-1] is None and frame.index.get_level_values(-1).dtype.kind == "i":
         frame = frame.droplevel(-1)
     alike = len({table.caption for table in tables.values()}) == 1
@@ -72,6 +80,8 @@ def _draw_trend(table: Table, groups: list[tuple[Any, pd.DataFrame]], canvas: "C
     names = list(table.frame.index.names)
     others = list(range(1, len(names) - (groups[0][0] != "")))
     colours: dict[str, str] = {}
+    settings = list(table.frame.index.get_level_values(0).unique())
+    is_text = isinstance(settings[0], str)  # Then the points are apart, and no line joins them.
     for axes, (title, panel) in zip(panels(canvas, len(groups)), groups, strict=True):
         for values, line in (
             panel.groupby([panel.index.get_level_values(at) for at in others]) if others else [((), panel)]
@@ -82,9 +92,17 @@ def _draw_trend(table: Table, groups: list[tuple[Any, pd.DataFrame]], canvas: "C
             ]
             label, line = ", ".join(parts), line.sort_index(level=0)
             colour, x = colours.setdefault(label, f"C{len(colours)}"), line.index.get_level_values(0)
-            axes.plot(x, line[table.measure], marker=".", color=colour, label=label or None)
+            if is_text:
+                x = pd.Index(settings).get_indexer(x)
+            style: dict[str, Any] = {"marker": "o", "linestyle": "none"} if is_text else {"marker": "."}
+            axes.plot(x, line[table.measure], color=colour, label=label or None, **style)
             if error := table.errors.get(str(table.measure)):
                 axes.errorbar(x, line[table.measure], line[error], fmt="none", color=colour)
         axes.set(xlabel=names[0], ylabel=table.measure, title=str(title))
-        axes.locator_params(axis="x", nbins=3)
+        if is_text:
+            shown = range(0, len(settings), -(-len(settings) // _MOST_TICKS))
+            axes.set_xticks(shown, [settings[at][:_LONGEST_TICK] for at in shown], rotation=30, ha="right")
+            axes.set_xlim(-0.5, len(settings) - 0.5)
+        else:
+            axes.locator_params(axis="x", nbins=3)
     legend_above(canvas)

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from ..errors import RunStopped, StorageError
+from ..errors import RunStopped, StorageError, StoreGone
 
 
 def command(
@@ -22,7 +22,9 @@ def command(
     workers: Annotated[int | None, Option(metavar="N", help="Local workers. Default: one for each core.")] = None,
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Use a running Dask scheduler.")] = None,
     cluster: Annotated[Path | None, Option(metavar="FILE", help="Start the cluster that a file describes.")] = None,
-    dry_run: Annotated[bool, Option("--dry-run", help="Only predict core-hours, memory and store size.")] = False,
+    dry_run: Annotated[
+        bool, Option("--dry-run", help="Only predict core-hours, memory, store size and files.")
+    ] = False,
 ) -> None:
     """Run a study into a store, print its main table, and write the HTML report beside the store.
 
@@ -30,6 +32,8 @@ def command(
     """
     try:
         _run(study, more_quotes or [], out, quotes or [], settings or [], workers, scheduler, cluster, dry_run)
+    except StoreGone:
+        raise
     except (KeyboardInterrupt, RunStopped, StorageError) as error:
         cause = "Interrupted." if isinstance(error, KeyboardInterrupt) else error
         raise RunStopped(f"{cause} Finished work is kept, and the same command goes on from there.") from None

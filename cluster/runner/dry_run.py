@@ -16,14 +16,23 @@ from threadpoolctl import threadpool_limits
 from ...analysis.report.cells import cell
 from ...analysis.report.document import Report, Table
 from ..store.files import Files
+from ..store.ledger import Layout
+from ..store.regions import volume
 from ..store.store import Store
 from ..studies.registry import load_study
 from ..studies.stages import Stage, Work
 from . import worker
 from .job import Job, Lending
-from .planning import create_arrays, lay_out, refuse_if_disk_is_small, refuse_if_memory_is_small, unit_bytes
+from .planning import (
+    BLOCK_BYTES,
+    lay_out,
+    refuse_if_disk_is_small,
+    refuse_if_memory_is_small,
+    refuse_if_too_large,
+    unit_bytes,
+)
 from .progress import Progress, announcing_compilation
-from .record import adopt, record_of
+from .record import begin, record_of
 
 LONGEST_TRIAL = 120.0  # Seconds, of a search.
 _POINTS_TRIED = 3
@@ -34,6 +43,7 @@ class _Cost:
     count: float
     seconds: float
     size: float
+    files: float  # And folders.
 
 
 class _TooLong(Exception):
@@ -50,22 +60,26 @@ def predict(table: Mapping[str, Any], out: str, progress: Progress) -> Report:
     for point in tried:
         with tempfile.TemporaryDirectory() as folder, threadpool_limits(1), announcing_compilation(progress):
             for noun, cost in _try_study(points[point], Store(folder), target, progress, warnings).items():
-                total, share = costs.setdefault(noun, _Cost(0, 0, 0)), len(points) / len(tried)
+                total, share = costs.setdefault(noun, _Cost(0, 0, 0, 0)), len(points) / len(tried)
                 total.count += share * cost.count
                 total.seconds += share * cost.seconds
                 total.size += share * cost.size * (2 if "sweep" in table else 1)  # A sweep keeps its points too.
+                total.files += share * cost.files
+                if "sweep" in table:  # The stack is like one more point, with more chunks if it is large.
+                    total.files += cost.files / len(tried) * max(1, len(points) * cost.size / BLOCK_BYTES)
     seconds, size = sum(cost.seconds for cost in costs.values()), sum(cost.size for cost in costs.values())
     refuse_if_disk_is_small(target, size, "results")
     rows = {
-        noun: (round(cost.count), cost.seconds / cost.count, cost.seconds / 3600, cost.size / 1e6)
+        noun: (round(cost.count), cost.seconds / cost.count, cost.seconds / 3600, cost.size / 1e6, round(cost.files))
         for noun, cost in costs.items()
     }
     frame = pd.DataFrame(
-        rows.values(), pd.Index(rows, name="work"), ["count", "seconds each", "core-hours", "store (MB)"]
+        rows.values(), pd.Index(rows, name="work"), ["count", "seconds each", "core-hours", "store (MB)", "files"]
     )
     caption = (
         f"In all: {cell(seconds / 3600, 2)} core-hours ({cell(seconds, 2)} s on one core like this one), about "
-        f"{_peak_memory() / 1e6:,.0f} MB of memory for each worker, and a store of at most {cell(size / 1e6, 2)} MB."
+        f"{_peak_memory() / 1e6:,.0f} MB of memory for each worker, and a store of at most {cell(size / 1e6, 2)} MB, "
+        f"in about {sum(cost.files for cost in costs.values()):,.0f} files and folders."
     )
     return Report([Table("prediction", "Predicted cost", frame, caption)], warnings=list(dict.fromkeys(warnings)))
 
@@ -74,19 +88,21 @@ def _try_study(
     table: Mapping[str, Any], store: Store, target: Files, progress: Progress, warnings: list[str]
 ) -> dict[str, _Cost]:
     study, costs, whole = load_study(table), {}, True
-    adopt(store, study, record_of(study, table))
-    job, noun = Job(store, study), ""
+    begin(store, study, record_of(study, table))
+    job, noun, files = Job(store, study), "", 0
     try:
         for order, work in enumerate(study.stages(job.results)):
             progress.say(f"Timing: {(noun := work.noun)}")
             if isinstance(work, Stage):
-                refuse_if_disk_is_small(target, unit_bytes(work), noun)  # Even its coordinates may not fit.
+                refuse_if_too_large(target, work)  # Even its coordinates may not fit.
                 costs[noun] = _try_stage(job, work, order)
             else:
                 costs[noun] = _try_step(job, work, order)
+            costs[noun].files += _count_files(store) - files
+            files = _count_files(store)
             whole &= costs[noun].count == 1
     except _TooLong:
-        costs[noun] = _Cost(1, LONGEST_TRIAL, 0)
+        costs[noun] = _Cost(1, LONGEST_TRIAL, 0, 0)
         warnings.append(f"The trial of '{noun}' was stopped at {LONGEST_TRIAL:.0f} s. The rest is not counted.")
     except Exception:
         if whole:
@@ -97,13 +113,25 @@ def _try_study(
 
 def _try_stage(job: Job, stage: Stage, order: int) -> _Cost:
     refuse_if_memory_is_small(stage, psutil.virtual_memory().total)
-    blocks = {dim: block or 1 for dim, block in stage.split.items()}
-    layout = create_arrays(job.store, stage, order, blocks, None)
-    first = next(layout.units())
+    layout = lay_out(job.store, stage, order)
+    first = tuple(slice(0, min(stage.split[dim] or 1, size)) for dim, size in layout.sizes.items())
     seconds, values = worker.try_smallest_unit(job, stage)
+    before = _count_files(job.store)
     for variable in stage.variables:  # Later stages begin with these.
         job.store.arrays.write(variable.name, layout.region(first), values[variable.name])
-    return _Cost(layout.items, seconds * layout.items / layout.items_in(first), unit_bytes(stage))
+    job.store.arrays.allow_gaps(layout.variables)
+    files = _chunk_files(layout) - (_count_files(job.store) - before)
+    return _Cost(layout.items, seconds * layout.items / volume(first), unit_bytes(stage), files)
+
+
+def _chunk_files(layout: Layout) -> int:
+    """The chunks of a stage's results, the folders that hold them, and the marks."""
+    count = math.prod(-(-size // layout.blocks[dim]) for dim, size in layout.sizes.items())
+    for document in (layout.metadata[name] for name in layout.variables):
+        sides = document["chunk_grid"]["configuration"]["chunk_shape"]
+        grid = [-(-size // side) for size, side in zip(document["shape"], sides, strict=True)]
+        count += sum(math.prod(grid[:depth]) for depth in range(len(grid) + 1))
+    return count
 
 
 def _try_step(job: Job, work: Work, order: int) -> _Cost:
@@ -112,8 +140,12 @@ def _try_step(job: Job, work: Work, order: int) -> _Cost:
             raise _TooLong
 
     before, started = _size(job.store), time.perf_counter()
-    job.execute(work, next(lay_out(job.store, work, order, float).units()), Lending(None, stop_if_long, math.inf))
-    return _Cost(1, time.perf_counter() - started, _size(job.store) - before)
+    job.execute(work, lay_out(job.store, work, order), (), Lending(progress=stop_if_long, checkpoint_seconds=math.inf))
+    return _Cost(1, time.perf_counter() - started, _size(job.store) - before, 0)
+
+
+def _count_files(store: Store) -> int:
+    return sum(1 for _ in Path(store.url).rglob("*"))
 
 
 def _size(store: Store) -> int:

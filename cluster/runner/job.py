@@ -2,17 +2,19 @@
 
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 from ...calib.estimators.base import Context, Task
 from ..store.checkpoint import StoredCheckpoint
-from ..store.ledger import RUN
+from ..store.ledger import CHECKPOINTS, Layout
+from ..store.regions import Box, key_of
 from ..store.store import Store
 from ..studies.base import Study
 from ..studies.results import Results
 from ..studies.stages import Load, Stage, Step, Unit, Work
+from .reuse import recall
 
 CHECKPOINT_SECONDS = 60.0
 
@@ -22,12 +24,16 @@ class Lending:
     """What the driver lends to a fit that it runs itself."""
 
     map: Callable[[slice, Task, Sequence[Any]], list[Any]] | None = None
+    each: Callable[[slice, Task, Sequence[Any]], Iterator[tuple[int, Any]]] | None = None
+    workers: Callable[[], int] | None = None
     progress: Callable[[str], None] | None = None
     checkpoint_seconds: float = 0.0
 
 
 class Job:
-    def __init__(self, store: Store, study: Study) -> None:
+    def __init__(self, store: Store, study: Study, check: Callable[[], object] = tuple) -> None:
+        """`check` is called before a unit is written, and raises if it must not be."""
+        self._check = check
         self.store, self.study, self.results = store, study, Results(store)
         self._seen: dict[str, Work] = {}
         self._coming: Iterator[Work] | None = None
@@ -52,32 +58,49 @@ class Job:
             options.setdefault("seed", self.study.seed)
             return Context(
                 map=partial(lent.map, dates) if lent.map else None,
+                each=partial(lent.each, dates) if lent.each else None,
+                workers=lent.workers,
                 checkpoint=kept if checkpoints else None,
                 progress=lent.progress,
                 **options,
             )
 
-        return Unit(self.results, region, context, partial(work.blank, region) if isinstance(work, Stage) else dict)
+        if not isinstance(work, Stage):
+            return Unit(self.results, region, context, dict)
+        return Unit(
+            self.results, region, context, partial(work.blank, region), partial(recall, self.results, work, region)
+        )
 
-    def execute(self, work: Work, key: str, lending: Lending | None = None) -> None:
+    def execute(self, work: Work, layout: Layout, box: Box, lending: Lending | None = None) -> None:
         """Compute a unit, write it, and only then mark it."""
-        ledger, arrays = self.store.ledger, self.store.arrays
-        if ledger.is_done(work.name, key):  # Dask runs a task again if its worker is lost before it reports.
+        store = self.store
+        if store.ledger.has_unit(work.name, box):  # Dask runs a task again if its worker is lost before it reports.
             return
-        layout = ledger.layout(work.name)
-        assert layout is not None
-        started, checkpoints = time.perf_counter(), f"{RUN}/checkpoints/{work.name}/{key}"
-        unit = self.unit(work, layout.region(key), checkpoints, lending)
+        started, checkpoints = time.perf_counter(), f"{CHECKPOINTS}/{work.name}/{key_of(box)}"
+        unit = self.unit(work, layout.region(box), checkpoints, lending)
         match work:
             case Stage():
                 values = work.compute(unit)
-                for variable in work.variables:
-                    arrays.write(variable.name, unit.region, values[variable.name])
+                self._check()
+                self._write(work, layout, box, values, time.perf_counter() - started)
             case Step():
                 groups = work.compute(unit)
-                names = [name for group, dataset in groups.items() for name in arrays.put_dataset(group, dataset)]
-                ledger.plan(replace(layout, variables=names))
+                self._check()
+                names = [name for group, each in groups.items() for name in store.arrays.put_dataset(group, each)]
+                attributes = {group: each.attrs for group, each in groups.items() if each.attrs}
+                store.finish_step(layout, names, attributes, time.perf_counter() - started)
             case Load():
-                ledger.plan(replace(layout, variables=work.write(self.results)))
-        ledger.mark_done(work.name, key, time.perf_counter() - started)
-        self.store.files.remove(checkpoints)
+                store.finish_step(layout, work.write(self.results), None, time.perf_counter() - started)
+        store.files.remove(checkpoints)
+
+    def _write(self, stage: Stage, layout: Layout, box: Box, values: Mapping[str, Any], seconds: float) -> None:
+        region = layout.region(box)
+        if box == layout.block_of(box):
+            for variable in stage.variables:
+                self.store.arrays.write(variable.name, region, values[variable.name])
+            self.store.ledger.mark_done(stage.name, box, seconds)
+            return
+        part = stage.blank(region)
+        for name, each in part.items():
+            each[...] = values[name]
+        self.store.ledger.write_part(stage.name, box, part, seconds)

@@ -2,68 +2,95 @@
 
 import math
 import shutil
-from collections.abc import Callable
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from ...sim.errors import InputError
+from ..store import nodes
 from ..store.files import Files
 from ..store.ledger import Layout
+from ..store.regions import boxes_in
 from ..store.store import Store
 from ..store.variables import coordinate_attrs, inside
 from ..studies.stages import Stage, Work
 
-UNIT_SECONDS = 1.0  # Long enough to hide Dask's and Zarr's cost of a unit, and short enough to lose.
-LEAST_SECONDS = 0.2
-UNIT_BYTES = 32e6
+# A block is a chunk of each of a stage's arrays. Large ones make few files, and a damaged one is computed again whole.
+BLOCK_BYTES = 16e6
+BLOCK_UNITS = 4096  # Of the smallest size.
+MOST_ENTRIES = 10**8  # Of a stage. The driver holds a few bytes for each.
+_FEW_BLOCKS = 32
 
 
-def lay_out(store: Store, work: Work, order: int, seconds_for_one: Callable[[], float]) -> Layout:
-    """The stage's layout. `seconds_for_one` is called only if the block size is still to be chosen."""
+def lay_out(store: Store, work: Work, order: int) -> Layout:
     layout = store.ledger.layout(work.name)
+    if layout is None:
+        store.ledger.forget(work.name)  # Marks mean nothing without the arrays that they were made for.
     if not isinstance(work, Stage):
-        if layout is None:
-            store.ledger.plan(layout := Layout(work.name, work.noun, order))
+        if layout is None or layout.stale or layout.order != order:
+            layout = replace(layout or Layout(work.name, work.noun, order), order=order, stale=False)
+            store.ledger.plan(layout)
         return layout
 
     sizes = {dim: len(work.coords[dim]) for dim in work.split}
-    intact = layout is not None and all(map(store.arrays.opens, layout.variables))
-    if layout and layout.sizes == sizes and layout.fixed and intact:
+    if layout and (layout.sizes, layout.order) == (sizes, order) and layout.fixed and not layout.stale:
         return layout
-    if layout is None:
-        store.ledger.forget(work.name)  # Marks mean nothing without the block sizes that they were made with.
     if layout is None or layout.sizes != sizes:
         new_share = 1 - layout.items / math.prod(sizes.values()) if layout else 1
-        refuse_if_disk_is_small(store.files, new_share * unit_bytes(work), work.noun)
-    return create_arrays(store, work, order, layout.blocks if layout else choose_blocks(work, seconds_for_one), layout)
+        refuse_if_too_large(store.files, work, new_share)
+    store.ledger.set_complete(False)
+    wanted = Layout(work.name, work.noun, order, sizes, choose_blocks(work), [each.name for each in work.variables])
+    if layout and _block_count(sizes, layout.blocks) > max(_FEW_BLOCKS, 2 * _block_count(sizes, wanted.blocks)):
+        _unpack(store, layout, wanted)  # Format 1 made a block of each unit, however small.
+        layout = None
+    return _create_arrays(store, work, replace(wanted, blocks=layout.blocks) if layout else wanted, layout)
 
 
-def create_arrays(store: Store, work: Stage, order: int, blocks: dict[str, int], before: Layout | None) -> Layout:
-    sizes = {dim: len(work.coords[dim]) for dim in work.split}
-    for variable in work.variables:
-        assert set(work.split) <= set(variable.dims), f"several units would write one chunk of {variable.name}"
+def choose_blocks(stage: Stage) -> dict[str, int]:
+    """As many units as fit, along the last split dimension first."""
+    blocks, units = {dim: size or 1 for dim, size in stage.split.items()}, 1
+    for dim in reversed(list(blocks)):
+        # Numbered entries, such as replications, may be extended, and then keep their blocks.
+        extends = dim == next(iter(stage.split)) and isinstance(stage.coords[dim], range)
+        size = BLOCK_UNITS * blocks[dim] if extends else max(len(stage.coords[dim]), 1)
+        factor = max(min(int(BLOCK_BYTES / unit_bytes(stage, blocks)), BLOCK_UNITS // units), 1)
+        units *= min(factor, -(-size // blocks[dim]))
+        blocks[dim] = min(factor * blocks[dim], size)
+    return blocks
+
+
+def _block_count(sizes: Mapping[str, int], blocks: Mapping[str, int]) -> int:
+    return math.prod(-(-size // blocks[dim]) for dim, size in sizes.items())
+
+
+def _unpack(store: Store, layout: Layout, wanted: Layout) -> None:
+    """Turn what is written into parts of the wanted blocks, and remove the stage."""
+    for box in (piece for run in boxes_in(store.ledger.written(layout)) for piece in wanted.cut(run)):
+        values = {name: store.arrays.read(name, layout.region(box)) for name in layout.variables}
+        store.ledger.write_part(layout.name, box, values)
+    store.discard([layout.name])
+
+
+def _create_arrays(store: Store, stage: Stage, layout: Layout, before: Layout | None) -> Layout:
+    if before:
+        store.ledger.plan(replace(before, stale=True))
+    for variable in stage.variables:
+        assert set(stage.split) <= set(variable.dims), f"several units would write one chunk of {variable.name}"
+        if before and (document := before.metadata.get(variable.name)):
+            nodes.write_document(store.files, variable.name, document)
+            store.arrays.forget_opened()
         if before and store.arrays.opens(variable.name):
-            store.arrays.resize(variable.name, sizes)
+            store.arrays.resize(variable.name, layout.sizes)
         else:
-            timed = {"coordinates": "time"} if "date" in variable.dims and "time" in work.coords else {}
-            store.arrays.create(variable.name, work.sizes(variable), variable.dtype, variable.attrs | timed, blocks)
-    names = [variable.name for variable in work.variables]
-    layout = replace(Layout(work.name, work.noun, order, sizes, blocks, names), fixed=_write_fixed(store, work))
+            timed = {"coordinates": "time"} if "date" in variable.dims and "time" in stage.coords else {}
+            attrs = variable.attrs | timed
+            store.arrays.create(variable.name, stage.sizes(variable), variable.dtype, attrs, layout.blocks)
+    layout = store.with_copies(replace(layout, fixed=_write_fixed(store, stage)))
     store.ledger.plan(layout)
     store.arrays.consolidate()
     return layout
-
-
-def choose_blocks(stage: Stage, seconds_for_one: Callable[[], float]) -> dict[str, int]:
-    blocks = {dim: block or 1 for dim, block in stage.split.items()}
-    for dim in (dim for dim, block in stage.split.items() if block is None):
-        seconds = max(seconds_for_one(), 1e-6)
-        # A short study still gets enough units to share out, unless they would be too cheap to send.
-        shared_out = max(len(stage.coords[dim]) / 16, LEAST_SECONDS / seconds)
-        blocks[dim] = max(int(min(UNIT_SECONDS / seconds, shared_out, UNIT_BYTES / unit_bytes(stage, blocks))), 1)
-    return blocks
 
 
 def unit_bytes(stage: Stage, blocks: dict[str, int] | None = None) -> float:
@@ -76,6 +103,12 @@ def unit_bytes(stage: Stage, blocks: dict[str, int] | None = None) -> float:
         ),
         1,
     )
+
+
+def refuse_if_too_large(place: Files, stage: Stage, new_share: float = 1.0) -> None:
+    refuse_if_disk_is_small(place, new_share * unit_bytes(stage), stage.noun)
+    if (entries := math.prod(len(stage.coords[dim]) for dim in stage.split)) > MOST_ENTRIES:
+        raise InputError(f"The study has {entries:,} {stage.noun}, and the limit is {MOST_ENTRIES:,}. Make it smaller.")
 
 
 def refuse_if_disk_is_small(place: Files, needed: float, noun: str) -> None:

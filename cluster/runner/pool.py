@@ -86,29 +86,48 @@ class Pool:
             (each["memory_limit"] / each["nthreads"] for each in workers if each["memory_limit"]), default=math.inf
         )
 
-    def run(self, calls: Iterable[Call]) -> Iterator[tuple[Any, Any]]:
-        """Each call's tag and result, as they finish. The result of one that kills workers is the `KilledWorker`."""
+    def run(
+        self, calls: Iterable[Call], depth: Callable[[], int] = lambda: 3, meanwhile: Callable[[], object] = tuple
+    ) -> Iterator[tuple[Any, Any]]:
+        """Each call's tag and result, as they finish. The result of one that kills workers is the `KilledWorker`.
+
+        The scheduler holds `depth()` calls for each worker. `meanwhile` is called often while they run.
+        """
         suspects = []
-        for call, result in self._stream(iter(calls), lambda: 3 * self.threads):
+        for call, result in self._stream(iter(calls), lambda: depth() * self.threads, meanwhile):
             if isinstance(result, KilledWorker):
                 suspects.append(call)
             else:
                 yield call.tag, result
         # A call may only have shared a worker with the culprit, or been unlucky, so each is tried once more, alone.
-        for call, result in self._stream(iter(suspects), lambda: 1):
+        for call, result in self._stream(iter(suspects), lambda: 1, meanwhile):
             yield call.tag, result
 
     def map(self, address: worker.Address, dates: slice, task: Task, items: Sequence[Any]) -> list[Any]:
         size = -(-len(items) // (2 * self.threads)) or 1
         starts = range(0, len(items), size)
-        found = dict(
-            self.run(Call(worker.run_tasks, (address, dates, task, items[at : at + size]), at) for at in starts)
-        )
-        if any(isinstance(batch, KilledWorker) for batch in found.values()):
-            raise RunStopped("An evaluation keeps killing its worker. Give the workers more memory.")
+        found = dict(self._batches(address, dates, task, items, size))
         return [result for at in starts for result in found[at]]
 
-    def _stream(self, calls: Iterator[Call], window: Callable[[], int]) -> Iterator[tuple[Call, Any]]:
+    def each(
+        self, address: worker.Address, dates: slice, task: Task, items: Sequence[Any]
+    ) -> Iterator[tuple[int, Any]]:
+        """Each item's position and result, as they finish."""
+        return ((at, result) for at, (result,) in self._batches(address, dates, task, items, 1))
+
+    def _batches(
+        self, address: worker.Address, dates: slice, task: Task, items: Sequence[Any], size: int
+    ) -> Iterator[tuple[int, list[Any]]]:
+        starts = range(0, len(items), size)
+        calls = (Call(worker.run_tasks, (address, dates, task, items[at : at + size]), at) for at in starts)
+        for at, batch in self.run(calls):
+            if isinstance(batch, KilledWorker):
+                raise RunStopped("An evaluation keeps killing its worker. Give the workers more memory.")
+            yield at, batch
+
+    def _stream(
+        self, calls: Iterator[Call], window: Callable[[], int], meanwhile: Callable[[], object]
+    ) -> Iterator[tuple[Call, Any]]:
         finished: queue.SimpleQueue[Future] = queue.SimpleQueue()
         running: dict[Future, Call] = {}
         again: deque[Call] = deque()
@@ -123,7 +142,7 @@ class Pool:
                         break
                 if not running:
                     return
-                future = self._next(finished)
+                future = self._next(finished, meanwhile)
                 call = running.pop(future)
                 try:
                     result = self._result(future, call)
@@ -147,10 +166,11 @@ class Pool:
                 housekeeping.forget_finished(self.client, self._name)
             return self.client.submit(call.function, *call.arguments, key=(self._name, number))
 
-    def _next(self, finished: "queue.SimpleQueue[Future]") -> Future:
+    def _next(self, finished: "queue.SimpleQueue[Future]", meanwhile: Callable[[], object]) -> Future:
         assert self._connection is not None
         while True:
             self._watch()
+            meanwhile()
             for line in self._connection.news():
                 self._progress.say(line)
             try:

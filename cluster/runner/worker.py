@@ -1,25 +1,27 @@
 """What workers run: plain importable functions, given nothing but the store's address."""
 
 import contextlib
-import hashlib
 import os
 import threading
 import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache, lru_cache
-from importlib.metadata import version
+from functools import cache, lru_cache, partial
 from pathlib import Path
 from typing import Any
 
 from distributed import get_worker
 from threadpoolctl import threadpool_limits
 
-from ... import analysis, calib, cluster, sim
 from ...calib.estimators.base import Task
 from ...sim.errors import InputError
 from ...sim.kernels.cache import compile_listeners
-from ..store.lock import LOCK
+from ..code_version import code_version
+from ..errors import StorageError
+from ..store.files import Files
+from ..store.ledger import Layout
+from ..store.lock import read_lock
+from ..store.regions import box_of
 from ..store.store import Store
 from ..studies.registry import load_study
 from ..studies.stages import Stage
@@ -42,15 +44,6 @@ class Address:
     folders: tuple[str, ...] = ()  # Where the user's own modules may lie.
 
 
-@cache
-def code_version() -> str:
-    digest = hashlib.sha256()
-    for layer in (sim, calib, analysis, cluster):
-        for file in sorted(Path(layer.__path__[0]).rglob("*.py")):
-            digest.update(file.read_bytes().replace(b"\r\n", b"\n"))
-    return f"{version('smilecube')} ({digest.hexdigest()[:8]})"
-
-
 def check(address: Address) -> None:
     """Raise `InputError` unless this worker can do the study. One that joins later checks at its first task."""
     _job(address)
@@ -59,22 +52,14 @@ def check(address: Address) -> None:
 def run_unit(address: Address, stage: str, unit: str) -> None:
     with _planning:
         job = _job(address)
-        work = job.work(stage)
-    job.execute(work, unit)
+        work, layout = job.work(stage), _layout(address, stage)
+    job.execute(work, layout, box_of(unit))
 
 
 def run_tasks(address: Address, dates: slice, task: Task, items: Sequence[Any]) -> list[Any]:
     with _planning:
         panel = _job(address).results.panel(dates)
     return [task(panel, item) for item in items]
-
-
-def time_entry(address: Address, stage: str) -> float:
-    with _planning:
-        job = _job(address)
-        work = job.work(stage)
-    assert isinstance(work, Stage)
-    return try_smallest_unit(job, work)[0]
 
 
 def try_smallest_unit(job: Job, stage: Stage) -> tuple[float, Mapping[str, Any]]:
@@ -97,8 +82,8 @@ def _job(address: Address) -> Job:
             f"A worker has smilecube {code_version()} and the driver has {address.code}. "
             "Install the same version on every machine, and restart the workers."
         )
-    lock = Store(address.root, PATIENCE).files.read_json(LOCK)
-    if not lock or lock["token"] != address.token:
+    root = Files(address.root, PATIENCE)
+    if not _is_held(root, address):
         raise InputError(
             f"A worker does not see the store {address.root}. Put --out on a disk that all workers share, or on S3."
         )
@@ -106,10 +91,30 @@ def _job(address: Address) -> Job:
     for folder in address.folders:
         allow_imports_from(Path(folder))
     store = Store(address.url, PATIENCE)
+    store.stay_at(address.root)
+    root.anchor = store.files.anchor
     try:
-        return Job(store, load_study(store.record("given")))
+        return Job(store, load_study(store.record("given")), partial(_stop_if_run_ended, root, address))
     except InputError as error:
         raise InputError(f"On a worker: {error}") from None
+
+
+@lru_cache(maxsize=8)
+def _layout(address: Address, stage: str) -> Layout:
+    layout = _job(address).store.ledger.layout(stage)
+    if layout is None:
+        raise StorageError(f"A worker does not find the plan of '{stage}' in {address.url}.")
+    return layout
+
+
+def _is_held(root: Files, address: Address) -> bool:
+    return (read_lock(root) or {}).get("token") == address.token
+
+
+def _stop_if_run_ended(root: Files, address: Address) -> None:
+    """A unit that outlives its run must not write: the next run may have laid the store out anew."""
+    if not _is_held(root, address):
+        raise StorageError(f"A worker no longer finds this run's lock in {address.root}.")
 
 
 @cache

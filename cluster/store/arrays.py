@@ -1,18 +1,18 @@
 """The Zarr arrays of a store, written so that plain xarray opens them and damage shows."""
 
-import itertools
 import math
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import zarr
 from numpy.typing import NDArray
 from zarr.codecs import Crc32cCodec, ZstdCodec
-from zarr.storage import LocalStore
+from zarr.storage import LocalStore, StorePath
 
-from ...sim.errors import InputError
+from . import nodes
+from .chunks import CheckedStore, DamagedStore
 from .files import Files
 from .patience import is_network_error
 from .remote import remote_store
@@ -25,24 +25,19 @@ Region = Mapping[str, slice | int]
 
 CHUNK_ENTRIES = 2**21
 _DATE_ATTRS = {"units": "seconds since 1970-01-01", "calendar": "proleptic_gregorian"}
+# xarray decodes such seconds to nanoseconds, which end in 2262. Later dates get Zarr's own type for dates.
+_LAST_DECODED = np.datetime64("2262-04-11")
 # A chunk of fill values is written too, so that a missing chunk always means damage.
 _CONFIG: Any = {"write_empty_chunks": True}
-
-
-class DamagedStore(InputError):
-    def __init__(self, url: str, name: str) -> None:
-        super().__init__(
-            f"'{name}' in {url} is damaged. Run 'smilecube status {url} --verify', and then the study again."
-        )
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return InputError, self.args
 
 
 class Arrays:
     def __init__(self, files: Files) -> None:
         self._files = files
         self._store = LocalStore(files.url) if files.local else remote_store(files)
+        self._unfinished: set[str] = set()
+        self._checked = CheckedStore(self._store, files.url, self._unfinished)
+        self._shown: Collection[str] | None = None
         self._opened: dict[str, Any] = {}
 
     def create(
@@ -74,7 +69,14 @@ class Arrays:
     def put(self, name: str, dims: Sequence[str], values: Any, attrs: Mapping[str, Any]) -> None:
         """Create an array and write all of it."""
         values = np.asarray(values)
-        self.create(name, dict(zip(dims, values.shape, strict=True)), stored_type(values), attrs)
+        if self._holds(
+            name, dims, values, attrs
+        ):  # Stages share coordinates, and an earlier one must never lack its own.
+            return
+        dtype = stored_type(values)
+        if dtype == "date" and (values.astype("datetime64[s]") > _LAST_DECODED).any():
+            dtype = "datetime64[s]"
+        self.create(name, dict(zip(dims, values.shape, strict=True)), dtype, attrs)
         self.write(name, {}, values)
 
     def put_dataset(self, group: str, dataset: "xr.Dataset") -> list[str]:
@@ -90,9 +92,7 @@ class Arrays:
         return [inside(group, str(name)) for name in dataset.variables]
 
     def annotate(self, group: str, attrs: Mapping[str, Any]) -> None:
-        self._files.attempt(
-            lambda: zarr.open_group(self._store, path=group, use_consolidated=False).update_attributes(dict(attrs))
-        )
+        nodes.annotate(self._files, group, attrs)
 
     def resize(self, name: str, sizes: Mapping[str, int]) -> None:
         shape = tuple((self.sizes(name) | dict(sizes))[dim] for dim in self.sizes(name))
@@ -110,58 +110,47 @@ class Arrays:
             self._files.attempt(lambda: array.__setitem__(self._index(name, region), values.astype(array.dtype)))
 
     def read(self, name: str, region: Region | None = None) -> NDArray[Any]:
-        array = self._array(name)
+        written = self._array(name)
+        array = zarr.Array(zarr.AsyncArray(written.metadata, StorePath(self._checked, name)))
         try:
             values = np.asarray(self._files.attempt(lambda: array[self._index(name, region or {})]))
         except (ValueError, RuntimeError) as error:
             raise DamagedStore(self._files.url, name) from error
         return values.astype("datetime64[s]") if array.attrs.get("units") == _DATE_ATTRS["units"] else values
 
-    def damaged(self, name: str, regions: Sequence[Region], decode: bool) -> list[bool]:
-        """For each region, whether a chunk of it is missing or, with `decode`, fails its checksum."""
-        present = self._files.below(name)
-        if not self.opens(name):
-            return [True] * len(regions)
-        array = self._array(name)
+    def remove(self, name: str) -> None:
+        self._opened.pop(name, None)
+        self._files.remove(name)
 
-        def is_bad(chunk: tuple[int, ...]) -> bool:
-            if array.metadata.encode_chunk_key(chunk) not in present:
-                return True
-            if decode:
-                spans = [slice(at * size, (at + 1) * size) for at, size in zip(chunk, array.chunks, strict=True)]
-                try:
-                    self.read(name, dict(zip(self.sizes(name), spans, strict=True)))
-                except DamagedStore:
-                    return True
-            return False
-
-        def chunks_of(region: Region) -> Any:
-            spans = [range(size)[part] for size, part in zip(array.shape, self._index(name, region), strict=True)]
-            return itertools.product(
-                *(range(s.start // size, -(-s.stop // size)) for s, size in zip(spans, array.chunks, strict=True))
-            )
-
-        return [any(map(is_bad, chunks_of(region))) for region in regions]
+    def forget_opened(self) -> None:
+        """After the metadata was changed behind this object's back."""
+        self._opened.clear()
 
     def consolidate(self) -> None:
-        """Index the arrays in the root, which spares xarray a search and its users a warning."""
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            self._files.attempt(lambda: zarr.consolidate_metadata(self._store))
+        nodes.consolidate(self._files)
+
+    def show_only(self, shown: Collection[str], unfinished: Collection[str]) -> None:
+        """Let `open` see only these arrays, of which those that are `unfinished` may lack chunks."""
+        self._shown = shown
+        self.allow_gaps(unfinished)
+
+    def allow_gaps(self, unfinished: Collection[str]) -> None:
+        self._unfinished.update(unfinished)
 
     def open(self, group: str = "", lazy: bool = True) -> "xr.Dataset":
         """A group as a dataset: of Dask arrays if `lazy`, or else of arrays that are read when indexed."""
         import xarray as xr
 
-        chunks: Any = {} if lazy else None
+        options: dict[str, Any] = {"chunks": {} if lazy else None, "consolidated": False, "zarr_format": 3}
+        if self._shown is not None:
+            names = self._files.folders(group)
+            options["drop_variables"] = [name for name in names if inside(group, name) not in self._shown]
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Object at .* is not recognized")
-            return self._files.attempt(
-                lambda: xr.open_zarr(self._store, group=group or None, consolidated=False, chunks=chunks, zarr_format=3)
-            )
+            return self._files.attempt(lambda: xr.open_zarr(self._checked, group=group or None, **options))
 
     def attrs(self, name: str) -> dict[str, Any]:
-        return (self._files.read_json(inside(name, "zarr.json")) or {}).get("attributes", {})
+        return (nodes.read_document(self._files, name) or {}).get("attributes", {})
 
     def opens(self, name: str) -> bool:
         try:
@@ -173,11 +162,24 @@ class Arrays:
     def has(self, name: str) -> bool:
         return self._files.read(f"{name}/zarr.json") is not None
 
+    def _holds(self, name: str, dims: Sequence[str], values: NDArray[Any], attrs: Mapping[str, Any]) -> bool:
+        self._opened.pop(name, None)
+        if not self.has(name):
+            return False
+        try:
+            if self.sizes(name) != dict(zip(dims, values.shape, strict=True)):
+                return False
+            held, own = self.read(name), self.attrs(name)
+        except DamagedStore:
+            return False
+        alike = stored_type(held) == stored_type(values) and nodes.same({key: own.get(key) for key in attrs}, attrs)
+        return alike and held.tolist() == values.astype(held.dtype).tolist()
+
     def _array(self, name: str) -> Any:
         def opened() -> Any:
             try:
                 return zarr.open_array(self._store, path=name, mode="r+", zarr_format=3).with_config(_CONFIG)
-            except (ValueError, FileNotFoundError) as error:
+            except (ValueError, KeyError, TypeError, FileNotFoundError) as error:
                 if is_network_error(error):
                     raise
                 raise DamagedStore(self._files.url, name) from error

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from .files import Files
+from .sealed import seal_arrays, unseal_arrays
 
 
 class StoredCheckpoint:
@@ -19,17 +20,15 @@ class StoredCheckpoint:
 
     def load(self) -> Mapping[str, Any] | None:
         content = self._files.read(self._name)
-        if content is None:
-            return None
-        try:
+        if content is None or not content.startswith(b"PK"):
+            return unseal_arrays(content)  # If it is damaged, the search begins again, and ends at the same bits.
+        try:  # Format 1 wrote NumPy's archives.
             with np.load(io.BytesIO(content), allow_pickle=False) as saved:
                 return dict(saved)
         except (zipfile.BadZipFile, ValueError, EOFError):
-            return None  # The search then begins again, and ends at the same bits.
+            return None
 
     def save(self, arrays: Mapping[str, Any]) -> None:
         if time.monotonic() - self._written >= self._interval:
-            content = io.BytesIO()
-            np.savez(content, **arrays)
-            self._files.write(self._name, content.getvalue())
+            self._files.write(self._name, seal_arrays(arrays))
             self._written = time.monotonic()

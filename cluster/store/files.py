@@ -4,7 +4,8 @@ import json
 import os
 import time
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 from urllib.parse import urlsplit
@@ -12,6 +13,7 @@ from urllib.parse import urlsplit
 import fsspec
 
 from ...sim.errors import InputError
+from ..errors import StoreGone
 from .patience import Tries
 
 T = TypeVar("T")
@@ -25,6 +27,7 @@ class Files:
         url = os.fspath(url).removeprefix("file://")
         self.local = "://" not in url
         self.patience = patience
+        self.anchor: tuple[str, str] | None = None  # A store, and what is in it for as long as it stays.
         self.url = str(Path(url).expanduser().absolute()) if self.local else url.rstrip("/")
         if self.local:
             self._fs, self._root = fsspec.filesystem("file"), self.url
@@ -41,9 +44,17 @@ class Files:
         tries = Tries(self.url, self.patience)
         while True:
             try:
+                self.check_anchor()
                 return action()
             except Exception as error:
                 time.sleep(tries.pause_after(error))
+
+    def check_anchor(self) -> None:
+        if self.local and self.anchor and not os.path.exists(os.path.join(*self.anchor)):
+            # A disk that is out of reach hides the folder above it too, and that may pass.
+            if os.path.isdir(os.path.dirname(self.anchor[0])):
+                raise StoreGone.at(self.anchor[0])
+            raise OSError(f"{os.path.dirname(self.anchor[0])} is not there")
 
     def read(self, name: str) -> bytes | None:
         return self.attempt(lambda: _or_else(lambda: self._fs.cat_file(self._path(name)), None))
@@ -65,6 +76,19 @@ class Files:
         """What lies directly in a folder, less files that are still being written."""
         paths = self.attempt(lambda: _or_else(lambda: self._fs.ls(self._path(folder), detail=False), []))
         return [path.rstrip("/").rpartition("/")[2] for path in paths if not path.endswith(".partial")]
+
+    def folders(self, folder: str = "") -> list[str]:
+        found = self.attempt(lambda: _or_else(lambda: self._fs.ls(self._path(folder), detail=True), []))
+        return [each["name"].rstrip("/").rpartition("/")[2] for each in found if each["type"] == "directory"]
+
+    def make_folder(self, folder: str) -> None:
+        if self.local:
+            self.attempt(lambda: Path(self._path(folder)).mkdir(parents=True, exist_ok=True))
+
+    def flush(self, names: Iterable[str]) -> None:
+        """Have these files on the disk itself, before their only other copy goes."""
+        for name in names if self.local else ():
+            self.attempt(partial(_flush, self._path(name)))
 
     def below(self, folder: str) -> set[str]:
         """Every file under a folder, relative to it."""
@@ -88,6 +112,11 @@ class Files:
             draft.replace(path)
         finally:
             draft.unlink(missing_ok=True)
+
+
+def _flush(path: str) -> None:
+    with open(path, "rb+") as file:
+        os.fsync(file.fileno())
 
 
 def _or_else(action: Callable[[], Any], missing: Any) -> Any:

@@ -11,7 +11,7 @@ from typing import Any, Self
 import psutil
 
 from ...sim.errors import InputError
-from ..errors import StorageError
+from ..errors import StorageError, StoreGone
 from .files import Files
 from .ledger import RUN
 
@@ -26,6 +26,7 @@ class Lock:
         self._mine = {"machine": _machine(), "pid": os.getpid(), "started": _start_of(os.getpid())}
         self.token = uuid.uuid4().hex
         self._lost = False
+        self._gone: StoreGone | None = None
         self._released = threading.Event()
         self._beating = threading.Thread(target=self._keep_beating, daemon=True)
 
@@ -41,34 +42,48 @@ class Lock:
     def __exit__(self, *_: object) -> None:
         self._released.set()
         self._beating.join()
-        with contextlib.suppress(StorageError):
+        with contextlib.suppress(StorageError, StoreGone):
             if not self._taken():
                 self._files.remove(LOCK)
 
+    def stay_with(self, files: Files) -> None:
+        """Beat no more once that store has gone."""
+        self._files.anchor = files.anchor
+
     def check(self) -> None:
         """Of two drivers that began in the same instant, the one whose lock was overwritten stops here."""
+        if self._gone:
+            raise self._gone
         if self._lost:
             raise InputError(f"Another run has taken over {self._files.url}. Let that one finish.")
 
     def _taken(self) -> bool:
-        held = self._files.read_json(LOCK)
-        return bool(held) and held["token"] != self.token
+        held = read_lock(self._files)
+        return held is not None and held["token"] != self.token
 
     def _beat(self) -> None:
         self._files.write_json(LOCK, self._mine | {"token": self.token, "beat": time.time()})
 
     def _keep_beating(self) -> None:
         while not self._lost and not self._released.wait(HEARTBEAT):
-            # The run itself reports a store that stays out of reach.
-            with contextlib.suppress(StorageError):
+            try:
                 self._lost = self._taken()
                 if not self._lost:
                     self._beat()
+            except StoreGone as error:
+                self._gone = error
+            except StorageError:
+                continue  # The run itself reports a store that stays out of reach.
+
+
+def read_lock(files: Files) -> dict[str, Any] | None:
+    held = files.read_json(LOCK)
+    return held if isinstance(held, dict) and held.keys() >= {"machine", "pid", "started", "token", "beat"} else None
 
 
 def live_driver(files: Files, wait: bool = False) -> str | None:
     """Who holds the store, if anyone. With `wait`, a distant heartbeat is watched, as clocks may differ."""
-    held = files.read_json(LOCK)
+    held = read_lock(files)
     if not held:
         return None
     if held["machine"] == _machine():

@@ -5,6 +5,7 @@ from typing import Any
 
 # What an entry holds until it is computed.
 FILL: dict[str, Any] = {
+    "datetime64[s]": "NaT",
     "float64": float("nan"),
     "float32": float("nan"),
     "int64": -1,

@@ -12,6 +12,7 @@ from ...calib.estimators.registry import load_estimator
 from ...sim.models.base import Model
 from ...sim.models.registry import load_model
 from ...sim.settings import Settings
+from .growth import Growth, Record
 from .results import Results
 from .stages import Work
 
@@ -55,6 +56,10 @@ class Study(Settings, ABC):
     def resolved(self) -> dict[str, Any]:
         """Every key, defaults too. Called before any work starts, so it is also the place to refuse bad input."""
         return self.model_dump()
+
+    def growth(self, before: Record, now: Record, results: Results) -> Growth:
+        """What this study, whose record is `now`, adds to that of a store. It writes nothing."""
+        return Growth(now)
 
     def point_tables(self) -> list[dict[str, Any]]:
         """The studies that must finish before this one's stages begin. Only a sweep has any."""

@@ -44,6 +44,7 @@ class ByDate:
     def stages(self, results: Results) -> Iterator[Work]:
         yield Step("template", "fitting a first date", self._template)
         template = results.open(_TEMPLATE).load()
+        self._check_bootstrap(template)  # It may have come after the template.
         pinned = self.estimator.replace(**json.loads(template.attrs["pinned"]))
         grid = fitted.FittedGrid.of(results, self.grid)
         if taken := {"maturity", "moneyness", "slot"} & set(template.dims):
@@ -70,6 +71,10 @@ class ByDate:
             studentised = "std_error" in variables and results.store.revision >= WITH_INTERVALS
             yield self._resampling(self.bootstrap, pinned, variables["estimate"], coords, studentised)
 
+    def _check_bootstrap(self, found: "xr.Dataset") -> None:
+        if self.bootstrap and "estimate" not in found:
+            raise InputError("This estimator gives no 'estimate' to bootstrap. Remove the [bootstrap] table.")
+
     def _template(self, unit: Unit) -> Mapping[str, Any]:
         """The shapes of the results are those of the first date that can be fitted."""
         results, estimator = unit.results, self.estimator
@@ -80,8 +85,7 @@ class ByDate:
             fit, _, reason = attempt(partial(pinned.fit, panel, unit.context(date)))
             if fit:
                 found = _results_of(pinned, fit)
-                if self.bootstrap and "estimate" not in found:
-                    raise InputError("This estimator gives no 'estimate' to bootstrap. Remove the [bootstrap] table.")
+                self._check_bootstrap(found)
                 return {_TEMPLATE: found.assign_attrs(pinned=json.dumps(pinned_options(estimator, pinned)))}
         raise NumericalFailure(f"No date could be fitted. On the last: {reason}")
 
@@ -138,7 +142,7 @@ class ByDate:
 
         coords = coords | {"replication": range(bootstrap.replications)}
         # Each unit repeats its dates' own fits, so it takes enough replications to hide that.
-        split = {"replication": min(bootstrap.replications, 50), "date": None}
+        split = {"replication": 50, "date": None}
         return Stage("bootstrap", "bootstrap refits", variables, coords, split, compute)
 
 

@@ -22,6 +22,7 @@ from ...sim.models.registry import load_model
 from .base import estimator_of, resolved_estimator
 from .by_date import ByDate
 from .fitted import factors_report, stored_residuals
+from .growth import Growth, Record
 from .own_code import lacks_code, left_out, saved, saving
 from .panel_study import PanelStudy
 from .replication import true_values
@@ -55,6 +56,16 @@ class Estimate(PanelStudy):
             raise InputError("[hypotheses] needs one estimate for all dates. Remove it, or use 'nlls'.")
         check_hypotheses(self.hypotheses, [self._estimator.testable()])
         return super().resolved() | {"estimator": resolved_estimator(self.estimator, self._estimator)}
+
+    def growth(self, before: Record, now: Record, results: Results) -> Growth:
+        """A bootstrap may come, change or go until it has results."""
+        old, new = before["study"]["bootstrap"], now["study"]["bootstrap"]
+        layout = results.store.ledger.layout("bootstrap")
+        is_open = layout is None or not results.store.ledger.done(layout).any()
+        if old == new or not is_open or (layout and results.store.ledger.complete):
+            return Growth(now)
+        rest = {**now, "study": now["study"] | {"bootstrap": old}}
+        return Growth(rest, ("a bootstrap" if new else "its fit without a bootstrap",), ("facts", "bootstrap"))
 
     def stages(self, results: Results) -> Iterator[Work]:
         yield from self.input_stages()

@@ -14,10 +14,12 @@ from ...sim.errors import InputError, suggest
 from .evaluation.caveats import fit_caveats, saved_caveats
 from .evaluation.entrants import NAIVE, Entrant, Outcome, listed_entrants, stored_estimates, with_stored
 from .evaluation.fitting import Fitting
+from .evaluation.growth import race_growth
 from .evaluation.plan import Plan
 from .evaluation.residuals import race_residuals, saved_residuals
 from .evaluation.scoring import Scoring
 from .evaluation.states import States
+from .growth import Growth, Record
 from .own_code import lacks_code, saving
 from .panel_study import PanelStudy
 from .results import Results
@@ -58,6 +60,9 @@ class Evaluate(PanelStudy):
         del table["estimator"]
         models = {entrant.label: entrant.table for entrant in self._listed_entrants}
         return table | {"models": list(models), "estimators": models}
+
+    def growth(self, before: Record, now: Record, results: Results) -> Growth:
+        return race_growth(before, now, results)
 
     def gather(self) -> list[dict[str, Any]]:
         return [found for path in self.stores for found in stored_estimates(str(path))]

@@ -22,9 +22,10 @@ from ...sim.synthetic import Drawn, PanelDesign, synthetic_paths, synthetic_surf
 from ..store.store import WITH_INTERVALS
 from ..store.variables import Variable
 from .base import ModelTable, Study, estimator_of, needs_pinning, resolved_estimator
+from .growth import Growth, Record, new_labels
 from .replication import ENDS, FAILED, attempt, by_parameter, in_order, true_values
 from .results import Results
-from .stages import Stage, Unit, Work
+from .stages import Reuse, Stage, Unit, Work
 
 _PATHS_AT_ONCE = 64
 _EACH = ("replication", "estimator")
@@ -62,6 +63,15 @@ class MonteCarlo(Study):
         tables = {label: resolved_estimator(self._tables[label], each) for label, each in self._estimators.items()}
         return self.model_dump(exclude={"estimator"}) | {"estimators": tables}
 
+    def growth(self, before: Record, now: Record, results: Results) -> Growth:
+        old, new = before["study"], now["study"]
+        added = new_labels(old["estimators"], new["estimators"], "estimator")
+        if set(old.get("hypotheses", ())) == set(new["hypotheses"]):
+            added += new_labels(old.get("hypotheses", ()), new["hypotheses"], "test")
+        estimators = {label: table for label, table in new["estimators"].items() if label in old["estimators"]}
+        rest = {**now, "study": new | {"estimators": estimators}}
+        return Growth(rest, added, ["replications"], keeps=True, reversible=True) if added else Growth(rest)
+
     def stages(self, results: Results) -> Iterator[Work]:
         estimators = {
             label: each.pinned(self._panel(0)[0]) if needs_pinning(each) else each
@@ -86,6 +96,8 @@ class MonteCarlo(Study):
             _TRUE_FUNCTIONS: [[known.get(name, spot_vol * np.nan) for name in functions] for _, known in truths],
         }
 
+        inputs = [resolved_estimator(self._tables[label], each) for label, each in self._estimators.items()]
+
         def applies(variable: Variable) -> bool:
             kept = variable.name not in ENDS or results.store.revision >= WITH_INTERVALS
             return kept and all(len(coords[dim]) for dim in variable.dims)
@@ -98,6 +110,7 @@ class MonteCarlo(Study):
             {"replication": None},
             partial(self._replicate, list(estimators.values()), coords),
             {variable: values for variable, values in constants.items() if applies(variable)},
+            Reuse(("estimator",), lambda estimator: inputs[estimator], "replication"),
         )
 
     def report(self, results: Results) -> Report:
@@ -150,6 +163,9 @@ class MonteCarlo(Study):
 
     def _replicate(self, estimators: list[Estimator], coords: Mapping[str, Any], unit: Unit) -> Mapping[str, Any]:
         values, replications = unit.blank(), unit.range("replication")
+        kept = np.transpose([unit.recall(values, estimator=column) for column in range(len(estimators))])
+        if kept.all():
+            return values
         for row, (replication, drawn) in enumerate(zip(replications, self._paths(replications), strict=True)):
             try:
                 panel, values["missing_quotes"][row] = self._panel(replication, drawn)
@@ -158,6 +174,8 @@ class MonteCarlo(Study):
                 continue
             seed = derived_seed(self.seed, "fit", replication)
             for column, estimator in enumerate(estimators):
+                if kept[row, column]:
+                    continue
                 at, context = (row, column), unit.context(f"{replication}-{column}", seed=seed, details=False)
                 fit, values["status"][at], values["reason"][at] = attempt(partial(estimator.fit, panel, context))
                 if fit is None:

@@ -61,7 +61,7 @@ class PanelStudy(Study):
         return self.model_dump(exclude={"data" if self.is_synthetic else "synthetic"})
 
     def fingerprint(self) -> dict[str, str]:
-        return self._source.fingerprint()
+        return self.source.fingerprint()
 
     def input_stages(self) -> Iterator[Load]:
         """After these, `Results.table` and `Results.panel` give the sample."""
@@ -83,16 +83,14 @@ class PanelStudy(Study):
         return self.input_report(results)
 
     @cached_property
-    def _source(self) -> Source:
+    def source(self) -> Source:
         if self.synthetic is not None and self.is_synthetic:
             return Synthetic(load_model(self.model), self.synthetic, self.seed)
         options = self.data.model_dump(exclude={"quotes", "path"}, exclude_unset=True)
         return source_of(self.data.quotes, options, self.data.path)
 
     def _load(self, results: Results) -> list[str]:
-        names = write_table(results.store.arrays, "quotes", self._source.pieces())
-        results.store.arrays.annotate("quotes", {"account": self._source.account().as_dict()})
-        return names
+        return (results.source or self.source).write(results.store)
 
     def _choose(self, results: Results) -> list[str]:
         table, left_out = QuoteTable(results.store.arrays, "quotes"), Counter[str]()

@@ -7,16 +7,22 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...calib.panel import Panel
+from ..store.contents import readable_stages
+from ..store.kept import Kept
+from ..store.ledger import Layout
 from ..store.quote_table import QuoteTable
 from ..store.store import Store
 
 if TYPE_CHECKING:
     import xarray as xr
 
+    from .sources import Source
+
 
 class Results:
     def __init__(self, store: Store) -> None:
-        self.store = store
+        self.store, self.kept = store, Kept(store.files)
+        self.source: Source | None = None  # The study's quotes, if the driver has read them already.
         self._panel = lru_cache(maxsize=2)(lambda start, stop: self.table.panel(slice(start, stop)))
 
     @cached_property
@@ -48,20 +54,23 @@ class Results:
         return self.store.arrays.has(name)
 
     def finished(self, stage: str) -> bool:
-        layout = self.store.ledger.layout(stage)
-        return layout is not None and self.store.ledger.done(stage).issuperset(layout.units())
+        """Whether the stage and all before it are done."""
+        layout = self._readable(stage)
+        return layout is not None and bool(self.store.ledger.written(layout).all())
 
     def begun(self, stage: str) -> bool:
-        """Whether any of the stage's units is done."""
-        layout = self.store.ledger.layout(stage)
-        return layout is not None and not self.store.ledger.done(stage).isdisjoint(layout.units())
+        """Whether any of the stage's entries can be read."""
+        return self._readable(stage) is not None
 
     def finished_part(self, stage: str) -> "xr.Dataset":
-        """The root, with only those entries of the stage's first split dimension whose units are all done."""
-        layout, done = self.store.ledger.layout(stage), self.store.ledger.done(stage)
+        """The root, with only those entries of the stage's first split dimension that are wholly done."""
+        layout = self.store.ledger.layout(stage)
         assert layout is not None
-        dim, size = next(iter(layout.sizes.items()))
-        keep = np.ones(size, dtype=bool)
-        for unit in set(layout.units()) - done:
-            keep[layout.region(unit)[dim]] = False
-        return self.open() if keep.all() else self.open().isel({dim: np.flatnonzero(keep)})
+        keep = self.store.ledger.written(layout).reshape(layout.shape[0], -1).all(axis=1)
+        return self.open() if keep.all() else self.open().isel({next(iter(layout.sizes)): np.flatnonzero(keep)})
+
+    def _readable(self, stage: str) -> Layout | None:
+        layout = self.store.ledger.layout(stage)
+        if layout is None or self.store.ledger.complete:
+            return layout
+        return next((each for each in readable_stages(self.store) if each.name == stage), None)

@@ -16,12 +16,14 @@ from ...sim.errors import InputError
 from ...sim.models.base import Model
 from ...sim.surfaces import Surfaces, date_labels
 from ...sim.synthetic import PanelDesign, synthetic_surfaces
-from ..store.audit import find_damage
-from ..store.quote_table import PIECE_ROWS, QuoteTable
+from ..store.audit import open_input
+from ..store.quote_table import PIECE_ROWS, QuoteTable, write_table
 from ..store.store import Store
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from ...calib.quotes.stream import QuoteStream
 
 
 class Source(ABC):
@@ -36,6 +38,12 @@ class Source(ABC):
     def fingerprint(self) -> dict[str, str]:
         return {}
 
+    def write(self, store: Store) -> list[str]:
+        """Put the quotes into a store. Returns the names of their arrays."""
+        names = write_table(store.arrays, "quotes", self.pieces())
+        store.arrays.annotate("quotes", {"account": self.account().as_dict()})
+        return names
+
 
 def source_of(quotes: Any, options: Mapping[str, Any], path: int | None) -> Source:
     """The source that a `[data]` table names."""
@@ -46,8 +54,8 @@ def source_of(quotes: Any, options: Mapping[str, Any], path: int | None) -> Sour
                 f"'data.{next(iter(options))}' is an option for reading files, and {listed[0]} is a store, which was "
                 "read already. Give the option to 'smilecube import', or choose quotes in a [sample] table."
             )
-        store = Store.existing(listed[0])
-        if not store.arrays.has("quotes"):
+        store = open_input(listed[0])
+        if not store.arrays.has("quotes") and store.record("study") is not None:
             return StoredSurfaces(store, path)
         if path is None:
             return StoredQuotes(store)
@@ -62,10 +70,7 @@ def stored_quotes(url: str | os.PathLike[str]) -> tuple["pd.DataFrame", Account]
     """All the quotes of a store, for `read_quotes`."""
     import pandas as pd
 
-    store = Store.existing(os.path.expanduser(url))
-    if damage := find_damage(store, decode=False, unmark=False):
-        raise InputError(f"{store.url} has lost {damage[0]}. Import the quotes, or run the study, again.")
-    source = source_of(store.url, {}, None)
+    source = source_of(os.path.expanduser(url), {}, None)
     quotes = pd.concat(source.pieces(), ignore_index=True)
     if np.array_equal(quotes["time"], (quotes["date"] - quotes["date"][0]) / np.timedelta64(365, "D")):
         del quotes["time"]
@@ -73,11 +78,12 @@ def stored_quotes(url: str | os.PathLike[str]) -> tuple["pd.DataFrame", Account]
 
 
 class QuoteFiles(Source):
-    def __init__(self, given: list[Any], options: ReadOptions) -> None:
+    def __init__(self, given: list[Any], options: ReadOptions, stream: "QuoteStream | None" = None) -> None:
         from ...calib.quotes.stream import QuoteStream
 
+        self.given, self.options = given, options
         self._tables = [each for each in given if not isinstance(each, str | os.PathLike)]
-        self._stream = QuoteStream(given, options)
+        self._stream = stream or QuoteStream(given, options)
 
     def pieces(self) -> Iterator["pd.DataFrame"]:
         return iter(self._stream)
@@ -111,6 +117,25 @@ class StoredQuotes(Source):
 
     def fingerprint(self) -> dict[str, str]:
         return {"stored quotes": _digest(self.pieces())}
+
+
+class SharedQuotes(Source):
+    """Several studies' quotes. The first reads them, and the others copy them from its store."""
+
+    def __init__(self, source: Source) -> None:
+        self._source = source
+
+    def pieces(self) -> Iterator["pd.DataFrame"]:
+        return self._source.pieces()
+
+    def account(self) -> Account:
+        return self._source.account()
+
+    def write(self, store: Store) -> list[str]:
+        names = super().write(store)
+        if not isinstance(self._source, StoredQuotes):
+            self._source = StoredQuotes(store)
+        return names
 
 
 class _Simulated(Source):

@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ..store.arrays import stored_type
-from ..store.audit import stored_variables
+from ..store.contents import stored_variables
 from ..store.variables import Variable, inside
 from .results import Results
 from .stages import Stage, Unit

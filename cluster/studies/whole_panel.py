@@ -46,6 +46,8 @@ class WholePanel:
         pinned, fit = self.estimator.replace(**fit_record(results)["pinned"]), read_fit(results)
         yield self.surfaces(results, pinned, fit)
         if self.bootstrap and self.bootstrap.replications:
+            if results.store.ledger.layout("bootstrap") is None:  # It may have come after the fit.
+                self.bootstrap.check(self.estimator, results.panel())
             yield self._resampling(self.bootstrap, pinned, fit, results.store.revision >= WITH_INTERVALS)
 
     def _fit(self, unit: Unit) -> Mapping[str, Any]:

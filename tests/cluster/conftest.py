@@ -18,6 +18,9 @@ def smilecube(monkeypatch, capsys, tmp_path, client):
         with pytest.raises(SystemExit) as ended:
             main()
         printed = capsys.readouterr()
+        if isinstance(status, tuple):  # Any of these will do.
+            assert ended.value.code in status, printed
+            return ended.value.code, *printed
         assert ended.value.code == status, printed
         return printed
 

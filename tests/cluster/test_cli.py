@@ -13,7 +13,7 @@ import xarray as xr
 from support.toy import toy_estimate, toy_study
 from support.trial import Trial, write_study
 
-from smilecube.cluster.store.store import Store
+from smilecube.cluster.runner import planning
 from smilecube.cluster.studies.registry import load_study
 from smilecube.cluster.study_file import examples, read_study
 
@@ -112,7 +112,8 @@ def test_a_users_text_stays_text(smilecube, tmp_path):
     assert r"\$\textbackslash{}bad\{ \& 50\%\_{[}bold]" in latex
 
 
-def test_an_unfinished_store_says_so_everywhere(smilecube, tmp_path):
+def test_an_unfinished_store_says_so_everywhere(smilecube, tmp_path, monkeypatch):
+    monkeypatch.setattr(planning, "BLOCK_UNITS", 4)
     study = write_study(
         tmp_path / "a.toml", toy_study(9, estimators={"m": {"name": "support.toy:MeanVol", "pause": 0.06}})
     )
@@ -121,11 +122,10 @@ def test_an_unfinished_store_says_so_everywhere(smilecube, tmp_path):
     assert "matches its checksum" in smilecube("status", "a.zarr", "--verify").out
     shutil.rmtree(tmp_path / "a.zarr/estimate/c/0")
     assert "damaged: 'estimate' at replication 0 to" in smilecube("status", "a.zarr", "--verify", status=1).out
-    left = 9 - Store("a.zarr").ledger.layout("replications").blocks["replication"]
-    assert f"0 failed, 1 left; {left} of 9 replications" in smilecube("status", "a.zarr").out
+    assert "0 failed, 4 left; 5 of 9 replications" in smilecube("status", "a.zarr").out
     printed = smilecube("report", "a.zarr").out
     assert "PARTIAL" in printed
-    assert f"{left} replications;" in printed
+    assert "5 replications;" in printed
     smilecube("report", "a.zarr", "--html", "page.html")
     assert "PARTIAL" in (tmp_path / "page.html").read_text()
     assert pd.read_csv(io.StringIO(smilecube("export", "a.zarr").out))["partial"].all()

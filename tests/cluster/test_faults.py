@@ -11,6 +11,8 @@ import time
 import pytest
 from support.trial import SMILECUBE, Trial, assert_same_bits, is_gone, wait_until
 
+from smilecube.cluster.store.store import Store
+
 pytestmark = pytest.mark.slow
 HELD = 30
 
@@ -68,7 +70,10 @@ def test_a_killed_driver_holds_the_store_only_while_it_lives(trial, undisturbed)
     hold.unlink()
     report = trial.end(trial.spawn(SMILECUBE, "report", trial.store))
     assert "PARTIAL" in report
-    assert f"{len(trial.finished())} replications;" in report
+    ledger = Store(trial.store).ledger
+    assert f"{ledger.written(ledger.layout('replications')).sum()} of 48 replications are done" in " ".join(
+        report.split()
+    )
     assert_resumes(trial, undisturbed)
 
 

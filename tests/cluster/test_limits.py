@@ -90,7 +90,7 @@ def test_a_panel_larger_than_the_memory_is_refused_before_it_is_made(smilecube, 
 
 
 def test_memory_that_runs_out_all_the_same_gets_one_message(smilecube, tmp_path, monkeypatch):
-    monkeypatch.setattr(running, "load_study", lambda _: bytes(2**62))
+    monkeypatch.setattr(running, "wanted_studies", lambda _: bytes(2**62))
     assert "The memory does not suffice" in refusal(smilecube, tmp_path, "heston-surfaces")
 
 

@@ -12,37 +12,37 @@ from zarr.storage import LocalStore
 from smilecube.cluster import run
 from smilecube.cluster.errors import StorageError
 from smilecube.cluster.reporting import report_of
-from smilecube.cluster.runner import driver, planning
+from smilecube.cluster.runner import pace, planning
 from smilecube.cluster.store import lock
-from smilecube.cluster.store.audit import find_damage
+from smilecube.cluster.store.audit import audit
 from smilecube.cluster.store.store import FORMAT, Store
 from smilecube.sim import InputError
 
 
 @pytest.fixture
 def trial(tmp_path, monkeypatch):
-    """Twelve logged replications, in units of four."""
+    """Twelve logged replications, in blocks of four."""
     trial = Trial(tmp_path, 20, toy_study(12))
     monkeypatch.setenv("TOY_ORDERS", str(trial.orders))
-    monkeypatch.setattr(driver.Driver, "_time_entry", lambda *_: planning.LEAST_SECONDS / 4.5)
+    monkeypatch.setattr(planning, "BLOCK_UNITS", 4)
     return trial
 
 
-def test_the_block_size_changes_no_bit(run_study, monkeypatch):
+def test_the_sizes_of_units_and_blocks_change_no_bit(run_study, monkeypatch):
     stores = []
-    for seconds in (10.0, 0.04, 1e-6):
-        monkeypatch.setattr(driver.Driver, "_time_entry", lambda *_, seconds=seconds: seconds)
+    for unit, block in ((1, 1), (2, 5), (3, 2), (7, 4096)):
+        monkeypatch.setattr(pace.Pace, "entries", lambda *_, unit=unit: unit)
+        monkeypatch.setattr(planning, "BLOCK_UNITS", block)
         stores.append(run_study(toy_study(7))[1])
-    assert len({Store(store).ledger.layout("replications").blocks["replication"] for store in stores}) == 3
-    assert_same_bits(stores[0], stores[1])
-    assert_same_bits(stores[0], stores[2])
+        assert Store(stores[-1]).ledger.layout("replications").blocks["replication"] == block
+        assert_same_bits(stores[0], stores[-1])
 
 
 def test_more_replications_extend_a_store(trial, run_study):
     run_study(toy_study(10), trial.store)
     trial.forget_fits()
     run_study(toy_study(19), trial.store)
-    assert set(trial.fits()) == set(range(8, 19))
+    assert set(trial.fits()) == set(range(10, 19))
     assert_same_bits(trial.store, run_study(toy_study(19))[1])
 
 
@@ -114,14 +114,14 @@ def flip(file):
 @pytest.mark.parametrize("harm", [cut, flip, lambda file: file.write_bytes(b""), lambda file: file.unlink()])
 @pytest.mark.parametrize(
     ("file", "again"),
-    [("estimate/c/1/0/0", range(4, 8)), ("parameter/c/0", ()), ("std_error/zarr.json", range(12))],
+    [("estimate/c/1/0/0", range(4, 8)), ("parameter/c/0", ()), ("std_error/zarr.json", ())],
 )
 def test_damage_is_found_and_repaired(trial, run_study, tmp_path, harm, file, again):
     run_study(trial.table, trial.store)
     shutil.copytree(trial.store, tmp_path / "before.zarr")
-    assert not find_damage(Store(trial.store), decode=True)
+    assert not audit(Store(trial.store), read_chunks=True)
     (cut if harm is flip and file.endswith("json") else harm)(trial.store / file)
-    assert file.partition("/")[0] in find_damage(Store(trial.store), decode=True)[0]
+    assert file.partition("/")[0] in audit(Store(trial.store), read_chunks=True)[0].what
     trial.forget_fits()
     run_study(trial.table, trial.store)
     assert set(trial.fits()) == set(again)

@@ -12,14 +12,19 @@ from stores.write import STUDIES, digests
 
 from smilecube.cluster.exporting import export
 from smilecube.cluster.reporting import report_of
-from smilecube.cluster.store.audit import find_damage
+from smilecube.cluster.runner import planning
+from smilecube.cluster.store.audit import audit
 from smilecube.cluster.store.store import FORMAT, Store
 from smilecube.sim import InputError
 
+every_format = pytest.mark.parametrize("old", range(1, FORMAT + 1), ids="format {}".format, indirect=True)
 
-@pytest.fixture(params=range(1, FORMAT + 1), ids="format {}".format)
+
+@pytest.fixture
 def old(request, tmp_path):
-    shutil.unpack_archive(Path(__file__).with_name(f"format-{request.param}.tar.xz"), tmp_path, filter="data")
+    """The stores of format 1, which is that of the methods since corrected, unless the test asks for another."""
+    archive = Path(__file__).with_name(f"format-{getattr(request, 'param', 1)}.tar.xz")
+    shutil.unpack_archive(archive, tmp_path, filter="data")
     return tmp_path
 
 
@@ -27,17 +32,22 @@ def written(old, name):
     return json.loads((old / "digests.json").read_text())[name]
 
 
+@every_format
 @pytest.mark.parametrize("name", [*STUDIES, "imported"])
 def test_it_opens_whole(old, run_study, name):
     path = old / f"{name}.zarr"
-    if name in STUDIES:
-        assert run_study(STUDIES[name], path)[0].data_vars
-    store = Store.existing(path)
-    assert not find_damage(store, decode=True)
-    assert report_of(store).tables
-    assert digests(path).items() >= written(old, name).items()
+    for goes_on in (False, True) if name in STUDIES else (False,):
+        if goes_on:  # A run migrates it.
+            assert run_study(STUDIES[name], path)[0].data_vars
+            assert Store(path).format == FORMAT
+        store = Store.existing(path)
+        assert not audit(store, read_chunks=True)
+        assert report_of(store).tables
+        assert digests(path).items() >= written(old, name).items()
+        assert xr.open_zarr(path, consolidated=True).attrs["smilecube_format"] == store.format
 
 
+@every_format
 def test_an_unfinished_one_goes_on(old, run_study):
     assert "PARTIAL" in report_of(Store(old / "unfinished.zarr")).warnings[0]
     resumed, whole = run_study(STUDIES["bootstrap"], old / "unfinished.zarr")[0], xr.open_zarr(old / "bootstrap.zarr")
@@ -65,6 +75,7 @@ def test_it_takes_hypotheses_and_says_what_it_cannot_test(old, run_study):
     assert "basic interval. A studentised one needs" in tables["estimates"].caption
 
 
+@every_format
 def test_its_quotes_serve_a_new_study(old, run_study):
     study = {"study": "estimate", "estimator": {"name": "gmm"}}
     again, first = run_study(study, quotes=old / "bootstrap.zarr")[0], xr.open_zarr(old / "bootstrap.zarr")
@@ -111,8 +122,56 @@ def test_it_has_residuals(old, name):
     assert table.residual.std() == pytest.approx(STUDIES[name]["synthetic"]["noise"], rel=0.3)
 
 
-def test_it_goes_on_with_the_value_of_a_new_key_that_gives_its_old_method(old, run_study):
-    study = STUDIES["evaluate"]
-    run_study(study | {"estimator": study["estimator"] | {"confined": True}}, old / "evaluate.zarr")
+def test_it_goes_on_with_the_settings_that_it_began_with(old, run_study):
+    study, path = STUDIES["evaluate"], old / "evaluate.zarr"
+    before = xr.load_dataset(path, engine="zarr")["estimate"]
+    grown = run_study(study | {"models": ["heston", "merton", "variance_gamma"]}, path)[0]
+    assert grown["estimate"].sel(model=before["model"], parameter=before["parameter"]).compute().equals(before)
+    assert [each["confined"] for each in Store(path).record("study")["estimators"].values()] == [True] * 3
     with pytest.raises(InputError, match=r"confined' was true and is now false"):
-        run_study(study, old / "evaluate.zarr")
+        run_study(study | {"estimator": study["estimator"] | {"confined": False}}, path)
+
+
+def test_the_report_says_which_results_are_the_releases(old, run_study):
+    run_study(STUDIES["montecarlo"] | {"replications": 7}, old / "montecarlo.zarr")
+    report = report_of(Store(old / "montecarlo.zarr"))
+    table = next(each for each in report.tables if each.name == "code").flat
+    assert table["count"].tolist() == [4, 3]
+    assert table["code"].str.contains("source not recorded").tolist() == [True, False]
+
+
+def test_its_small_blocks_give_way_to_large_ones_when_it_is_extended_far(old, run_study, monkeypatch):
+    monkeypatch.setattr(planning, "_FEW_BLOCKS", 1)
+    path = old / "montecarlo.zarr"
+    before, block = xr.load_dataset(path, engine="zarr"), Store(path).ledger.layout("replications").blocks
+    count = 2 * block["replication"] + 1
+    after = run_study(STUDIES["montecarlo"] | {"replications": count}, path)[0].compute()
+    assert after.isel(replication=slice(4)).equals(before)
+    assert after["estimate"].count() == 4 * count
+    assert len(list((path / "estimate/c").iterdir())) == 1
+
+
+def test_a_sweep_takes_another_point(old, run_study):
+    before = xr.load_dataset(old / "sweep.zarr", engine="zarr")["iv"]
+    after = run_study(STUDIES["sweep"] | {"sweep": {"model.xi": [0.1, 0.2, 0.3]}}, old / "sweep.zarr")[0]["iv"]
+    assert after[1:].compute().equals(before)
+    assert after[0].notnull().all()
+
+
+@pytest.mark.parametrize("file", ["cube/zarr.json", "quotes/zarr.json", "bootstrap/zarr.json", "quotes/iv/c/0"])
+def test_its_damage_is_refused_and_repaired(old, run_study, file):
+    path = old / "bootstrap.zarr"
+    before = xr.load_dataset(path, engine="zarr")["bootstrap"]
+    (path / file).unlink()
+    with pytest.raises(InputError, match="has lost"):
+        report_of(Store.existing(path))
+    np.testing.assert_allclose(run_study(STUDIES["bootstrap"], path)[0]["bootstrap"], before, rtol=1e-6)
+    assert not audit(Store(path), read_chunks=True)
+    assert report_of(Store.existing(path)).tables
+
+
+def test_its_lost_record_is_named(old, run_study):
+    (old / "bootstrap.zarr/zarr.json").write_bytes(b"")
+    for use in (Store.existing, lambda path: run_study(STUDIES["bootstrap"], path)):
+        with pytest.raises(InputError, match="lost the record of its study"):
+            use(old / "bootstrap.zarr")

@@ -195,7 +195,9 @@ class Gate:
         return {pid: unit for unit, pid in self.begun() if unit >= self._free}
 
     def done(self):
-        return {int(unit.split("-")[0]) for unit in Store(self.store).ledger.done("draws")}
+        ledger = Store(self.store).ledger
+        layout = ledger.layout("draws")
+        return {int(unit) for unit in ledger.done(layout).nonzero()[0]} if layout else set()
 
     def open(self):
         (self.folder / "go").touch()

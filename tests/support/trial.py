@@ -11,7 +11,7 @@ import psutil
 import xarray as xr
 from support.toy import toy_study
 
-from smilecube.cluster.store.audit import stored_variables
+from smilecube.cluster.store.contents import stored_variables
 from smilecube.cluster.store.store import Store
 from smilecube.sim.seeds import derived_seed
 
@@ -126,5 +126,4 @@ class Trial:
     def finished(self):
         ledger = Store(self.store).ledger
         layout = ledger.layout("replications")
-        spans = [layout.region(unit)["replication"] for unit in ledger.done("replications")] if layout else []
-        return {number for span in spans for number in range(span.start, span.stop)}
+        return set(np.flatnonzero(ledger.done(layout)).tolist()) if layout else set()

@@ -11,7 +11,7 @@ from ....calib.estimators.base import Estimator, Fit
 from ....sim.errors import InputError
 from ....sim.models.base import AffineModel
 from ....sim.models.registry import load_model
-from ...store.store import Store
+from ...store.audit import open_input
 from ..base import estimator_of, resolved_estimator
 from ..results import Results
 from ..stored_fit import fit_record, read_fit
@@ -91,16 +91,16 @@ def with_stored(listed: Sequence[Entrant], gathered: Sequence[Mapping[str, Any]]
 
 def stored_estimates(path: str) -> list[dict[str, Any]]:
     """The estimate of an `estimate` store, or each model's last one in an `evaluate` store, as plain data."""
-    results = Results(Store.existing(path))
+    results = Results(open_input(path))
     study = results.store.record("study") or {}
     if study.get("study") not in ("estimate", "evaluate") or "sweep" in study:
         raise InputError(
             f"{path} holds no estimates. Give the store of an estimate or evaluate study, without a sweep."
         )
-    if results.has("record"):
+    if results.finished("estimates"):
         records = results.read("record").reshape(len(results.read("model")), -1)[:, -1]
         found = [json.loads(record) for record in records if record]
-    elif "fit" in results.attrs():
+    elif results.finished("fit"):
         fit, table = read_fit(results), study["estimator"] | fit_record(results)["pinned"]
         outcome = Outcome(priced_fit(fit, table["name"]), fit.status, "", span_of(results.table.date))
         found = [{"label": table["model"]["name"], "estimator": table, "outcome": outcome.dumps()}]

@@ -37,11 +37,13 @@ class Fitting:
             noun = f"fits from nested models, round {level}" if level else "fits"
             variable = self._plan.variable(_name(level), (), "the best fit so far", "str")
             coords = {"model": [each.label for each in self._members(level)]}
-            yield self._plan.stage(f"fits{level}", noun, [variable], coords, partial(self._fill, level))
+            fill, inputs = partial(self._fill, level), partial(self._inputs, level)
+            yield self._plan.stage(f"fits{level}", noun, [variable], coords, fill, inputs)
         if self._ordered:
             variable = self._plan.variable(_ORDERED, (), "the fit in the first window's order of factors", "str")
             coords = {"model": [each.label for each in self._ordered]}
-            yield self._plan.stage("order", "fits in one order of factors", [variable], coords, self._fill_ordered)
+            noun = "fits in one order of factors"
+            yield self._plan.stage("order", noun, [variable], coords, self._fill_ordered, self._ordered_inputs)
         yield Step("estimates", "storing the estimates", self._gather, on_driver=True)
 
     def outcome(self, entrant: Entrant, window: int, level: int | None = None) -> Outcome | None:
@@ -57,6 +59,13 @@ class Fitting:
         level = self._levels[entrant.label] if level is None else level
         position = [each.label for each in self._members(level)].index(entrant.label)
         return Outcome.loads(self._plan.read(_name(level), position, window).item())
+
+    def known(self, model: int, window: int) -> Any:
+        """All that a model's predictions follow from, but the quotes. The naive benchmark has nothing."""
+        if model == len(self._plan.entrants):
+            return None
+        entrant = self._plan.entrants[model]
+        return [entrant.table, _text(self.outcome(entrant, window))]
 
     def nested_in(self, large: Entrant) -> list[Entrant]:
         return [each for each in self._estimated if large.needs_estimate and may_nest(each.estimator, large.estimator)]
@@ -75,6 +84,16 @@ class Fitting:
             return []
         open_order = [each for each in self._estimated if getattr(each.estimator, "factor_order", "") is None]
         return [each for each in open_order if affine(each.estimator.model).slow_first() is not None]
+
+    def _inputs(self, level: int, model: int, window: int) -> Any:
+        """A window's number stands for its dates, as a study grows only if those stay."""
+        entrant = self._members(level)[model]
+        nested = [[each.label, each.table, _text(self.best(each, window))] for each in self.nested_in(entrant) if level]
+        return [entrant.table, window, nested]
+
+    def _ordered_inputs(self, model: int, window: int) -> Any:
+        entrant = self._ordered[model]
+        return [entrant.table, window, _text(self.best(entrant, 0)), _text(self.best(entrant, window))]
 
     def _fill_ordered(self, unit: Unit, model: int, window: int, values: Mapping[str, NDArray[Any]]) -> None:
         entrant = self._ordered[model]
@@ -163,6 +182,10 @@ class Fitting:
 
 def _name(level: int) -> str:
     return f"{RUN}/fits{level}/outcome"
+
+
+def _text(outcome: Outcome | None) -> str | None:
+    return outcome.dumps() if outcome else None
 
 
 def _size(entrant: Entrant) -> int:

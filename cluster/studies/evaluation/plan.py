@@ -1,7 +1,7 @@
 """What all stages of a comparison share: who takes part, on which dates, and how results are laid out."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from numpy.typing import NDArray
@@ -9,9 +9,10 @@ from numpy.typing import NDArray
 from ....calib.evaluation.design import Design, Window
 from ....calib.evaluation.holdout import SAME_DATE, hides_quotes
 from ....sim.arrays import Flags
+from ...store.regions import boxes_in
 from ...store.variables import Variable
 from ..results import Results
-from ..stages import Stage, Unit
+from ..stages import Reuse, Stage, Unit
 from .entrants import NAIVE, Entrant
 
 # Fills one model's and window's part of each variable, given their positions.
@@ -62,24 +63,38 @@ class Plan:
         variables: Sequence[Variable],
         coords: Mapping[str, Any],
         fill: Fill,
-        split: Mapping[str, int] | None = None,
+        inputs: Callable[[int, int], Any],
+        dates: int | None = None,
     ) -> Stage:
-        """A unit for each model and window, and for each block of any further `split`."""
-        table, leading = self.results.table, 1 + len(self.window_dims)
+        """A unit for each model and window and, if given, for each run of so many `dates`.
+
+        `inputs` gives all that one model's results in one window depend on, and that may change as a study grows.
+        """
+        table, leading = self.results.table, ("model", *self.window_dims)
         coords = {"model": self.labels, "window": range(len(self.windows)), "date": table.date, **coords}
 
         def compute(unit: Unit) -> Mapping[str, Any]:
-            values, window = unit.blank(), unit.region.get("window", slice(0, 1)).start
-            fill(
-                unit,
-                unit.region["model"].start,
-                window,
-                {name: each.reshape(each.shape[leading:]) for name, each in values.items()},
-            )
+            values, at = unit.blank(), {dim: unit.region[dim].start for dim in leading}
+            own = {name: each[(0,) * len(leading) + (...,)] for name, each in values.items()}
+            for (rows,) in boxes_in(~unit.recall(values, **at)):
+                rest, part = unit, own
+                if dates:
+                    first = unit.region["date"].start
+                    rest = replace(unit, region={**unit.region, "date": slice(first + rows.start, first + rows.stop)})
+                    part = {each.name: own[each.name][_dated(each.dims[len(leading) :], rows)] for each in variables}
+                fill(rest, at["model"], at.get("window", 0), part)
             return values
 
-        blocks = dict.fromkeys(("model", *self.window_dims), 1) | dict(split or {})
-        return Stage(name, noun, variables, coords | {"time": table.time}, blocks, compute)
+        def in_window(model: int, window: int = 0) -> slice:
+            return slice(self.windows[window].start, self.windows[window].stop) if dates else slice(None)
+
+        reuse = Reuse(leading, lambda model, window=0: inputs(model, window), "date" if dates else "", in_window)
+        split = dict.fromkeys(leading, 1) | ({"date": dates} if dates else {})
+        return Stage(name, noun, variables, coords | {"time": table.time}, split, compute, reuse=reuse)
 
     def read(self, name: str, model: int | slice, window: int, **region: slice | int) -> NDArray[Any]:
         return self.results.read(name, model=model, window=window, **region)
+
+
+def _dated(dims: Sequence[str], rows: slice) -> tuple[slice, ...]:
+    return tuple(rows if dim == "date" else slice(None) for dim in dims)

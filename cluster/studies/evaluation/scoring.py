@@ -70,7 +70,13 @@ class Scoring:
             variables.append(plan.variable(SAVED_VOLS, ("date", "slot"), "the model's volatility of each quote"))
         if any(entrant.estimator.by_date for entrant in plan.entrants):
             block = min(block, _DATES_TO_FIT)
-        yield plan.stage("errors", "model surfaces", variables, coords, partial(self._fill, grid), {"date": block})
+        shared = [[each.name for each in variables], grid.maturity.tolist(), grid.moneyness.tolist()]
+
+        def inputs(model: int, window: int) -> Any:
+            # Not the window's end: no prediction sees a later date.
+            return [self.states.fitting.known(model, window), plan.windows[window][:2], shared]
+
+        yield plan.stage("errors", "model surfaces", variables, coords, partial(self._fill, grid), inputs, block)
 
     def _fill(self, grid: FittedGrid, unit: Unit, model: int, window: int, values: Mapping[str, NDArray[Any]]) -> None:
         plan, block = self.states.plan, unit.region["date"]

@@ -42,13 +42,16 @@ class States:
             plan.variable(HIDDEN, ("test", *by_date), "state without the quotes that the test hides"),
         ]
         filled = [each for each in variables if all(coords.get(dim, True) for dim in each.dims)]
-        return plan.stage("states", "series of states", filled, coords, self._fill)
+        return plan.stage("states", "series of states", filled, coords, self._fill, self._inputs)
 
     def read(self, name: str, model: int, window: int, dates: slice, **region: int) -> NDArray[Any]:
         """The model's own components of a variable."""
         if not (columns := self.columns(model)):
             return np.empty((dates.stop - dates.start, 0))
         return self.plan.read(name, model, window, date=dates, **region)[:, columns]
+
+    def _inputs(self, model: int, window: int) -> Any:
+        return [self.fitting.known(model, window), self.plan.windows[window]]
 
     def _fill(self, unit: Unit, model: int, window: int, values: Mapping[str, NDArray[Any]]) -> None:
         plan, table = self.plan, self.plan.results.table

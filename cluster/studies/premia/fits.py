@@ -10,7 +10,7 @@ import numpy as np
 from ....calib.estimators.base import Estimator, Fit
 from ....sim.errors import InputError
 from ....sim.models.base import AffineModel
-from ...store.store import Store
+from ...store.audit import open_input
 from ..results import Results
 from ..stages import Unit
 from ..stored_fit import fit_groups, fit_record, read_fit
@@ -29,7 +29,7 @@ def check_estimator(estimator: Estimator, physical: Mapping[str, Any], applied: 
 
 
 def open_estimate(path: str | os.PathLike[str]) -> Results:
-    stored = Results(Store.existing(path))
+    stored = Results(open_input(path))
     study = stored.store.record("study") or {}
     if study.get("study") != "estimate" or "sweep" in study:
         raise InputError(f"'fit' must be the store of one estimate study, such as majd-ekf, and {path} is not.")

@@ -51,7 +51,9 @@ def test_a_sweep_is_extended(run_study):
     [
         ({"synthetic.nois": [1, 2]}, "Did you mean 'noise'"),
         ({"model.sigma": [0.2, -1]}, r"At the sweep's point model.sigma = -1"),
-        ({"model.name": ["heston"]}, "must be a list of numbers"),
+        ({"model.name": ["heston"]}, "At the sweep's point model.name = heston: .*'sigma'"),
+        ({"model.name": "merton"}, "must be a list of values"),
+        ({"study": ["simulate"]}, "must be of one kind"),
         ({"seed": [1, 1]}, "repeats a value"),
         ({}, "needs a key"),
     ],

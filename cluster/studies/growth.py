@@ -1,0 +1,28 @@
+"""What a study adds to the one that its store holds."""
+
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from .results import Results
+
+Record = Mapping[str, Any]  # With the resolved `study`, and its `input`.
+
+
+@dataclass(frozen=True)
+class Growth:
+    rest: Record  # The study without what it adds. That must be the study which the store holds.
+    added: tuple[str, ...] = ()  # In words.
+    anew: Collection[str] = ()  # The stages to lay out again.
+    keeps: bool = False  # Whether any of them has a `Reuse`, and so finished results to keep.
+    reversible: bool = False  # Whether nothing is lost by taking it back before it is finished.
+    rereads: bool = False  # Whether the quotes may have changed.
+    # Given the store and the quotes as they will be, it refuses what only the quotes show to be no growth.
+    check: Callable[[Results, Results], None] | None = None
+
+
+def new_labels(before: Collection[str], now: Collection[str], noun: str) -> tuple[str, ...]:
+    """In words, the labels that are new, or that the old ones have changed places."""
+    if added := [label for label in now if label not in before]:
+        return (f"the {noun}{'s' * (len(added) > 1)} {', '.join(map(repr, added))}",)
+    return (f"another order of its {noun}s",) if list(before) != list(now) else ()
