@@ -3,12 +3,15 @@
 numba's own cache sits beside the source, notices edits of the kernel's file alone, and has an index that processes
 can corrupt by filling it at once. Here a kernel is one file with a checksum, named after all the source that it can
 reach. A lock only saves work, by making the others wait for the process that compiles.
+
+This needs private parts of numba. With a version in which they differ, kernels are compiled in every process.
 """
 
 import contextlib
 import getpass
 import hashlib
 import importlib.util
+import inspect
 import os
 import pickle
 import re
@@ -22,27 +25,34 @@ from typing import Any
 
 import numba
 import platformdirs
-from numba.core import caching, serialize
-from numba.core.compiler import CompileResult
-from numba.core.compiler_lock import global_compiler_lock
-from numba.core.runtime import rtsys
+
+# For another process to compile a kernel. On a disk without `flock`, the lock of one that was killed stays for good.
+LOCK_SECONDS = 120.0
 
 # Each is called with a kernel's name just before that kernel is compiled.
 compile_listeners: list[Callable[[str], None]] = []
 
 _IMPORT = re.compile(rb"^(?:from ([\w.]+) import (\([^)]*|.*)|import ([\w.]+))", re.MULTILINE)
 _CHECKSUM_BYTES = 32
+_NUMBA_DIFFERS = (AttributeError, ImportError, TypeError)
 
 
 def share_compiled_code(dispatcher: Any) -> None:
     """Make a numba dispatcher load from the shared cache, or compile into it while other processes wait."""
     if not hasattr(dispatcher, "py_func"):  # NUMBA_DISABLE_JIT
         return
-    function, compile_or_load = dispatcher.py_func, dispatcher.compile
+    function = dispatcher.py_func
     # Without a file, as in a notebook, or with a closure, nothing says whether the code is still the same.
     if function.__closure__ or not _source(function.__module__):
         return
-    dispatcher._cache = shared = _Cache(function)
+    try:
+        from numba.core.compiler_lock import global_compiler_lock
+
+        compile_or_load, shared = dispatcher.compile, _Cache(function, dispatcher._cache)
+    except _NUMBA_DIFFERS:
+        _warn_of_numba()
+        return
+    dispatcher._cache = shared
 
     def compile_once(signature: Any) -> Any:
         # numba's lock comes first in every thread, so the two locks cannot cross.
@@ -52,28 +62,53 @@ def share_compiled_code(dispatcher: Any) -> None:
     dispatcher.compile = compile_once
 
 
-class _Cache(caching.NullCache):
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self._function = function
+class _Cache:
+    """Takes the place of a dispatcher's own cache, which keeps nothing, and leaves all but two methods to that."""
+
+    def __init__(self, function: Callable[..., Any], original: Any) -> None:
+        for method in (original.load_overload, original.save_overload):
+            if len(inspect.signature(method).parameters) != 2:
+                raise TypeError(f"{method.__name__} takes other arguments")
+        self._function, self._original = function, original
         self._source = _source_digest(function.__module__)  # Now, as the files may change while this process runs.
         self.held = contextlib.ExitStack()  # The lock, from a miss until the compilation has ended.
 
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._original, name)
+
     def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            loaded = self._load(sig, target_context)
+        except _NUMBA_DIFFERS:
+            _warn_of_numba()
+            loaded = None
+        if loaded is None:
+            for listener in compile_listeners:
+                listener(self._function.__name__)
+        return loaded
+
+    def save_overload(self, sig: Any, result: Any) -> None:
+        try:
+            from numba.core.serialize import dumps
+
+            if not result.library.has_dynamic_globals:  # Those are addresses in this process.
+                _write(self._file(sig, result.codegen), dumps(result._reduce()))
+        except _NUMBA_DIFFERS:
+            _warn_of_numba()
+
+    def _load(self, sig: Any, target_context: Any) -> Any:
+        from numba.core.compiler import CompileResult
+        from numba.core.runtime import rtsys
+
         file = self._file(sig, target_context.codegen())
         payload = _read(file)
         if payload is None:
             self.held.enter_context(_locked(file))
             payload = _read(file)
         if payload is None:
-            for listener in compile_listeners:
-                listener(self._function.__name__)
             return None
         rtsys.initialize(target_context)  # All that loaded code needs. The compiler itself takes far longer to start.
         return CompileResult._rebuild(target_context, *pickle.loads(payload))
-
-    def save_overload(self, sig: Any, result: Any) -> None:
-        if not result.library.has_dynamic_globals:  # Those are addresses in this process.
-            _write(self._file(sig, result.codegen), serialize.dumps(result._reduce()))
 
     def _file(self, signature: Any, codegen: Any) -> Path:
         function = self._function
@@ -109,8 +144,8 @@ def _locked(file: Path) -> Iterator[None]:
     from filelock import FileLock
 
     with contextlib.ExitStack() as stack:
-        with contextlib.suppress(OSError, NotImplementedError):  # Some shared disks have no locks.
-            stack.enter_context(FileLock(f"{file}.lock", is_singleton=True))
+        with contextlib.suppress(OSError, NotImplementedError):  # The time is up, or the disk has no locks.
+            stack.enter_context(FileLock(f"{file}.lock", is_singleton=True).acquire(timeout=LOCK_SECONDS))
         yield
 
 
@@ -142,6 +177,15 @@ def _private_temporary_folder() -> Path:
 @cache
 def _warn(message: str) -> None:
     print(message, "Set SMILECUBE_CACHE to a writable folder.", file=sys.stderr)
+
+
+@cache
+def _warn_of_numba() -> None:
+    print(
+        f"Compiled code cannot be kept with numba {numba.__version__}, so every process compiles again. "
+        "Install an earlier numba, or a later smilecube.",
+        file=sys.stderr,
+    )
 
 
 @cache

@@ -35,3 +35,11 @@ def test_a_scheduler_that_blocks_the_call_still_runs_the_study(client, run_study
     monkeypatch.setattr(housekeeping, "TASKS_BETWEEN", 10)
     monkeypatch.setattr(client.cluster.scheduler, "blocked_handlers", ["run_function"])
     np.testing.assert_array_equal(run_study(STUDY)[0]["square"], np.arange(105) ** 2)
+
+
+def test_a_dask_without_one_of_its_books_still_has_the_other_emptied(client, monkeypatch):
+    before = remembered_submissions(client)
+    client.gather([client.submit(abs, number, key=("other books", number)) for number in range(20)])
+    monkeypatch.delattr("dask.utils.key_split")
+    housekeeping.forget_finished(client, "other books")
+    assert remembered_submissions(client) - before <= 1
