@@ -22,6 +22,7 @@ services:
       dockerfile: deploy/Dockerfile
     command: >-
       dask scheduler --protocol tls --port 8786 --dashboard-address :8787
+      --preload smilecube.cluster.backends.preload
       --tls-ca-file /deploy/certificates/ca.pem --tls-cert /deploy/certificates/cert.pem
       --tls-key /deploy/certificates/key.pem
     ports:
@@ -34,6 +35,7 @@ services:
     restart: unless-stopped
     command: >-
       dask worker tls://scheduler:8786 --nthreads 1 --no-dashboard --dashboard-address 127.0.0.1:0
+      --preload smilecube.cluster.backends.preload --preload-nanny smilecube.cluster.backends.preload
       --tls-ca-file /deploy/certificates/ca.pem --tls-cert /deploy/certificates/cert.pem
       --tls-key /deploy/certificates/key.pem
 

@@ -6,10 +6,39 @@ umask 077
 mkdir "${1:?Name a new folder.}"
 cd "$1"
 
+mkdir signing
+touch signing/index
+echo 01 >signing/serial
+cat >signing/settings <<END
+[ca]
+default_ca = signing
+[signing]
+database = signing/index
+serial = signing/serial
+new_certs_dir = signing
+default_md = sha256
+policy = names
+[names]
+commonName = supplied
+[authority]
+basicConstraints = critical, CA:true
+keyUsage = critical, keyCertSign
+subjectKeyIdentifier = hash
+[member]
+basicConstraints = CA:false
+authorityKeyIdentifier = keyid
+END
+
 new_key() {
-    openssl req -newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -nodes "$@"
+    openssl req -newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -nodes -out signing/request "$@"
 }
-new_key -x509 -days 365 -subj "/CN=smilecube authority" -keyout ca.key -out ca.pem
-new_key -subj "/CN=smilecube" -keyout key.pem -out request.pem
-openssl x509 -req -days 365 -set_serial 1 -in request.pem -CA ca.pem -CAkey ca.key -out cert.pem
-rm ca.key request.pem
+# Valid from long ago until a year from now, so that a machine whose clock is behind is let in.
+sign() {
+    openssl ca -batch -notext -config signing/settings -keyfile signing/key -in signing/request \
+        -startdate 200101000000Z -days 365 "$@"
+}
+new_key -subj "/CN=smilecube authority" -keyout signing/key
+sign -selfsign -extensions authority -out ca.pem
+new_key -subj "/CN=smilecube" -keyout key.pem
+sign -cert ca.pem -extensions member -out cert.pem
+rm -r signing

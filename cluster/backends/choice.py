@@ -10,12 +10,15 @@ from distributed import Client
 
 from ...sim.errors import InputError, suggest
 from ..study_file import read_toml
+from .adopted import adopt
+from .batch import SYSTEMS
 from .connection import Backend, Connection
 from .kubernetes import Kubernetes
 from .local import local_cluster
-from .queues import SYSTEMS, JobQueue
+from .queues import JobQueue
 from .scheduler import RunningScheduler
 from .ssh import SshHosts
+from .tls import isolate_tls_errors
 
 KINDS: dict[str, type[Backend]] = {
     **dict.fromkeys(SYSTEMS, JobQueue),
@@ -34,7 +37,7 @@ def choose_backend(
     if workers is not None and workers < 1:
         raise InputError(f"--workers is {workers}. Give at least 1.")
     if client is not None:
-        return lambda: nullcontext(Connection(client))
+        return lambda: nullcontext(adopt(client))
     if cluster is not None:
         backend = read_cluster_file(Path(cluster).expanduser())
     elif scheduler is not None:
@@ -42,6 +45,7 @@ def choose_backend(
     else:
         return partial(local_cluster, workers)
     backend.check()
+    isolate_tls_errors()
     return backend.connect
 
 

@@ -43,8 +43,9 @@ class Hosted(Backend):
     def worker_options(self) -> list[str]:
         if self.interface:
             return [*WORKER_OPTIONS, "--interface", self.interface]
-        # Workers on this machine alone need not listen beyond it.
-        return [*WORKER_OPTIONS, *["--host", self._host()] * is_loopback(self.address or "")]
+        if is_loopback(self.address or ""):  # Workers on this machine alone need not listen beyond it.
+            return [*WORKER_OPTIONS, "--host", self._host()]
+        return list(WORKER_OPTIONS)
 
     def log_folder(self) -> Path:
         try:

@@ -3,11 +3,8 @@
 Left alone, Dask never learns that a job with several workers has ended, or that one died before its workers joined.
 """
 
-import asyncio
 import itertools
 import math
-import re
-import signal
 import time
 from collections import deque
 from collections.abc import Mapping
@@ -15,11 +12,10 @@ from pathlib import Path
 from typing import Any
 
 from distributed import Adaptive, Scheduler, SchedulerPlugin, SpecCluster
-from distributed.core import Status
-from distributed.utils import import_term
 
 from ...sim.errors import InputError
 from ..errors import RunStopped
+from .batch import job_class, jobs_alive
 from .hosted import end_of
 
 LISTING_SECONDS = 10.0  # The batch system is asked only while a job has no worker, and no more often than this.
@@ -32,10 +28,6 @@ class JobCluster(SpecCluster):
         self.cores: int = job_options["processes"]
         self._numbers = itertools.count()
         worker = {"cls": job_class(job), "options": job_options}
-        try:
-            worker["cls"]("tls://scheduler", name="trial", **job_options)
-        except (TypeError, ValueError) as error:
-            raise InputError(f"dask-jobqueue refuses the cluster file: {error}. Check its [jobqueue] table.") from None
         if self.cores > 1:
             worker["group"] = [f"-{number}" for number in range(self.cores)]
         super().__init__(scheduler={"cls": Scheduler, "options": scheduler}, worker=worker, **options)
@@ -72,12 +64,12 @@ class _Arrivals(SchedulerPlugin):
 
 
 class JobKeeper(Adaptive):
-    """Runs in the scheduler's thread, but for `news`."""
+    """Runs in the scheduler's thread, but for `say` and `news`."""
 
     cluster: JobCluster
 
     def __init__(self, cluster: JobCluster, listing: str, logs: Path, **options: Any) -> None:
-        self._listing, self._logs = listing.split(), logs
+        self._listing, self._logs = listing, logs
         self._arrivals = _Arrivals()
         self._listed, self._reminded = time.monotonic(), -math.inf
         self._failed_starts = 0
@@ -85,6 +77,9 @@ class JobKeeper(Adaptive):
         self._fault: Exception | None = None
         cluster.scheduler.add_plugin(self._arrivals)
         super().__init__(cluster, **options)  # Last, as it sets the other thread going.
+
+    def say(self, *lines: str) -> None:
+        self._said.extend(lines)
 
     def news(self) -> list[str]:
         if self._fault:
@@ -94,7 +89,10 @@ class JobKeeper(Adaptive):
     async def target(self) -> int:
         """A worker for every unfinished task. Dask's own rule asks for few, as it sees only a window of the work."""
         await self._drop_ended_jobs()
-        tasks = sum(task.state not in ("memory", "erred") for task in self.cluster.scheduler.tasks.values())
+        try:
+            tasks = sum(task.state not in ("memory", "erred") for task in self.cluster.scheduler.tasks.values())
+        except (AttributeError, TypeError):  # These books are Dask's own, and it may come to keep them otherwise.
+            tasks = await super().target()
         return -(-tasks // self.cluster.cores) * self.cluster.cores
 
     async def _drop_ended_jobs(self) -> None:
@@ -107,9 +105,7 @@ class JobKeeper(Adaptive):
             self._fault = InputError(f"The batch system refuses the worker jobs. Check the cluster file.\n  {refusal}")
         if not absent or time.monotonic() - self._listed < LISTING_SECONDS:
             return
-        if (alive := await self._jobs_alive()) is None:
-            return
-        ended = {name: job for name, job in absent.items() if job.job_id not in alive}
+        ended = await self._ended(absent)
         if working:  # Without any worker, the runner speaks.
             self._mention_queued(len(absent.keys() - ended.keys() - self._arrivals.jobs))
         for name, job in ended.items():
@@ -134,45 +130,27 @@ class JobKeeper(Adaptive):
             if self._failed_starts >= FAILED_STARTS and len(self.cluster.workers) <= self._failed_starts:
                 self._fault = RunStopped(
                     f"Worker jobs keep ending before their workers join.{log}\n"
-                    "Check 'python', 'setup', 'address' and 'shared_folder' in the cluster file."
+                    "Check 'python', 'setup', 'address', 'logs' and 'shared_folder' in the cluster file."
                 )
 
-    async def _jobs_alive(self) -> set[str] | None:
-        """None if the batch system does not answer."""
-        pipe, nothing = asyncio.subprocess.PIPE, asyncio.subprocess.DEVNULL
-        process = await asyncio.create_subprocess_exec(*self._listing, stdout=pipe, stderr=nothing)
-        printed, _ = await process.communicate()
+    async def _ended(self, jobs: Mapping[str, Any]) -> dict[str, Any]:
+        """Of `jobs`. While a batch system does not answer, its jobs count as alive."""
+        ended = {name: job for name, job in jobs.items() if job.refusal}
+        for cluster in {job.slurm_cluster for job in jobs.values() if not job.refusal}:
+            if (alive := await jobs_alive(self._listing, cluster)) is not None:
+                there = {name: job for name, job in jobs.items() if job.slurm_cluster == cluster}
+                ended |= {name: job for name, job in there.items() if job.job_id not in alive}
         self._listed = time.monotonic()
-        return None if process.returncode else set(re.findall(r"^\s*(\d+)", printed.decode(errors="replace"), re.M))
+        return ended
 
 
 def _job_of_worker(worker: Any) -> str:
     return str(worker.name).partition("-")[0]
 
 
-def job_class(name: str) -> Any:
-    """dask-jobqueue's class, made to keep the batch system's refusal instead of raising it where nobody hears."""
-    interrupt = signal.getsignal(signal.SIGINT)
-    base: Any = import_term(name)
-    signal.signal(signal.SIGINT, interrupt)  # Importing dask-jobqueue makes Ctrl-C exit silently, with status 0.
-
-    class Job(base):
-        refusal = ""
-
-        async def start(self) -> None:
-            try:
-                await super().start()
-            except (RuntimeError, ValueError) as error:
-                self.refusal = " ".join(str(error).rpartition("stderr:")[2].split()) or str(error)
-                self.status = Status.running
-
-        async def close(self) -> None:
-            await super().close()
-            self.status = Status.closed
-
-        @staticmethod
-        async def _call(command: list[str], **options: Any) -> str:
-            # Spared Ctrl-C, or a job could be queued whose number is never heard, and that is never cancelled.
-            return await base._call(command, start_new_session=True, **options)
-
-    return Job
+def job_script(job: str, options: Mapping[str, Any]) -> str:
+    """As a job would have it, but for the scheduler's address and its own name."""
+    try:
+        return job_class(job)("tls://scheduler", name="trial", **options).job_script()
+    except (TypeError, ValueError) as error:
+        raise InputError(f"dask-jobqueue refuses the cluster file: {error}. Check its [jobqueue] table.") from None

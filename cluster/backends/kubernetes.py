@@ -15,13 +15,14 @@ from pathlib import Path
 
 import dask
 from dask.utils import parse_bytes
-from distributed import Client, Security
+from distributed import Client
 from pydantic import Field
 
 from ...sim.errors import InputError
 from ..errors import RunStopped
 from .connection import Backend, Connection, Memory, Table, Word, require
-from .workers import SECRET_VARIABLE, WORKER_OPTIONS, secret_config
+from .tls import temporary_security
+from .workers import PRELOAD, SECRET_VARIABLE, WORKER_OPTIONS, secret_config
 
 _PORTS = {"tcp-comm": 8786, "http-dashboard": 8787}  # The operator looks for these names.
 _ROUTES = {"distributed.scheduler.http.routes": ["distributed.http.health", f"{__package__}.idle_route"]}
@@ -47,7 +48,9 @@ class Kubernetes(Backend):
         worker = self._container(name, "worker", [f"tls://{name}-scheduler:8786", "--name", "$(DASK_WORKER_NAME)"])
         worker["args"] += ["--nthreads", "1", "--memory-limit", str(parse_bytes(self.memory)), *WORKER_OPTIONS]
         worker["envFrom"] += [{"secretRef": {"name": secret}} for secret in self.secrets]
-        scheduler = self._container(name, "scheduler", ["--protocol", "tls", "--no-dashboard"]) | {
+        scheduler = self._container(
+            name, "scheduler", ["--protocol", "tls", "--no-dashboard", "--preload", PRELOAD]
+        ) | {
             "ports": [{"name": port, "containerPort": number, "protocol": "TCP"} for port, number in _PORTS.items()],
             "readinessProbe": {"httpGet": {"port": "http-dashboard", "path": "/health"}, "periodSeconds": 2},
         }
@@ -72,7 +75,7 @@ class Kubernetes(Backend):
 
     @contextmanager
     def connect(self) -> Iterator[Connection]:
-        name, security = f"smilecube-{uuid.uuid4().hex[:8]}", Security.temporary()
+        name, security = f"smilecube-{uuid.uuid4().hex[:8]}", temporary_security()
         with ExitStack() as stack:
             created = json.loads(self._create(self.manifest(name)))
             stack.callback(self._kubectl, "delete", "daskcluster", name, "--wait=false")

@@ -7,30 +7,20 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
-from distributed import Client, Security
+from dask.utils import parse_bytes
+from distributed import Client
 from pydantic import Field, field_validator
 
 from ...sim.errors import InputError
+from . import grid_engine
+from .batch import SYSTEMS
 from .connection import Connection, Memory, Table, Word, require
 from .hosted import Hosted, dashboard_of
+from .script_values import script_values
+from .tls import temporary_security
 from .workers import START_SECONDS, secret_export
-
-
-class System(NamedTuple):
-    job: str  # dask-jobqueue's class
-    submit: str
-    listing: str  # prints the numbers of the jobs that wait or run
-    account: str  # dask-jobqueue's name for it
-
-
-SYSTEMS = {
-    "slurm": System("dask_jobqueue.slurm.SLURMJob", "sbatch", "squeue --me --all --noheader --format=%i", "account"),
-    "pbs": System("dask_jobqueue.pbs.PBSJob", "qsub", "qstat", "account"),
-    "sge": System("dask_jobqueue.sge.SGEJob", "qsub", "qstat", "project"),
-    "lsf": System("dask_jobqueue.lsf.LSFJob", "bsub", "bjobs", "project"),
-}
 
 
 class JobQueue(Hosted):
@@ -64,6 +54,12 @@ class JobQueue(Hosted):
             raise InputError('Write each as one line without its "#SBATCH", as in ["--qos=long", "--nice"].')
         return lines
 
+    @field_validator("jobqueue")
+    @classmethod
+    def _fit_for_a_script(cls, table: Table) -> Table:
+        script_values(table)
+        return table
+
     def check(self) -> None:
         system = SYSTEMS[self.kind]
         require(["dask_jobqueue", "cryptography"], [system.submit, system.listing.split()[0]])
@@ -77,7 +73,7 @@ class JobQueue(Hosted):
         seconds = sum(int(part) * unit for part, unit in zip(self.walltime.split(":"), (3600, 60, 1), strict=True))
         stagger = min(seconds // 20, 300)  # So workers leave 5 to 15 minutes early, or 5% to 15% of a short job.
         lifetime = ["--lifetime", f"{seconds - 2 * stagger}s", "--lifetime-stagger", f"{stagger}s"]
-        return {
+        options: Table = {
             "job_name": "smilecube",
             "cores": self.cores,
             "processes": self.cores,
@@ -88,23 +84,32 @@ class JobQueue(Hosted):
             "job_extra_directives": list(self.directives),
             "job_script_prologue": [f". {shlex.quote(str(secret))} || exit", *self.setup],
             "python": shlex.quote(self.python),
-            "worker_extra_args": [*self.worker_options(), *lifetime],
+            "worker_extra_args": [shlex.quote(word) for word in [*self.worker_options(), *lifetime]],
             "death_timeout": START_SECONDS,
             "log_directory": self.logs,
-        } | self.jobqueue
+        } | script_values(self.jobqueue)
+        if self.kind == "sge":
+            directives = options["job_extra_directives"] or options.get("job_extra", [])  # Its former name.
+            options["job_extra_directives"] = grid_engine.with_shell(directives)
+        return options
 
     @contextmanager
     def connect(self) -> Iterator[Connection]:
-        from .jobs import JobCluster
+        from .jobs import JobCluster, job_script
 
-        security, system, logs = Security.temporary(), SYSTEMS[self.kind], self.log_folder()
+        security, system, logs = temporary_security(), SYSTEMS[self.kind], self.log_folder()
         shared = Path(self.shared_folder).expanduser().absolute()
         with tempfile.NamedTemporaryFile("w", prefix=".smilecube-key-", dir=shared) as secret:  # Its owner's alone.
             print(secret_export(security), file=secret, flush=True)
+            options, news = self.job_options(Path(secret.name)), list[str]()
+            script = job_script(system.job, options)
+            if self.kind == "sge":
+                further, news = grid_engine.further_directives(script, self.cores, parse_bytes(self.memory))
+                options["job_extra_directives"] = [*options["job_extra_directives"], *further]
             with (
                 JobCluster(
                     system.job,
-                    self.job_options(Path(secret.name)),
+                    options,
                     self.scheduler_options(security),
                     security=security,
                     silence_logs=logging.CRITICAL,
@@ -112,6 +117,7 @@ class JobQueue(Hosted):
                 Client(cluster, set_as_default=False) as client,
             ):
                 keeper = cluster.keep(self.min_jobs, self.max_jobs, self.idle_seconds, system.listing, logs)
+                keeper.say(*news)
                 waiting = f"The worker jobs are still queued or starting. Their logs go to {logs}."
                 yield Connection(
                     client, self.cores * self.max_jobs, dashboard_of(cluster.scheduler), waiting, keeper.news

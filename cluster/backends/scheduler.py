@@ -10,6 +10,7 @@ from urllib.parse import urlsplit
 from distributed import Client, Security
 
 from ...sim.errors import InputError
+from .adopted import adopt
 from .connection import Backend, Connection, is_loopback
 
 _FILES = ("ca_file", "certificate", "key")
@@ -55,18 +56,14 @@ class RunningScheduler(Backend):
         try:
             client = Client(self.address, timeout=self.timeout, security=self._security(), set_as_default=False)
         except (OSError, ValueError, RuntimeError) as error:
-            tls = ", that it uses TLS and signed this certificate" * self.address.startswith("tls://")
+            tls = ", that it uses TLS and signed this certificate" if self.address.startswith("tls://") else ""
             raise InputError(
                 f"No Dask scheduler answers at {self.address} ({error.__cause__ or error}). "
                 f"Check the address{tls}, or start one."
             ) from None
-        unsaid = (
-            []
-            if self._is_private()
-            else [f"Warning: {self.address} is not encrypted, and runs code for anyone who reaches it. Use tls://."]
-        )
+        exposed = f"Warning: {self.address} is not encrypted, and runs code for anyone who reaches it. Use tls://."
         with client:
-            yield Connection(client, news=lambda: [unsaid.pop()] if unsaid else [])
+            yield adopt(client, [] if self._is_private() else [exposed])
 
     def _security(self) -> Security:
         given = {"tls_ca_file": self.ca_file, "tls_client_cert": self.certificate, "tls_client_key": self.key}

@@ -20,6 +20,7 @@ from ...sim.errors import InputError
 from ..errors import RunStopped
 from .connection import Connection, Memory, Word, require
 from .hosted import Hosted, dashboard_of, end_of
+from .tls import temporary_security
 from .workers import START_SECONDS, secret_export
 
 RETRY_SECONDS = 15.0
@@ -41,7 +42,7 @@ class SshHosts(Hosted):
 
     @contextmanager
     def connect(self) -> Iterator[Connection]:
-        security, logs = Security.temporary(), self.log_folder()
+        security, logs = temporary_security(), self.log_folder()
         scheduler = {"cls": Scheduler, "options": self.scheduler_options(security)}
         with ExitStack() as stack:
             cluster = stack.enter_context(SpecCluster({}, scheduler, security=security, silence_logs=logging.CRITICAL))

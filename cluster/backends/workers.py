@@ -7,7 +7,10 @@ from typing import Any
 import dask
 from distributed import Security
 
+PRELOAD = f"{__package__}.preload"
 WORKER_CONFIG = {
+    # Dask would pause a worker at 80% of its memory until results are let go. Ours hold none, and would wait for ever.
+    "distributed.worker.memory.pause": False,
     "distributed.worker.profile.enabled": False,
     "distributed.admin.system-monitor.gil.enabled": False,
     # Dask's default hands freed memory back at once, and every panel then pays for fresh pages.
@@ -17,6 +20,7 @@ WORKER_CONFIG = {
 WORKER_OPTIONS = [
     *("--no-dashboard", "--dashboard-address", "127.0.0.1:0"),  # It serves pages all the same, by default to anyone.
     *("--preload", "smilecube.cluster.runner.worker"),  # A Python without smilecube then fails at once, and says so.
+    *("--preload", PRELOAD, "--preload-nanny", PRELOAD),
 ]
 START_SECONDS = 300  # A worker's time to load and join. Imports from a busy shared disk are slow.
 # Dask reads its settings from this variable. It holds the run's key, so it never stands on a command line.

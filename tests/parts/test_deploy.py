@@ -10,8 +10,9 @@ from pathlib import Path
 import pytest
 import yaml
 from support import kubectl
-from support.parts import DEPLOY, VISIT, Gate, assert_no_secret, environment
+from support.parts import DEPLOY, VISIT, Gate, assert_no_secret, environment, write_command
 
+from smilecube.cluster.backends.batch import SYSTEMS, job_class
 from smilecube.cluster.backends.choice import read_cluster_file
 
 pytestmark = pytest.mark.parts
@@ -43,9 +44,6 @@ def test_the_files_pass_their_checkers(command):
 def test_job_scripts_of_the_other_batch_systems(kind, lines, tmp_path, monkeypatch):
     if not find_spec("dask_jobqueue"):
         pytest.skip("dask-jobqueue is not installed")
-    from smilecube.cluster.backends.jobs import job_class
-    from smilecube.cluster.backends.queues import SYSTEMS
-
     monkeypatch.chdir(tmp_path)
     more = {"jobqueue": {"lsf_units": "mb", "use_stdin": True}} if kind == "lsf" else {}  # Or LSF would be asked.
     keys = (DEPLOY / "pbs.toml").read_text().replace('kind = "pbs"', f'kind = "{kind}"\naccount = "physics"')
@@ -71,8 +69,7 @@ def closed(schema):
 def test_kubernetes_objects_fit_their_schemas_and_their_commands_make_a_cluster(machine):
     jsonschema, validator = pytest.importorskip("jsonschema"), pytest.importorskip("kubernetes_validate")
     folder, gate = machine.folder, Gate(machine.folder, free=8)
-    (folder / "kubectl").write_text(f'#!/bin/sh\nexec "{sys.executable}" "{kubectl.__file__}" "$@"\n')
-    (folder / "kubectl").chmod(0o755)
+    write_command(folder / "kubectl", kubectl.COMMAND)
     keys = (
         (DEPLOY / "kubernetes.toml").read_text().replace("# volume", "volume").replace("# nodeSelector", "nodeSelector")
     )

@@ -7,6 +7,8 @@ import sys
 import time
 from pathlib import Path
 
+COMMAND = f'exec "{sys.executable}" "{__file__}" "$@"'
+
 
 def start_pod(role):
     cluster, secret = (json.loads(Path(f"{kind}.json").read_text()) for kind in ("DaskCluster", "Secret"))

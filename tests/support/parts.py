@@ -52,7 +52,7 @@ def require(*programs):
 
 def environment():
     """Without the machine's proxies, cloud accounts and Dask or SLURM settings."""
-    foreign = ("AWS_", "DASK_", "FSSPEC_", "SLURM_", "SBATCH_", "SSH_")
+    foreign = ("AWS_", "DASK_", "FSSPEC_", "SLURM_", "SBATCH_", "SGE_", "SSH_")
     kept = {key: text for key, text in os.environ.items() if not key.startswith(foreign) and "proxy" not in key.lower()}
     own = {
         "AWS_EC2_METADATA_DISABLED": "true",
@@ -72,6 +72,12 @@ def wait_for(condition, *needed):
         assert not ended, f"{ended[0].args} ended:\n{ended[0].output()}"
         assert time.monotonic() < deadline, "waited in vain\n" + "\n".join(process.output() for process in needed)
         time.sleep(0.1)
+
+
+def write_command(path, text):
+    """A shell script that stands in for a program."""
+    path.write_text(f"#!/bin/sh\n{text}\n")
+    path.chmod(0o755)
 
 
 class Process(subprocess.Popen):

@@ -1,8 +1,10 @@
+import subprocess
 from pathlib import Path
 
 import pytest
 
 from smilecube.cluster.backends.choice import choose_backend, read_cluster_file
+from smilecube.cluster.backends.script_values import script_values
 from smilecube.sim.errors import InputError
 
 DEPLOY = Path(__file__).parents[3] / "deploy"
@@ -43,6 +45,7 @@ def test_workers_retire_before_the_wall_time(tmp_path, walltime, requested, late
         (SLURM + "walltime = '01:00:00'\nqueue = \"a\\nrm x\"", "one word"),
         (SLURM + "walltime = '01:00:00'\ndirectives = ['#SBATCH --nice']", 'without its "#SBATCH"'),
         ("kind = 'ssh'\nhosts = ['-oProxyCommand=x']", "one word"),
+        (SLURM + "walltime = '01:00:00'\n[jobqueue]\njob_name = \"a\\nrm x\"", "'job_name'.*would be run"),
         ("kind = 'ssh'\nhosts = []", "hosts"),
         ("kind = 'scheduler'\naddress = 'tls://127.0.0.1:1'", "only clients with a certificate"),
         ("kind = 'scheduler'\naddress = 'tls://127.0.0.1:1'\nkey = 'absent.pem'", "'key'.*no such file"),
@@ -67,6 +70,35 @@ def test_a_secret_in_the_wrong_place_is_not_repeated(tmp_path, keys):
     with pytest.raises(InputError) as refusal:
         choose_backend(None, None, None, tmp_path / "cluster.toml")
     assert "hunter2" not in str(refusal.value)
+
+
+@pytest.mark.parametrize(
+    ("written", "meant"),
+    [
+        ("$TMPDIR", "/a b"),
+        ("${ABSENT:-$TMPDIR}/x", "/a b/x"),
+        ("$(echo /made)", "/made"),
+        ('"/my files"', "/my files"),
+        ("/x;y (z)*", "/x;y (z)*"),
+    ],
+)
+def test_a_workers_folder_is_one_argument_and_may_be_left_to_the_job(written, meant):
+    argument = script_values({"local_directory": written})["local_directory"]
+    printed = subprocess.check_output(["/bin/sh", "-c", f"printf '%s|' {argument}"], env={"TMPDIR": "/a b"}, text=True)
+    assert printed == f"{meant}|"
+
+
+@pytest.mark.parametrize(
+    ("keys", "directives"),
+    [
+        ("", ["-S /bin/bash"]),
+        ("directives = ['-S /usr/local/bin/bash']", ["-S /usr/local/bin/bash"]),
+        ("[jobqueue]\njob_extra_directives = ['-V']", ["-V", "-S /bin/bash"]),
+    ],
+)
+def test_grid_engine_is_told_the_shell_unless_the_file_names_one(tmp_path, keys, directives):
+    (tmp_path / "sge.toml").write_text(f"{SLURM.replace('slurm', 'sge')}walltime = '01:00:00'\n{keys}")
+    assert read_cluster_file(tmp_path / "sge.toml").job_options(tmp_path / "key")["job_extra_directives"] == directives
 
 
 def test_a_machine_without_the_batch_system_says_so(tmp_path, monkeypatch):
