@@ -1,8 +1,13 @@
 PYTHON ?= python3
 BIN := .venv/bin
 LAYERS := sim calib analysis cluster
+# The Dockerfile's Python, with an OpenSSL as new as its image's. Name your own, or micromamba fetches one.
+IMAGE_PYTHON ?= build/image-python/bin/python
+IMAGE_VERSION := $(shell sed -n 's/^FROM python:\([0-9.]*\).*/\1/p' deploy/Dockerfile)
+# uv compiles no bytecode, so the first process must keep it for the others.
+KEEP_BYTECODE := env -u PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-slow test-parts lint format bench
+.PHONY: demo test test-slow test-parts test-image test-lowest lint format bench
 
 demo: .venv/.product
 	$(BIN)/smilecube run market-study --out build/demo.zarr
@@ -15,7 +20,27 @@ test-slow: .venv/.dev
 
 # Needs root, and the Debian packages that .ci/run installs.
 test-parts: .venv/.dev .venv/.clusters,parts
-	$(BIN)/pytest -m parts -rs tests/parts
+	$(BIN)/pytest -m parts -rs tests/parts --ignore tests/parts/test_tls.py
+
+# Needs what test-parts does.
+test-image: .venv/.versions $(IMAGE_PYTHON)
+	$(BIN)/uv venv --quiet --clear --python $(IMAGE_PYTHON) build/image
+	$(BIN)/uv pip install --quiet --python build/image -e ".[clusters]" hypothesis pytest
+	$(KEEP_BYTECODE) SMILECUBE_IMAGE_PYTHON=1 build/image/bin/pytest -rs tests/parts/test_tls.py \
+		tests/parts/test_ssh.py::test_two_hosts_of_which_one_is_lost_and_comes_back
+
+# The lowest version of each dependency that pyproject.toml allows.
+test-lowest: .venv/.versions
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python build/lowest
+	$(BIN)/uv pip install --quiet --python build/lowest --resolution lowest-direct -e ".[clusters]"
+	$(BIN)/uv pip install --quiet --python build/lowest hypothesis pytest
+	$(KEEP_BYTECODE) SMILECUBE_LOWEST=1 build/lowest/bin/pytest -rs tests/parts/test_lowest.py \
+		tests/parts/test_batch_answers.py
+
+build/image-python/bin/python: deploy/Dockerfile
+	micromamba create --yes --quiet --prefix $(abspath build/image-python) --override-channels --channel conda-forge \
+		python=$(IMAGE_VERSION) "openssl>=3.5"
+	@touch $@
 
 # mypy cannot follow the package-dir mapping, so it reads the layers through links.
 lint: .venv/.dev
