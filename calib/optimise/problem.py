@@ -3,7 +3,6 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -19,7 +18,7 @@ class Evaluation:
     residuals: Floats  # With Jacobian J, J'J approximates the objective's Hessian.
     extra: Any = None  # Whatever helps the problem to evaluate points nearby.
 
-    @cached_property
+    @property  # Not cached: before Python 3.12 that takes one lock for all threads.
     def value(self) -> float:
         return float(self.terms.sum())
 

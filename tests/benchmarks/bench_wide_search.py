@@ -1,4 +1,4 @@
-"""How busy one fit keeps up to 1,000 workers, without and with islands. Four minutes.
+"""How busy one fit keeps up to 1,000 workers, without and with islands. Five minutes.
 
 Threads stand in for the workers, and the likelihood sleeps. Busy is the time asleep, as a share of the whole run.
 Arguments choose other numbers of workers, as in `bench_wide_search.py 400`.
@@ -15,9 +15,9 @@ sys.path.append(str(Path(__file__).parents[1]))
 from support.sleeping_search import NAPS, sleeping_study, stand_ins
 
 WORKERS = (20, 100, 400, 1000)
-SECONDS = 0.1  # Of one evaluation.
-ISLANDS_A_WORKER = 3
-THREADS = 20  # Of one Dask worker.
+SECONDS = 0.15  # Of one evaluation.
+ISLANDS_A_WORKER = 5
+THREADS = 100  # Of one Dask worker.
 GOAL = {400: " (goal 70%)"}
 
 

@@ -14,7 +14,7 @@ from smilecube.analysis.report import search as search_report
 from smilecube.cluster import run
 from smilecube.cluster.store.checkpoint import StoredCheckpoint
 
-ISLANDS = 48  # About one in seven finds the best optimum.
+ISLANDS = 64  # About one in nine finds the best optimum.
 
 
 def test_workers_and_an_interruption_leave_every_bit(run_study, tmp_path, monkeypatch):

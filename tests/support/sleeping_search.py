@@ -1,7 +1,9 @@
 """A fit with many optima whose likelihood sleeps in place of computing, and threads that stand in for workers."""
 
 import time
+from contextlib import contextmanager
 
+import dask
 import numpy as np
 from distributed import Client
 from support.calibration_panels import HESTON, SMALL
@@ -9,6 +11,7 @@ from support.written_likelihood import Squares
 
 from smilecube.calib.estimators.panel_calibration import PanelCalibration, Tracked
 from smilecube.calib.optimise.objective import Objective
+from smilecube.cluster.backends.workers import WORKER_CONFIG
 
 BEST = {"kappa": 4.0, "rho": -0.5}
 NAPS = []  # The seconds of each evaluation in this process.
@@ -36,7 +39,7 @@ class SleepingFit(PanelCalibration):
 
 
 def sleeping_study(islands, seconds=0.0):
-    search = {"generations": 3, "screen_dates": 0, "heats": 2, "finals": 1, "islands": islands}
+    search = {"generations": 1, "screen_dates": 0, "heats": 2, "finals": 1, "islands": islands}
     estimator = {
         "name": "support.sleeping_search:SleepingFit",
         "seconds": seconds,
@@ -46,16 +49,13 @@ def sleeping_study(islands, seconds=0.0):
     return {"study": "estimate", "model": HESTON.spec(), "synthetic": SMALL | {"dates": 2}, "estimator": estimator}
 
 
+@contextmanager
 def stand_ins(workers, threads):
     """A client of so many Dask workers in this process, each with so many threads."""
-    return Client(
-        processes=False,
-        protocol="tcp://",
-        host="127.0.0.1",
-        dashboard_address="127.0.0.1:0",
-        scheduler_kwargs={"dashboard": False},
-        n_workers=workers,
-        threads_per_worker=threads,
-        memory_limit=0,
-        set_as_default=False,
-    )
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_kwargs": {"dashboard": False}}
+    size = {"n_workers": workers, "threads_per_worker": threads, "memory_limit": 0}
+    with (
+        dask.config.set(WORKER_CONFIG),
+        Client(processes=False, protocol="tcp://", set_as_default=False, **size, **local) as client,
+    ):
+        yield client
