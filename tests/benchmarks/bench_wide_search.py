@@ -1,4 +1,4 @@
-"""How busy one fit keeps up to 1,000 workers, without and with islands. Five minutes.
+"""How busy one fit keeps up to 1,000 workers, without and with islands. Under five minutes.
 
 Threads stand in for the workers, and the likelihood sleeps. Busy is the time asleep, as a share of the whole run.
 Arguments choose other numbers of workers, as in `bench_wide_search.py 400`.
@@ -15,9 +15,8 @@ sys.path.append(str(Path(__file__).parents[1]))
 from support.sleeping_search import NAPS, sleeping_study, stand_ins
 
 WORKERS = (20, 100, 400, 1000)
-SECONDS = 0.15  # Of one evaluation.
-ISLANDS_A_WORKER = 5
-THREADS = 100  # Of one Dask worker.
+SECONDS = 0.25  # Of one evaluation.
+ISLANDS_A_WORKER = 3
 GOAL = {400: " (goal 70%)"}
 
 
@@ -35,11 +34,10 @@ def measure(client, workers, islands, seconds=SECONDS):
 
 
 def main(counts):
-    with stand_ins(1, 1) as client:
+    with stand_ins(1) as client:
         measure(client, 1, 2, seconds=0)  # Loads the kernels.
     for workers in counts:
-        with stand_ins(max(workers // THREADS, 1), min(workers, THREADS)) as client:
-            workers = sum(client.nthreads().values())
+        with stand_ins(workers) as client:
             islands = ISLANDS_A_WORKER * workers
             print(f"{workers:,} workers, one search: {measure(client, workers, 1)}", flush=True)
             found = measure(client, workers, islands)

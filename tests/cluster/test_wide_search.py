@@ -29,7 +29,7 @@ def test_workers_and_an_interruption_leave_every_bit(run_study, tmp_path, monkey
             raise Interrupted
 
     monkeypatch.setattr(StoredCheckpoint, "save", save_and_stop)
-    with stand_ins(2, 4) as client:
+    with stand_ins(8) as client:
         with pytest.raises(Interrupted):
             run(study, wide, client, progress=False)
         found = run(study, wide, client, progress=False)

@@ -50,10 +50,10 @@ def sleeping_study(islands, seconds=0.0):
 
 
 @contextmanager
-def stand_ins(workers, threads):
-    """A client of so many Dask workers in this process, each with so many threads."""
+def stand_ins(threads):
+    """A client of one Dask worker in this process, with so many threads."""
     local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_kwargs": {"dashboard": False}}
-    size = {"n_workers": workers, "threads_per_worker": threads, "memory_limit": 0}
+    size = {"n_workers": 1, "threads_per_worker": threads, "memory_limit": 0}
     with (
         dask.config.set(WORKER_CONFIG),
         Client(processes=False, protocol="tcp://", set_as_default=False, **size, **local) as client,
