@@ -72,11 +72,15 @@ def provenance_report(store: Store) -> Report:
     if not changes:
         modules = {name: digest for code in codes for name, digest in code["modules"].items()}
         return Report(notes=[f"Computed by {_named(code | {'modules': modules})}." for code in codes[:1]])
-    sentence = f"The results were not all computed by the same code: {' and '.join(changes)} changed."
-    text = f"{sentence} The table 'code' says which made what. If the change affects them, compute them again."
+    sentence = f"The results were not all computed by the same code: {have_changed(changes)}."
+    text = f"{sentence} The report's table 'code' says which made what. If the change affects them, compute them again."
     only_packages = all(each in codes[0]["packages"] for each in changes)
     table = _table(codes, list(made.values()), [name for name in changes if name in codes[0]["packages"]])
     return Report([table], notes=[text]) if only_packages else Report([table], warnings=[text])
+
+
+def have_changed(changes: list[str]) -> str:
+    return f"{' and '.join(changes)} {'has' if len(changes) == 1 else 'have'} changed"
 
 
 def _table(codes: list[Code], counts: list[Counter[tuple[str, bool]]], packages: list[str]) -> Table:

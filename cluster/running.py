@@ -13,6 +13,7 @@ from .backends.choice import choose_backend
 from .backends.connection import Connection
 from .code_version import code_version
 from .corrections import with_former_values
+from .provenance import provenance_report
 from .runner import worker
 from .runner.driver import Driver
 from .runner.opening import open_jobs, wanted_studies
@@ -50,7 +51,11 @@ def run(
     """
     connect = choose_backend(client, workers, None, cluster)
     table = prepare(study, quotes, settings or {})
-    return run_table(table, out or default_store(study), connect, Progress(quiet=not progress)).arrays.open()
+    shown = Progress(quiet=not progress)
+    store = run_table(table, out or default_store(study), connect, shown)
+    for warning in provenance_report(store).warnings:
+        shown.say(warning)
+    return store.arrays.open()
 
 
 def default_store(study: StudySource) -> str:

@@ -97,6 +97,7 @@ class Driver:
                 map=partial(self._pool.map, where),
                 each=partial(self._pool.each, where),
                 workers=lambda: self._pool.threads,
+                advise=self._progress.say_once,
                 progress=self._progress.detail,
             )
             with threadpool_limits(1):  # As on a worker, so that the bits are the same.

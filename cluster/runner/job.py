@@ -26,6 +26,7 @@ class Lending:
     map: Callable[[slice, Task, Sequence[Any]], list[Any]] | None = None
     each: Callable[[slice, Task, Sequence[Any]], Iterator[tuple[int, Any]]] | None = None
     workers: Callable[[], int] | None = None
+    advise: Callable[[str], None] | None = None
     progress: Callable[[str], None] | None = None
     checkpoint_seconds: float = 0.0
 
@@ -60,6 +61,7 @@ class Job:
                 map=partial(lent.map, dates) if lent.map else None,
                 each=partial(lent.each, dates) if lent.each else None,
                 workers=lent.workers,
+                advise=lent.advise,
                 checkpoint=kept if checkpoints else None,
                 progress=lent.progress,
                 **options,

@@ -7,7 +7,7 @@ from typing import Any
 
 from ...sim.errors import InputError
 from ..corrections import correction_warnings, note_continuation
-from ..provenance import first_entry, note_code
+from ..provenance import first_entry, have_changed, note_code
 from ..store.audit import audit, repair
 from ..store.migration import migrate
 from ..store.store import Store
@@ -75,8 +75,8 @@ def open_jobs(store: Store, wanted: list[Wanted], progress: Progress, scratch: E
     # Not refused: the edit may only mend a bug that stopped the run.
     if edited:
         progress.say(
-            f"Since the last run, {' and '.join(edited)} {'has' if len(edited) == 1 else 'have'} changed. Finished results"
-            " are kept, and the report says which code made what. If the change affects them, choose another --out."
+            f"Since the last run, {have_changed(list(edited))}. Finished results are kept, and the report says which"
+            " code made what. If the change affects them, choose another --out."
         )
     for warning in [] if store.ledger.complete else correction_warnings(store):
         progress.say(warning)

@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -21,15 +22,12 @@ _ENTRIES_A_UNIT = 2**21
 
 def stacking_stages(axes: Mapping[str, Sequence[Any]], parts: Sequence[Results]) -> Iterator[Stage]:
     """A stage for each group and first dimension. An axis that differs between points becomes the union of them."""
-    groups: dict[str, dict[str, Variable]] = defaultdict(dict)
-    for part in parts:
-        for name in stored_variables(part.store):
-            if name not in groups[name.rpartition("/")[0]]:
-                variable = _described(part, name)
-                groups[variable.group][name] = variable
+    groups, sources = _variables(parts)
     for group, variables in sorted(groups.items()):
         dims = dict.fromkeys(dim for variable in variables.values() for dim in variable.dims)
-        labels = {dim: [_labels(part, variables, dim) for part in parts] for dim in dims}
+        labels = {
+            dim: [_labels(part, own, variables, dim) for part, own in zip(parts, sources, strict=True)] for dim in dims
+        }
         coords: dict[str, Any] = {dim: _union(each) for dim, each in labels.items()}
         timed = _shared_time(parts, group, labels, coords) if inside(group, "time") in variables else None
         skipped = {inside(group, dim) for dim in (*dims, *["time"] * (timed is not None))}
@@ -50,8 +48,30 @@ def stacking_stages(axes: Mapping[str, Sequence[Any]], parts: Sequence[Results])
                 ],
                 coords | dict(axes) | ({} if timed is None else {"time": timed}),
                 split,
-                partial(_copy, axes, parts, members, labels, coords),
+                partial(_copy, axes, parts, sources, members, labels, coords),
             )
+
+
+def _variables(parts: Sequence[Results]) -> tuple[dict[str, dict[str, Variable]], list[dict[str, str]]]:
+    """The stacked variables by group, and for each point its own name for those that it has.
+
+    Points may give one name different dimensions, as estimates by date and of a whole panel do. The fewest keep it.
+    """
+    forms: dict[str, dict[tuple[str, ...], Variable]] = defaultdict(dict)
+    held = [{name: tuple(part.store.arrays.sizes(name)) for name in stored_variables(part.store)} for part in parts]
+    for part, own in zip(parts, held, strict=True):
+        for name, dims in own.items():
+            if dims not in forms[name]:
+                forms[name][dims] = _described(part, name)
+    groups: dict[str, dict[str, Variable]] = defaultdict(dict)
+    for name, found in forms.items():
+        plain = min(sorted(found), key=len)
+        for dims, variable in found.items():
+            if dims != plain:
+                extra = [dim for dim in dims if dim not in plain] or dims
+                found[dims] = replace(variable, name=f"{name}_by_{'_'.join(extra)}")
+            groups[variable.group][found[dims].name] = found[dims]
+    return groups, [{forms[name][dims].name: name for name, dims in own.items()} for own in held]
 
 
 def _described(part: Results, name: str) -> Variable:
@@ -60,11 +80,11 @@ def _described(part: Results, name: str) -> Variable:
     return Variable(name, dims, attrs.get("long_name", name), dtype, "" if dtype == "date" else attrs.get("units", ""))
 
 
-def _labels(part: Results, variables: Mapping[str, Variable], dim: str) -> NDArray[Any]:
+def _labels(part: Results, own: Mapping[str, str], variables: Mapping[str, Variable], dim: str) -> NDArray[Any]:
     for variable in sorted(variables.values(), key=lambda each: each.name != inside(each.group, dim)):
-        if dim in variable.dims and part.has(variable.name):
+        if dim in variable.dims and variable.name in own:
             if variable.name != inside(variable.group, dim):
-                return np.arange(part.store.arrays.sizes(variable.name)[dim])
+                return np.arange(part.store.arrays.sizes(own[variable.name])[dim])
             values = part.read(variable.name)
             return values.astype(object) if stored_type(values) == "str" else values
     return np.empty(0)
@@ -99,6 +119,7 @@ def _shared_time(
 def _copy(
     axes: Mapping[str, Sequence[Any]],
     parts: Sequence[Results],
+    sources: Sequence[Mapping[str, str]],
     members: Sequence[Variable],
     labels: Mapping[str, list[NDArray[Any]]],
     coords: Mapping[str, Any],
@@ -106,14 +127,15 @@ def _copy(
 ) -> Mapping[str, Any]:
     point = int(np.ravel_multi_index([unit.region[key].start for key in axes], [len(each) for each in axes.values()]))
     values, part, corner = unit.blank(), parts[point], (0,) * len(axes)
-    for variable in (each for each in members if part.has(each.name)):
+    for variable in (each for each in members if each.name in sources[point]):
+        name = sources[point][variable.name]
         if not variable.dims:
-            values[variable.name][corner] = part.read(variable.name)
+            values[variable.name][corner] = part.read(name)
             continue
         first, *others = (_places(labels[dim][point], coords[dim]) for dim in variable.dims)
         wanted = unit.region[variable.dims[0]]
         rows = np.flatnonzero((first >= wanted.start) & (first < wanted.stop))
         if len(rows):
-            block = part.read(variable.name, **{variable.dims[0]: slice(rows[0], rows[-1] + 1)})
+            block = part.read(name, **{variable.dims[0]: slice(rows[0], rows[-1] + 1)})
             values[variable.name][corner][np.ix_(first[rows] - wanted.start, *others)] = block[rows - rows[0]]
     return values

@@ -90,7 +90,7 @@ class Sweep(Study):
         return own, [list(labels) for labels in numbers]
 
     def stages(self, results: Results) -> Iterator[Work]:
-        return stacking_stages(self.labels, self._parts(results))
+        return stacking_stages(self._coords, self._parts(results))
 
     def report(self, results: Results) -> Report:
         from ...analysis.report.sweep import sweep_report
@@ -102,7 +102,7 @@ class Sweep(Study):
             else:
                 hide_unfinished(part.store)
                 reports.append(self._study(table).partial_report(part) if part.store.is_ours() else Report())
-        report, numbers = sweep_report(self.labels, reports), results.store.point_numbers()
+        report, numbers = sweep_report(self._coords, reports), results.store.point_numbers()
         if numbers != sorted(numbers):
             listed = ", ".join(map(str, numbers))
             report.notes.append(f"The sweep has grown. In the tables' order, its folders in {POINTS}/ are {listed}.")
@@ -110,6 +110,12 @@ class Sweep(Study):
 
     def partial_report(self, results: Results) -> Report:
         return self.report(results)
+
+    @property
+    def _coords(self) -> dict[str, list[Any]]:
+        """The name of a whole table, such as `model`, is often that of a result too."""
+        tables = {key for key, values in self.axes.items() if "." not in key and isinstance(values[0], Mapping)}
+        return {f"sweep.{key}" if key in tables else key: labels for key, labels in self.labels.items()}
 
     def _study(self, table: Mapping[str, Any]) -> Study:
         return kind_of(table).read(table)

@@ -1,5 +1,6 @@
 """Declared models and the estimators on expansion terms, in every kind of study."""
 
+import hashlib
 import shutil
 import sys
 
@@ -10,6 +11,8 @@ from support.noisy_panels import PAPER_REGRESSION
 from support.reports import tables_and_warnings
 
 from smilecube.cluster import run
+from smilecube.cluster.reporting import report_of
+from smilecube.cluster.store.store import Store
 from smilecube.sim import load_model
 from smilecube.sim.declared.catalogue import TABLE_3, TABLE_4
 from smilecube.sim.synthetic import PanelDesign, synthetic_surfaces
@@ -136,3 +139,6 @@ def test_going_on_after_an_edit_of_the_users_module_brings_a_warning(client, own
     module.write_text(module.read_text().replace("self.xi * np.sqrt(v)", "self.xi * v"))
     for _ in range(2):  # The store stays a mixture.
         assert "beside_the_study has changed" in printed(2)
+    table = next(each for each in report_of(Store(tmp_path / "own.zarr")).tables if each.name == "code").flat
+    assert table[["work", "count"]].values.tolist() == [["replications", 1]] * 2
+    assert hashlib.sha256(module.read_bytes()).hexdigest()[:8] in table["code"][1]
