@@ -130,10 +130,10 @@ class Driver:
     def _hand_out(self, wanted: dict[Filling, Flags], smallest: bool) -> list[Failure]:
         """Run these entries, and give the units that killed their workers."""
         fillings, pool, begun = list(wanted), self._pool, False
-        left = sum(int(flags.sum()) for flags in wanted.values())
+        left = total = sum(int(flags.sum()) for flags in wanted.values())
 
         def entries(filling: Filling) -> int:
-            return 1 if smallest else filling.pace.entries(left, pool.threads)
+            return 1 if smallest else filling.pace.entries(total, left, pool.threads)
 
         def calls() -> Iterator[Call]:
             nonlocal left

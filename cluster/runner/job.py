@@ -93,7 +93,8 @@ class Job:
                 store.finish_step(layout, names, attributes, time.perf_counter() - started)
             case Load():
                 store.finish_step(layout, work.write(self.results), None, time.perf_counter() - started)
-        store.files.remove(checkpoints)
+        if time.perf_counter() - started > CHECKPOINT_SECONDS:  # Any others go when the stage ends.
+            store.files.remove(checkpoints)
 
     def _write(self, stage: Stage, layout: Layout, box: Box, values: Mapping[str, Any], seconds: float) -> None:
         region = layout.region(box)

@@ -2,8 +2,9 @@
 
 UNIT_SECONDS = 1.0  # Long enough to hide Dask's cost of a unit, and short enough to lose.
 UNITS_A_SECOND = 40  # What a driver and a scheduler take with ease. Many workers get longer units to stay under it.
-LEAST_SECONDS = 0.2
-_MOST_GROWTH = 8  # An entry may have been quick by chance, as when its fit failed at once.
+# An entry may have been quick by chance, as when its fit failed at once. These two limit what that can cost.
+_MOST_GROWTH = 32
+_UNITS_A_WORKER = 4
 
 
 class Pace:
@@ -23,11 +24,12 @@ class Pace:
             self._seconds = max(seconds, 1e-6) / entries
         self._largest = max(self._largest, entries)
 
-    def entries(self, left: int, workers: int) -> int:
-        """Units shrink towards the end of the `left` entries, so that the workers finish together."""
+    def entries(self, total: int, left: int, workers: int) -> int:
+        """For the next unit, when `left` of the run's `total` entries are still to hand out."""
         if self._seconds is None:
             return 1
         longest = max(UNIT_SECONDS, workers / UNITS_A_SECOND)
-        shortest = max(LEAST_SECONDS, longest / 8)
-        seconds = min(longest, max(left * self._seconds / (2 * workers), shortest))
-        return max(min(int(seconds / self._seconds), _MOST_GROWTH * self._largest), 1)
+        # Units shrink towards the end, so that the workers finish together.
+        seconds = min(longest, max(left * self._seconds / workers, longest / 4))
+        most = min(_MOST_GROWTH * self._largest, -(-total // (_UNITS_A_WORKER * workers)))
+        return max(min(int(seconds / self._seconds), most), 1)

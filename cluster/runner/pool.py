@@ -14,6 +14,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from distributed import Client, Future, KilledWorker
+from distributed.protocol.pickle import dumps
 
 from ...calib.estimators.base import Task
 from ...sim.errors import InputError
@@ -81,7 +82,7 @@ class Pool:
     def worker_memory(self) -> float:
         """The bytes that the smallest worker may use for a task."""
         with self._scheduler():
-            workers = self.client.scheduler_info()["workers"].values()
+            workers = self.client.scheduler_info(n_workers=-1)["workers"].values()
         return min(
             (each["memory_limit"] / each["nthreads"] for each in workers if each["memory_limit"]), default=math.inf
         )
@@ -105,9 +106,8 @@ class Pool:
 
     def map(self, address: worker.Address, dates: slice, task: Task, items: Sequence[Any]) -> list[Any]:
         size = -(-len(items) // (2 * self.threads)) or 1
-        starts = range(0, len(items), size)
         found = dict(self._batches(address, dates, task, items, size))
-        return [result for at in starts for result in found[at]]
+        return [result for at in sorted(found) for result in found[at]]
 
     def each(
         self, address: worker.Address, dates: slice, task: Task, items: Sequence[Any]
@@ -118,8 +118,8 @@ class Pool:
     def _batches(
         self, address: worker.Address, dates: slice, task: Task, items: Sequence[Any], size: int
     ) -> Iterator[tuple[int, list[Any]]]:
-        starts = range(0, len(items), size)
-        calls = (Call(worker.run_tasks, (address, dates, task, items[at : at + size]), at) for at in starts)
+        starts, sent = range(0, len(items), size), dumps(task)
+        calls = (Call(worker.run_tasks, (address, dates, sent, dumps(items[at : at + size])), at) for at in starts)
         for at, batch in self.run(calls):
             if isinstance(batch, KilledWorker):
                 raise RunStopped("An evaluation keeps killing its worker. Give the workers more memory.")

@@ -2,9 +2,10 @@
 
 import contextlib
 import os
+import pickle
 import threading
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache, lru_cache, partial
 from pathlib import Path
@@ -56,10 +57,12 @@ def run_unit(address: Address, stage: str, unit: str) -> None:
     job.execute(work, layout, box_of(unit))
 
 
-def run_tasks(address: Address, dates: slice, task: Task, items: Sequence[Any]) -> list[Any]:
+def run_tasks(address: Address, dates: slice, task: bytes, items: bytes) -> list[Any]:
+    """The last two come pickled, as a worker that has just joined learns only here where the user's modules lie."""
     with _planning:
         panel = _job(address).results.panel(dates)
-    return [task(panel, item) for item in items]
+    function: Task = pickle.loads(task)
+    return [function(panel, item) for item in pickle.loads(items)]
 
 
 def try_smallest_unit(job: Job, stage: Stage) -> tuple[float, Mapping[str, Any]]:

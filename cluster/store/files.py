@@ -5,6 +5,7 @@ import os
 import time
 import uuid
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
@@ -57,7 +58,8 @@ class Files:
             raise OSError(f"{os.path.dirname(self.anchor[0])} is not there")
 
     def read(self, name: str) -> bytes | None:
-        return self.attempt(lambda: _or_else(lambda: self._fs.cat_file(self._path(name)), None))
+        read = _read_file if self.local else self._fs.cat_file  # fsspec takes several times as long on a disk.
+        return self.attempt(lambda: _or_else(lambda: read(self._path(name)), None))
 
     def write(self, name: str, content: bytes) -> None:
         self.attempt(lambda: self._write(self._path(name), content))
@@ -106,12 +108,22 @@ class Files:
             self._fs.pipe_file(path, content)
             return
         draft = Path(f"{path}.{uuid.uuid4().hex}.partial")
-        draft.parent.mkdir(parents=True, exist_ok=True)
         try:
-            draft.write_bytes(content)
+            try:
+                draft.write_bytes(content)
+            except FileNotFoundError:
+                draft.parent.mkdir(parents=True, exist_ok=True)
+                draft.write_bytes(content)
             draft.replace(path)
-        finally:
-            draft.unlink(missing_ok=True)
+        except BaseException:
+            with suppress(OSError):
+                draft.unlink()
+            raise
+
+
+def _read_file(path: str) -> bytes:
+    with open(path, "rb", buffering=0) as file:
+        return file.read()
 
 
 def _flush(path: str) -> None:

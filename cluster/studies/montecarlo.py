@@ -157,6 +157,8 @@ class MonteCarlo(Study):
 
     def _tests(self, estimator: Estimator, fit: Fit) -> dict[str, list[float]]:
         """NaN for a hypothesis on parameters that this estimator lacks."""
+        if not self.hypotheses:
+            return {}
         known, untested = set(estimator.testable()), Wald(np.nan, 0, np.nan)
         tests = [fit.wald(each) if known.issuperset(named(each)) else untested for each in self.hypotheses.values()]
         return {"wald": [test.statistic for test in tests], "p_value": [test.p_value for test in tests]}

@@ -14,6 +14,7 @@ import numpy as np
 import psutil
 
 from smilecube.cluster import run
+from smilecube.cluster.store.store import Store
 
 TESTS = str(Path(__file__).parents[1])
 UNITS, REPLICATIONS = 100_000, 1_000_000
@@ -22,11 +23,15 @@ UNITS, REPLICATIONS = 100_000, 1_000_000
 def small_units(folder):
     """The driver and the scheduler share this process."""
     process, samples, ended = psutil.Process(), [], threading.Event()
-    last = folder / f"units.zarr/_run/done/squares/{UNITS - 1}-{UNITS}"
+    ledger = Store(folder / "units.zarr").ledger
+
+    def written():
+        layout = ledger.layout("squares")
+        return ledger.written(layout).sum() if layout else 0
 
     def watch():
-        for mark in (UNITS // 10, UNITS // 2, UNITS - 100):
-            while not (last.parent / f"{mark}-{mark + 1}").exists() and not ended.wait(0.05):
+        for mark in (UNITS // 10, UNITS // 2, UNITS - 2000):
+            while written() < mark and not ended.wait(0.5):
                 pass
             samples.append((mark, process.memory_info().rss / 1e6, time.process_time()))
 

@@ -17,7 +17,6 @@ from support.toy import toy_study
 
 WORKERS = (20, 100, 400, 1000)
 SECONDS, REPLICATIONS_A_WORKER = 0.5, 80
-THREADS = 20  # Of one Dask worker.
 GOAL = {400: " (goals: 70%, and under 5,000)"}
 
 
@@ -44,11 +43,10 @@ def measure(client, workers, before=0):
 
 
 def main(counts):
-    with stand_ins(1, 1) as client, tempfile.TemporaryDirectory() as folder:
+    with stand_ins(1) as client, tempfile.TemporaryDirectory() as folder:
         run(sleeping(2, 0), Path(folder) / "kernels.zarr", client, progress=False)
     for workers in counts:
-        with stand_ins(max(workers // THREADS, 1), min(workers, THREADS)) as client:
-            workers = sum(client.nthreads().values())
+        with stand_ins(workers) as client:
             print(f"{workers:,} workers: {measure(client, workers)}{GOAL.get(workers, '')}", flush=True)
             if workers in GOAL:
                 print(f"{workers:,} workers, extending 4: {measure(client, workers, before=4)}", flush=True)

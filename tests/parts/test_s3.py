@@ -17,6 +17,7 @@ from support.trial import assert_same_bits
 from smilecube.calib.quotes.options import ReadOptions
 from smilecube.cluster.errors import StorageError
 from smilecube.cluster.importing import import_quotes
+from smilecube.cluster.runner import planning
 from smilecube.cluster.runner.job import Job
 from smilecube.cluster.store.patience import Tries
 from smilecube.cluster.store.store import Store
@@ -92,7 +93,8 @@ def fetched(s3, url, folder):
 
 
 @pytest.mark.parametrize("fault", ["refused", "timed out", "done, but the answer lost"])
-def test_a_unit_survives_a_cut_at_any_of_its_requests(s3, bucket, link, run_study, tmp_path, fault):
+def test_a_unit_survives_a_cut_at_any_of_its_requests(s3, bucket, link, run_study, tmp_path, monkeypatch, fault):
+    monkeypatch.setattr(planning, "BLOCK_UNITS", 1)  # So the unit writes its own chunks.
     gate, url = Gate(tmp_path, free=2, units=2), f"{bucket}/out.zarr"
     run_study(gate.study, url)
     link.fault = fault
@@ -101,10 +103,10 @@ def test_a_unit_survives_a_cut_at_any_of_its_requests(s3, bucket, link, run_stud
         store, begun, requests = Store(url, patience=600), len(gate.begun()), itertools.count()
         link.cuts = lambda _, at=position, requests=requests: next(requests) == at
         job = Job(store, load_study(store.record("given")))
-        job.execute(job.work("draws"), "1-2")
+        job.execute(job.work("draws"), store.ledger.layout("draws"), (slice(1, 2),))
         link.cuts = lambda _: False
         assert len(gate.begun()) == begun + 1
-        assert store.ledger.is_done("draws", "1-2")
+        assert store.ledger.has_unit("draws", (slice(1, 2),))
         np.testing.assert_array_equal(store.arrays.read("draws")[1], draws(1))
         assert store.arrays.read("first")[1] == draws(1)[0]
         if link.outages == position:  # The unit has no request left to cut.
