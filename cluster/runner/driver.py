@@ -117,7 +117,7 @@ class Driver:
                 failed += [(each, box) for each, box in suspects if done_before or _is_smallest(each, box)]
                 self._pack(fillings)
         except BaseException:
-            _pack_what_came(fillings)
+            self._pack_what_came(fillings)
             raise
         finally:
             with suppress(StorageError, RunStopped):
@@ -184,6 +184,15 @@ class Driver:
         pause = (time.monotonic() - started) / _PACKING_SHARE
         self._next_packing = time.monotonic() + min(max(pause, PACKING_SECONDS[0]), PACKING_SECONDS[1])
 
+    def _pack_what_came(self, fillings: list[Filling]) -> None:
+        """As a run stops, so that a report has all finished work. If that fails, the parts wait for the next run."""
+        with suppress(Exception):
+            self._pool.watch()  # It raises if the store is now another run's.
+            for filling in fillings:
+                filling.job.store.files.patience = 0
+                filling.look_for_parts()
+                filling.pack()
+
     def _where(self, job: Job) -> worker.Address:
         return replace(self._address, url=job.store.url)
 
@@ -199,15 +208,6 @@ def _entries_of(filling: Filling, failed: list[Failure]) -> Flags:
 
 def _is_smallest(filling: Filling, box: Box) -> bool:
     return next(filling.units(covered([key_of(box)], filling.layout.shape), lambda: 1)) == box
-
-
-def _pack_what_came(fillings: list[Filling]) -> None:
-    """As a run stops, so that a report has all finished work. If that fails, the parts wait for the next run."""
-    with suppress(Exception):
-        for filling in fillings:
-            filling.job.store.files.patience = 0
-            filling.look_for_parts()
-            filling.pack()
 
 
 def _finish(job: Job, stages: set[str]) -> None:

@@ -20,7 +20,7 @@ from ..studies.stages import Stage, Work
 # A block is a chunk of each of a stage's arrays. Large ones make few files, and a damaged one is computed again whole.
 BLOCK_BYTES = 16e6
 BLOCK_UNITS = 4096  # Of the smallest size.
-MOST_ENTRIES = 10**8  # Of a stage. The driver holds a few bytes for each.
+MOST_ENTRIES = 10**9  # Of a stage. The driver holds a few bytes for each.
 _FEW_BLOCKS = 32
 
 

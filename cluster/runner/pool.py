@@ -45,7 +45,7 @@ class Pool:
         progress: Progress,
         watch: Callable[[], None],
     ) -> None:
-        self._connect, self._address, self._progress, self._watch = connect, address, progress, watch
+        self._connect, self._address, self._progress, self.watch = connect, address, progress, watch
         self._closing = ExitStack()
         self._connection: Connection | None = None
         self._keys = itertools.count()
@@ -169,7 +169,7 @@ class Pool:
     def _next(self, finished: "queue.SimpleQueue[Future]", meanwhile: Callable[[], object]) -> Future:
         assert self._connection is not None
         while True:
-            self._watch()
+            self.watch()
             meanwhile()
             for line in self._connection.news():
                 self._progress.say(line)

@@ -125,13 +125,14 @@ class Store:
         self.ledger.mark_done(layout.name, (), seconds)
 
     def discard(self, stages: Iterable[str]) -> None:
-        """Remove stages, with the arrays that no other has. It can be cut short, and done again."""
+        """Remove stages, with the arrays and groups that no other has. It can be cut short, and done again."""
         layouts, going = self.ledger.layouts(), set(stages)
         staying = {name for each in layouts if each.name not in going for name in (*each.variables, *each.fixed)}
         for layout in (each for each in reversed(layouts) if each.name in going):
             self.ledger.plan(replace(layout, stale=True))
             self.ledger.clear_marks(layout.name)
-            for name in {*layout.variables, *layout.fixed} - staying:
+            own = {*layout.variables, *layout.fixed} - staying
+            for name in (*own, *nodes.groups_above(own) - nodes.groups_above(staying) - {RUN}):
                 self.arrays.remove(name)
             self.ledger.forget(layout.name)
 

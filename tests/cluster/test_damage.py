@@ -166,7 +166,7 @@ def test_work_in_progress(smilecube, run_study, tmp_path, monkeypatch, folder, h
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
         patch.setattr(pace.Pace, "entries", lambda *_: 1)
         patch.setattr(filling.Filling, "_pack_block", pack_half)
-        patch.setattr("smilecube.cluster.runner.driver._pack_what_came", lambda _: None)
+        patch.setattr("smilecube.cluster.runner.driver.Driver._pack_what_came", lambda *_: None)
         run_study(both, store)
     harm(store / files_of(store, f"_run/{folder}/.+")[-1], random.Random(0))
     assert "PARTIAL" in smilecube("report", store).out

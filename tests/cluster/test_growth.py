@@ -142,6 +142,11 @@ def test_a_fixed_split_takes_later_dates(grow, name):
     assert {date for *_, date in of_kind(computed, "errors")} == set(range(14, 19))
 
 
+def test_a_race_takes_the_dates_that_its_sample_left_out(grow):
+    computed = grow(RACE | {"sample": {"end": "2000-01-19"}}, RACE)
+    assert {date for *_, date in of_kind(computed, "errors")} == {11, 12, 13}
+
+
 def test_rolling_windows_take_later_dates_from_a_file(grow, tmp_path):
     write_market(tmp_path)
     quotes = read_quotes(tmp_path / "spx")
