@@ -150,7 +150,7 @@ class MonteCarlo(Study):
     def _panel(self, replication: int, drawn: Drawn | None = None) -> tuple[Panel, int]:
         surfaces = synthetic_surfaces(self._model, self.synthetic, self.seed, replication, drawn=drawn)
         panel = Panel.from_surfaces(surfaces, market=True)
-        return self.sample.apply(panel)[0], surfaces.iv.size - panel.quotes
+        return self.sample.apply(panel)[0] if self.sample.model_fields_set else panel, surfaces.iv.size - panel.quotes
 
     def _with_derived(self, truth: Mapping[str, float]) -> dict[str, float]:
         return {**truth, **(self._model.derived(truth) if self._model.parameters().keys() <= truth.keys() else {})}

@@ -1,6 +1,8 @@
-"""How busy a Monte Carlo study keeps up to 1,000 workers, and the files that it leaves. Five minutes.
+"""How busy a Monte Carlo study keeps up to 1,000 workers, and the files that it leaves. Ten minutes.
 
 Threads stand in for the workers, and each replication sleeps. Busy is the time asleep, as a share of the whole run.
+The threads share one interpreter, in which they also simulate and fit their panels. Entries that only sleep show the
+runner without that.
 Arguments choose other numbers of workers, as in `bench_many_workers.py 400`.
 """
 
@@ -26,15 +28,19 @@ def sleeping(replications, seconds=SECONDS):
     return toy_study(replications, synthetic=design, estimators=estimators)
 
 
-def measure(client, workers, before=0):
+def napping(replications):
+    return {"study": "support.squares:Naps", "replications": replications, "seconds": SECONDS}
+
+
+def measure(client, workers, study=sleeping, before=0):
     """With `before`, a store of so many replications is extended."""
     count = workers * REPLICATIONS_A_WORKER
     with tempfile.TemporaryDirectory() as folder:
         store = Path(folder) / "study.zarr"
         if before:
-            run(sleeping(before), store, client, progress=False)
+            run(study(before), store, client, progress=False)
         started = time.perf_counter()
-        results = run(sleeping(count), store, client, progress=False)
+        results = run(study(count), store, client, progress=False)
         took = time.perf_counter() - started
         assert (results["status"].values == "ok").all()
         files = sum(1 for _ in store.rglob("*"))
@@ -48,6 +54,7 @@ def main(counts):
     for workers in counts:
         with stand_ins(workers) as client:
             print(f"{workers:,} workers: {measure(client, workers)}{GOAL.get(workers, '')}", flush=True)
+            print(f"{workers:,} workers, only sleeping: {measure(client, workers, napping)}", flush=True)
             if workers in GOAL:
                 print(f"{workers:,} workers, extending 4: {measure(client, workers, before=4)}", flush=True)
 
