@@ -16,7 +16,7 @@ test: .venv/.dev
 	$(BIN)/pytest -m "not slow and not parts" -n 2 --dist loadfile
 
 test-slow: .venv/.dev
-	$(BIN)/pytest -m slow
+	$(BIN)/pytest -m slow -n 2 --dist loadfile
 
 # Needs root, and the Debian packages that .ci/run installs.
 test-parts: .venv/.dev .venv/.clusters,parts

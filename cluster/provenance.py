@@ -29,6 +29,11 @@ def first_entry(modules: Mapping[str, str]) -> list[Entry]:
     return [_entry(this_code(modules))]
 
 
+def last_modules(store: Store) -> dict[str, str]:
+    """The digests of the user's modules, as the last run found them."""
+    return _entries(store)[-1]["code"]["modules"]
+
+
 def note_code(store: Store, modules: Mapping[str, str]) -> list[str]:
     """Before a store goes on, settle who made what it holds. Returns what has changed since the last run."""
     entries, code = _entries(store), this_code(modules)

@@ -16,14 +16,12 @@ from .corrections import with_former_values
 from .provenance import provenance_report
 from .runner import worker
 from .runner.driver import Driver
-from .runner.opening import open_jobs, wanted_studies
+from .runner.opening import holds_work, open_jobs, wanted_studies
 from .runner.pool import Pool
 from .runner.progress import Progress, announcing_compilation
 from .store.contents import parts
-from .store.ledger import CHECKPOINTS
 from .store.lock import Lock, read_lock
 from .store.store import Store
-from .studies.panel_study import INPUT_STAGES
 from .studies.registry import kind_of
 from .studies.sweep import swept_keys
 from .study_file import allow_imports_from, anchor_files, import_folders, read_study, set_key
@@ -128,13 +126,7 @@ def _removed_if_refused(store: Store) -> Iterator[None]:
     try:
         yield
     except (InputError, NumericalFailure):
-        if new and not any(_holds_work(part) for part in parts(store)):
+        if new and read_lock(store.files) is None and not any(map(holds_work, parts(store))):
             store.files.anchor = None
             store.files.remove("")
         raise
-
-
-def _holds_work(store: Store) -> bool:
-    results = (layout for layout in store.ledger.layouts() if layout.name not in INPUT_STAGES)
-    is_locked = read_lock(store.files) is not None
-    return is_locked or bool(store.files.names(CHECKPOINTS)) or any(store.ledger.done(each).any() for each in results)

@@ -67,11 +67,18 @@ def _compare(store: Store, study: Study, held: Record, record: Record) -> tuple[
     changed = {key for key in before.keys() | now.keys() if repr(before.get(key)) != repr(now.get(key))}
     changed = {key for key in changed if before.get(key) != now.get(key)} - {"title", *study.file_keys}
     changed = {key for key in changed if not {key, key.partition(".")[0]} & set(study.report_keys)}
-    risen = {key for key in changed & set(study.growing_keys) if before.get(key, math.inf) < now.get(key, 0)}
+    counts = changed & set(study.growing_keys)
+    risen = {key for key in counts if min(before.get(key, math.inf), _laid_out(store, key)) <= now.get(key, -1)}
     differences = [
         f"'{key}' was {_shown(before.get(key))} and is now {_shown(now.get(key))}" for key in sorted(changed - risen)
     ]
     return Change(growth, bool(risen)), differences + _input_differences(held["input"], growth.rest["input"])
+
+
+def _laid_out(store: Store, key: str) -> float:
+    """How many entries the stage that a key sizes has. A count that was refused as too large may go back to that."""
+    layout = store.ledger.layout(key.partition(".")[0])
+    return layout.shape[0] if layout and layout.sizes else math.inf
 
 
 def _input_differences(before: Mapping[str, Any], now: Mapping[str, Any]) -> list[str]:

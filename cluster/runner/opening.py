@@ -9,10 +9,14 @@ from ...sim.errors import InputError
 from ..corrections import correction_warnings, note_continuation
 from ..provenance import first_entry, have_changed, note_code
 from ..store.audit import audit, repair
+from ..store.ledger import CHECKPOINTS
 from ..store.migration import migrate
 from ..store.store import Store
 from ..studies.base import Study
+from ..studies.growth import Record
+from ..studies.panel_study import INPUT_STAGES
 from ..studies.registry import load_study
+from ..studies.results import Results
 from ..studies.sweep import Sweep
 from .changes import Change, change_of
 from .growing import check_growth, finish_discarding, take_change
@@ -46,9 +50,7 @@ def wanted_studies(table: Mapping[str, Any]) -> list[Wanted]:
 def open_jobs(store: Store, wanted: list[Wanted], progress: Progress, scratch: ExitStack) -> list[Job]:
     """Nothing but repairs is written until the store, and each point's, is known to take its study."""
     jobs, records = _jobs(store, wanted)
-    changes = {
-        job: change_of(job.store, job.study, records[job], store.url) for job in reversed(jobs) if job.store.is_ours()
-    }
+    changes, idle = _changes(jobs, records)
     if changes:
         _restore(store, [job.store for job in changes], progress)
         _refuse_if_points_are_unknown(jobs, records[jobs[-1]], changes)
@@ -63,6 +65,8 @@ def open_jobs(store: Store, wanted: list[Wanted], progress: Progress, scratch: E
         store.ledger.set_complete(False)
     if changes:
         note_continuation(store)
+    for job in idle:
+        job.store.files.remove("")
     edited: dict[str, None] = {}
     for job in reversed(jobs):  # The sweep's own record first: it says where the points are.
         record = records[job]
@@ -93,6 +97,26 @@ def _jobs(store: Store, wanted: list[Wanted]) -> tuple[list[Job], dict[Job, dict
     records = {Job(store.point(number), each.study): each.record for number, each in zip(numbers, points, strict=True)}
     records[Job(store, whole.study)] = whole.record | places
     return list(records), records
+
+
+def _changes(jobs: list[Job], records: Mapping[Job, Record]) -> tuple[dict[Job, Change], list[Job]]:
+    """Those of the stores that exist, and the points that begin anew: they differ, but have no work to lose."""
+    changes, idle = {}, []
+    for job in (each for each in reversed(jobs) if each.store.is_ours()):
+        try:
+            changes[job] = change_of(job.store, job.study, records[job], jobs[-1].store.url)
+        except InputError:
+            if job is jobs[-1] or holds_work(job.store):
+                raise
+            idle.append(job)
+    return changes, idle
+
+
+def holds_work(store: Store) -> bool:
+    """Whether it has more than its quotes."""
+    if store.ledger.complete or store.files.names(CHECKPOINTS) or Results(store).kept:
+        return True
+    return any(store.ledger.done(each).any() for each in store.ledger.layouts() if each.name not in INPUT_STAGES)
 
 
 def _restore(store: Store, members: list[Store], progress: Progress) -> None:

@@ -25,8 +25,12 @@ def record_of(study: Study, given: Mapping[str, Any], files: Mapping[str, str] |
 
 def begin(store: Store, study: Study, record: Mapping[str, Any]) -> None:
     """Make a new store this study's."""
-    inherited = inherited_faults({key: get_key(record["given"], key) for key in study.file_keys})
-    store.write_record({**record, "inherited": inherited} if inherited else record)
+    store.write_record({**record, "inherited": inherited(study, record) or None})
+
+
+def inherited(study: Study, record: Mapping[str, Any]) -> list[str]:
+    """The faults of the old stores among the study's inputs."""
+    return inherited_faults({key: get_key(record["given"], key) for key in study.file_keys})
 
 
 def as_json(value: Any) -> Any:

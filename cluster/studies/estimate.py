@@ -62,10 +62,12 @@ class Estimate(PanelStudy):
         old, new = before["study"]["bootstrap"], now["study"]["bootstrap"]
         layout = results.store.ledger.layout("bootstrap")
         is_open = layout is None or not results.store.ledger.done(layout).any()
-        if old == new or not is_open or (layout and results.store.ledger.complete):
+        is_same = old == new or (old and new and old.items() <= new.items())  # A later version may have more keys.
+        if is_same or not is_open or (layout and results.store.ledger.complete):
             return Growth(now)
         rest = {**now, "study": now["study"] | {"bootstrap": old}}
-        return Growth(rest, ("a bootstrap" if new else "its fit without a bootstrap",), ("facts", "bootstrap"))
+        added = "a bootstrap" if new else "its fit without a bootstrap"
+        return Growth(rest, (added,), ("facts", "bootstrap"), check=self._check_bootstrap)
 
     def stages(self, results: Results) -> Iterator[Work]:
         yield from self.input_stages()
@@ -117,6 +119,10 @@ class Estimate(PanelStudy):
     @cached_property
     def _estimator(self) -> Estimator:
         return estimator_of(self.estimator, load_model(self.model))
+
+    def _check_bootstrap(self, held: Results, _: Results) -> None:
+        if self.bootstrap and held.finished("fit"):
+            self.bootstrap.check(self._estimator, held.panel())
 
     def _facts(self, results: Results, fit: Fit | None) -> EstimateFacts:
         estimator, record = self._estimator, fit_record(results) if fit else {}

@@ -62,7 +62,7 @@ class Evaluate(PanelStudy):
         return table | {"models": list(models), "estimators": models}
 
     def growth(self, before: Record, now: Record, results: Results) -> Growth:
-        return race_growth(before, now, results)
+        return race_growth(before, now, results, self._plan)
 
     def gather(self) -> list[dict[str, Any]]:
         return [found for path in self.stores for found in stored_estimates(str(path))]

@@ -17,8 +17,9 @@ class Growth:
     keeps: bool = False  # Whether any of them has a `Reuse`, and so finished results to keep.
     reversible: bool = False  # Whether nothing is lost by taking it back before it is finished.
     rereads: bool = False  # Whether the quotes may have changed.
-    # Given the store and the quotes as they will be, it refuses what only the quotes show to be no growth.
-    check: Callable[[Results, Results], None] | None = None
+    # Given the store and the quotes as they will be, before any write, it refuses what only they show to be wrong.
+    check: Callable[[Results, Results], object] | None = None
+    lasting: Callable[[Record], Record] = dict  # Gives an earlier record the part that cannot be taken back.
 
 
 def new_labels(before: Collection[str], now: Collection[str], noun: str) -> tuple[str, ...]:

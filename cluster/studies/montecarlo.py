@@ -70,7 +70,11 @@ class MonteCarlo(Study):
             added += new_labels(old.get("hypotheses", ()), new["hypotheses"], "test")
         estimators = {label: table for label, table in new["estimators"].items() if label in old["estimators"]}
         rest = {**now, "study": new | {"estimators": estimators}}
-        return Growth(rest, added, ["replications"], keeps=True, reversible=True) if added else Growth(rest)
+        if not added:
+            return Growth(rest)
+        return Growth(
+            rest, added, ["replications"], keeps=True, reversible=True, check=lambda held, _: next(self.stages(held))
+        )
 
     def stages(self, results: Results) -> Iterator[Work]:
         estimators = {

@@ -6,7 +6,8 @@ import itertools
 import json
 import math
 import os
-from collections.abc import Iterator, Mapping
+import re
+from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
 from numbers import Real
 from typing import Any, Self
@@ -27,6 +28,8 @@ from .stacking import stacking_stages
 from .stages import Work
 
 MOST_POINTS = 10_000
+_MOST_FOLDERS = 10
+_NUMBER = re.compile(r"-?(0|[1-9]\d*)(\.\d+)?(e[-+]\d+)?")
 
 
 class Sweep(Study):
@@ -73,7 +76,7 @@ class Sweep(Study):
     def growth(self, before: Record, now: Record, results: Results) -> Growth:
         """Of the axes alone. Each point's own store answers for the rest."""
         old, new = before["study"]["sweep"], now["study"]["sweep"]
-        if old["order"] != new["order"] or not all(set(old[key]) <= set(new[key]) for key in self.axes):
+        if old["order"] != new["order"] or not all(set(_plain(old[key])) <= set(_plain(new[key])) for key in self.axes):
             return Growth({**before, "study": before["study"] | {"sweep": new}})
         if old == new:
             return Growth(before)
@@ -85,8 +88,8 @@ class Sweep(Study):
         """Each point's folder in the store, and the labels of every folder. A point never moves."""
         held = (store.record("study") or {}).get("sweep") if store.is_ours() else None
         known = (store.record("folders") or itertools.product(*(held[key] for key in held["order"]))) if held else ()
-        numbers = {tuple(labels): number for number, labels in enumerate(known)}
-        own = [numbers.setdefault(labels, len(numbers)) for labels in itertools.product(*self.labels.values())]
+        numbers = {_plain(labels): number for number, labels in enumerate(known)}
+        own = [numbers.setdefault(_plain(labels), len(numbers)) for labels in itertools.product(*self.labels.values())]
         return own, [list(labels) for labels in numbers]
 
     def stages(self, results: Results) -> Iterator[Work]:
@@ -170,11 +173,11 @@ def _labels(key: str, values: list[Any], are_files: bool) -> list[Any]:
     labels: list[Any] = values
     if not all(isinstance(each, Real) and not isinstance(each, bool) for each in values):
         labels = [_text(key, each) for each in values]
-    if are_files:  # By their names, so that they may move.
-        labels = [_file_names(each) for each in values]
+    if are_files:  # By their names, with as few folders as tell them apart, so that they may move.
+        named = ([_file_names(each, depth) for each in values] for depth in range(1, _MOST_FOLDERS))
+        labels = next((each for each in named if len(set(each)) == len(each)), labels)
     if len(set(labels)) < len(labels):
-        remedy = "Give each file a name of its own." if are_files else "Give each once."
-        raise InputError(f"'sweep.{key}' repeats a value. {remedy}")
+        raise InputError(f"'sweep.{key}' repeats a value. Give each once.")
     return labels
 
 
@@ -194,7 +197,12 @@ def _text(key: str, value: Any) -> str:
     return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
 
 
-def _file_names(value: Any) -> str:
+def _file_names(value: Any, depth: int) -> str:
     if isinstance(value, list | tuple):
-        return ", ".join(map(_file_names, value))
-    return os.path.basename(str(value).rstrip("/"))
+        return ", ".join(_file_names(each, depth) for each in value)
+    return "/".join(str(value).rstrip("/").split("/")[-depth:])
+
+
+def _plain(labels: Iterable[Any]) -> tuple[Any, ...]:
+    """Numbers as numbers, also on an axis that a later value has turned into text."""
+    return tuple(json.loads(each) if isinstance(each, str) and _NUMBER.fullmatch(each) else each for each in labels)

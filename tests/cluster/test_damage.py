@@ -168,7 +168,7 @@ def test_work_in_progress(smilecube, run_study, tmp_path, monkeypatch, folder, h
         patch.setattr(filling.Filling, "_pack_block", pack_half)
         patch.setattr("smilecube.cluster.runner.driver.Driver._pack_what_came", lambda *_: None)
         run_study(both, store)
-    harm(store / files_of(store, f"_run/{folder}/.+")[-1], random.Random(0))
+    harm(store / files_of(store, f"_run/{folder}/(?!.*partial).+")[-1], random.Random(0))
     assert "PARTIAL" in smilecube("report", store).out
     run_study(both, store)
     assert digests(store) == digests(run_study(both)[1])

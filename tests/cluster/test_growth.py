@@ -1,6 +1,7 @@
 """A store takes a larger study. Only what is new is computed, and it ends with the bits of a run made whole."""
 
 import shutil
+import signal
 from collections import Counter
 
 import pandas as pd
@@ -12,6 +13,7 @@ from support.trial import assert_same_bits
 
 from smilecube.calib import read_quotes
 from smilecube.cluster.reporting import report_of
+from smilecube.cluster.runner import pool
 from smilecube.cluster.store.audit import audit
 from smilecube.cluster.store.store import Store
 from smilecube.cluster.studies.evaluation import fitting, scoring, states
@@ -201,3 +203,71 @@ def test_a_revised_quote_is_no_later_date(run_study, tmp_path):
     quotes.loc[30, "iv"] += 0.001
     with pytest.raises(InputError, match=f"the quotes of {quotes['date'][30].date()} have changed"):
         run_study(race, store, quotes=quotes)
+
+
+def stop_before_any_unit(run_study, monkeypatch, study, store):
+    """As when a run is ended while its workers are still queued."""
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(pool.Pool, "worker_memory", lambda _: signal.default_int_handler(0, None))
+        run_study(study, store)
+
+
+def test_results_that_wait_aside_still_bind_the_dates(run_study, monkeypatch):
+    store, grown = run_study(RACE)[1], RACE | {"models": ["heston", "merton"]}
+    stop_before_any_unit(run_study, monkeypatch, grown, store)
+    with pytest.raises(InputError, match="made on other dates"):
+        run_study(grown | {"design": RACE["design"] | {"train": 4}}, store)
+    with pytest.raises(InputError, match="it has 14 dates"):
+        run_study(grown | {"synthetic": RACE["synthetic"] | {"dates": 12}}, store)
+
+
+def test_a_model_that_came_with_later_dates_can_be_taken_back(run_study, monkeypatch, work):
+    store, longer = run_study(RACE)[1], RACE | {"synthetic": RACE["synthetic"] | {"dates": 16}}
+    stop_before_any_unit(run_study, monkeypatch, longer | {"models": ["heston", "merton"]}, store)
+    work.clear()
+    run_study(longer, store)
+    assert not of_kind(work, "fit")
+    assert_same_bits(store, run_study(longer)[1])
+
+
+def test_a_training_sample_is_pinned_by_its_end(grow, run_study):
+    first = RACE | {"design": {"scheme": "sample", "sample": {"weekday": "wednesday"}, "tests": []}}
+    longer = first | {"synthetic": RACE["synthetic"] | {"dates": 17}}
+    with pytest.raises(InputError, match=r"Set design\.sample\.end = 2000-01-19"):
+        run_study(longer, run_study(first)[1])
+    pinned = first["design"] | {"sample": {"weekday": "wednesday", "end": "2000-01-19"}}
+    assert not of_kind(grow(first, longer | {"design": pinned}), "fit")
+
+
+def test_an_addition_that_cannot_work_leaves_the_store_finished(run_study):
+    curves = {"name": "nonparametric"}
+    study = toy_study(1, model={"name": "heston"}, synthetic={"dates": 40, "noise": 0.001}, estimators={"a": curves})
+    store = run_study(study)[1]
+    with pytest.raises(InputError, match="the same 'grid'"):
+        run_study(study | {"estimators": {"a": curves, "b": curves | {"grid": [0.1, 0.2]}}}, store)
+    fit = run_study(toy_estimate(0))[1]
+    with pytest.raises(InputError, match="block"):
+        run_study(toy_estimate(bootstrap={"scheme": "block", "block_length": 500}), fit)
+    assert Store(store).ledger.complete
+    assert Store(fit).ledger.complete
+
+
+def test_a_count_that_was_too_large_can_be_lowered(run_study):
+    store = run_study("heston-surfaces", settings={"paths": 2, "synthetic.dates": 2})[1]
+    with pytest.raises(InputError, match="the disk has"):
+        run_study("heston-surfaces", store, settings={"paths": 10**13, "synthetic.dates": 2})
+    with pytest.raises(InputError, match="'paths' was"):
+        run_study("heston-surfaces", store, settings={"paths": 1, "synthetic.dates": 2})
+    assert run_study("heston-surfaces", store, settings={"paths": 2, "synthetic.dates": 2})[0].sizes["path"] == 2
+
+
+def test_a_point_whose_file_was_bad_begins_anew(run_study, tmp_path):
+    good = "date,expiry,strike,forward,iv\n2020-01-02,2020-02-21,90,100,0.2\n2020-01-02,2020-02-21,110,100,0.2\n"
+    files = [tmp_path / "a.csv", tmp_path / "b.csv"]
+    files[0].write_text(good)
+    files[1].write_text("no,quotes\n1,2\n")
+    store, both = run_study(toy_estimate(0, sweep={"data.quotes": files[:1]}))[1], {"data.quotes": files}
+    with pytest.raises(InputError, match=r"b\.csv"):
+        run_study(toy_estimate(0, sweep=both), store)
+    files[1].write_text(good)
+    assert run_study(toy_estimate(0, sweep=both), store)[0]["estimate"].values.tolist() == [[0.2], [0.2]]

@@ -149,7 +149,8 @@ def test_a_disk_that_fills_in_the_middle_of_a_chunk(trial, run_study, monkeypatc
         patch.setattr(LocalStore, "set", write_half)
         with pytest.raises(StorageError, match="No space left"):
             run_study(trial.table, trial.store)
-    assert not trial.finished() & set(range(4, 8))
+    ledger = Store(trial.store).ledger
+    assert not ledger.written(ledger.layout("replications"))[4:8].any()
     run_study(trial.table, trial.store)
     assert_same_bits(trial.store, run_study(trial.table)[1])
 

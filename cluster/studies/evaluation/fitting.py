@@ -86,10 +86,9 @@ class Fitting:
         return [each for each in open_order if affine(each.estimator.model).slow_first() is not None]
 
     def _inputs(self, level: int, model: int, window: int) -> Any:
-        """A window's number stands for its dates, as a study grows only if those stay."""
         entrant = self._members(level)[model]
         nested = [[each.label, each.table, _text(self.best(each, window))] for each in self.nested_in(entrant) if level]
-        return [entrant.table, window, nested]
+        return [entrant.table, window, np.flatnonzero(self._plan.in_sample(window)).tolist(), nested]
 
     def _ordered_inputs(self, model: int, window: int) -> Any:
         entrant = self._ordered[model]

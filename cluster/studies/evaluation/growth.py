@@ -1,26 +1,30 @@
 """A comparison takes more models and later dates, as long as each finished estimate keeps its training dates."""
 
+import copy
 import json
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ....calib.evaluation.design import Design
+from ....calib.sample import SampleChoice
 from ....sim.errors import InputError
 from ...store.quote_table import QuoteTable
+from ...study_file import get_key, set_key
 from ..growth import Growth, Record, new_labels
 from ..panel_study import INPUT_STAGES
 from ..results import Results
 from .entrants import Outcome
 
 # They choose the dates. Whether a change only adds later ones shows in the quotes.
-_OF_THE_DATES = (("sample", "end"), ("synthetic", "dates"))
+_OF_THE_DATES = ("sample.end", "synthetic.dates")
+_OF_THE_WINDOWS = ("design.train", "design.sample.end")
 
 
-def race_growth(before: Record, now: Record, results: Results) -> Growth:
+def race_growth(before: Record, now: Record, results: Results, plan: Callable[[Results], object]) -> Growth:
+    """`plan` raises if the larger study cannot be made on the quotes."""
     old, new = before["study"], now["study"]
     rest = new | {"estimators": {label: each for label, each in new["estimators"].items() if label in old["models"]}}
     added = new_labels(old["models"], new["models"], "model")
@@ -32,27 +36,32 @@ def race_growth(before: Record, now: Record, results: Results) -> Growth:
         added += ("the estimates of another store",)
         rest_input["gathered"] = before["input"]["gathered"]
 
-    moved = [(table, key) for table, key in _OF_THE_DATES if _at(old, table, key) != _at(new, table, key)]
-    rereads = bool(moved) or before["input"]["files"] != now["input"]["files"]
+    def moved(keys: Sequence[str]) -> bool:
+        return any(get_key(old, key) != get_key(new, key) for key in keys)
+
+    rereads = moved(_OF_THE_DATES) or before["input"]["files"] != now["input"]["files"]
     if rereads:
         added += ("later dates",)
-        rest_input["files"] = before["input"]["files"]
-    if old["design"]["train"] != new["design"]["train"]:
-        moved.append(("design", "train"))
-        added = added or ("the same windows under another design.train",)
-    for table, key in (each for each in moved if each[0] in old and each[0] in rest):
-        rest[table] = rest[table] | {key: _at(old, table, key)}
+    if not added and not moved(_OF_THE_WINDOWS):
+        return Growth(now)
+    return Growth(
+        _with_dates_of(before, {**now, "study": rest, "input": rest_input}),
+        added or ("the same windows, written in another way",),
+        [each.name for each in results.store.ledger.layouts() if rereads or each.name not in INPUT_STAGES],
+        keeps=True,
+        reversible=True,
+        rereads=rereads,
+        check=partial(_check, now, plan, rereads),
+        lasting=partial(_with_dates_of, now),
+    )
 
-    stages = [each.name for each in results.store.ledger.layouts() if rereads or each.name not in INPUT_STAGES]
-    check = partial(_check, _windows_of(results.store.record), _windows_of(now.get), rereads)
-    growth = Growth({**now, "study": rest, "input": rest_input})
-    if not added:
-        return growth
-    return replace(growth, added=added, anew=stages, keeps=True, reversible=not rereads, rereads=rereads, check=check)
 
-
-def _at(study: Record, table: str, key: str) -> Any:
-    return (study.get(table) or {}).get(key)
+def _with_dates_of(source: Record, record: Record) -> Record:
+    study = copy.deepcopy(record["study"])
+    for key in (*_OF_THE_DATES, *_OF_THE_WINDOWS):
+        if get_key(study, key) != (value := get_key(source["study"], key)) and key.partition(".")[0] in study:
+            set_key(study, key, value)
+    return {**record, "study": study, "input": record["input"] | {"files": source["input"]["files"]}}
 
 
 def _windows_of(record: Callable[[str], Any]) -> tuple[Design, Sequence[tuple[str, str]]]:
@@ -60,25 +69,31 @@ def _windows_of(record: Callable[[str], Any]) -> tuple[Design, Sequence[tuple[st
     return Design.read(record("study")["design"]), spans
 
 
-def _check(before: tuple[Design, Any], now: tuple[Design, Any], rereads: bool, held: Results, coming: Results) -> None:
-    url = held.store.url
-    if not any(layout.name not in INPUT_STAGES for layout in held.store.ledger.layouts()):
+def _check(now: Record, plan: Callable[[Results], object], rereads: bool, held: Results, coming: Results) -> None:
+    url, stages = held.store.url, [layout.name for layout in held.store.ledger.layouts()]
+    if not held.kept and set(stages) <= set(INPUT_STAGES):
         return  # Nothing rests on the quotes yet.
+    is_chosen = SampleChoice.read(held.store.record("study")["sample"]).model_dump() != SampleChoice().model_dump()
+    if not held.finished("sample" if is_chosen else "quotes"):
+        raise InputError(f"{url} has not read its quotes yet, and cannot grow. First run its study as it was.")
     if rereads and (fault := _first_change(held.table, coming.table)):
         raise InputError(
             f"{url} holds a different study: {fault}, and it can only take later dates. "
             "Give the quotes that it has and later ones, or choose another --out."
         )
-    old, new = _trainings(*before, held.table), _trainings(*now, coming.table)
+    design, spans = _windows_of(held.store.record)
+    old, new = _trainings(design, spans, held.table), _trainings(*_windows_of(now.get), coming.table)
     if new[: len(old)] != old:
-        design = before[0]
-        remedy = "Limit design.sample to the dates that it chose"
-        if design.scheme != "sample":
-            remedy = f"Set design.train = {design.windows(held.table.date, before[1])[0].split}, as it was in effect"
+        remedy = f"Set design.train = {old[0][0]}, as it was in effect"
+        if design.scheme == "sample":
+            remedy = f"Set design.sample.end = {held.table.date[old[0][1][-1]].astype('datetime64[D]')}"
         raise InputError(
             f"{url} holds a different study: its estimates would be made on other dates. {remedy}, or choose another"
             " --out."
         )
+    trial = Results(coming.store)
+    trial.gathered = now["input"]["gathered"]
+    plan(trial)
 
 
 def _trainings(design: Design, spans: Sequence[tuple[str, str]], table: QuoteTable) -> list[tuple[int, list[int]]]:
