@@ -15,6 +15,8 @@ from .connection import Connection
 from .workers import WORKER_CONFIG
 
 _ROUTES = "distributed.scheduler.http.routes"
+# Dask gives a worker up for good if it is away 15 s after it died, though its nanny may be starting it again.
+_NEVER_LOST = {"distributed.deploy.lost-worker-timeout": "3650 days"}
 # Ctrl-C reaches the whole process group. The driver takes it, and stops the workers itself.
 _IGNORE_INTERRUPT = "import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)"
 _END_QUICKLY = "import atexit, gc\natexit.register(gc.freeze)"  # No last search for garbage.
@@ -24,7 +26,7 @@ _END_QUICKLY = "import atexit, gc\natexit.register(gc.freeze)"  # No last search
 def local_cluster(workers: int | None) -> Iterator[Connection]:
     routes = [*dask.config.get(_ROUTES), dashboard_route.__name__]
     with (
-        dask.config.set({**WORKER_CONFIG, _ROUTES: routes}),
+        dask.config.set({**WORKER_CONFIG, **_NEVER_LOST, _ROUTES: routes}),
         _main_script_hidden(),
         LocalCluster(
             n_workers=workers or CPU_COUNT,

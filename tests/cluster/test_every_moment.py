@@ -82,7 +82,7 @@ def test_a_store_resumes_from_any_moment(run_study, tmp_path, monkeypatch, table
     [
         (toy_study(3), toy_study(4, estimators=TWO), 2),
         (toy_study(2, sweep={"seed": [1]}), toy_study(2, sweep={"seed": [0, 1]}, estimators=TWO), 13),
-        (RACE, RACE | {"models": ["merton", "heston"], "synthetic": RACE["synthetic"] | {"dates": 14}}, 53),
+        (RACE, RACE | {"models": ["merton", "heston"], "synthetic": RACE["synthetic"] | {"dates": 14}}, 23),
     ],
     ids=["montecarlo", "sweep", "race"],
 )

@@ -113,6 +113,7 @@ def test_a_killed_scheduler_stops_the_run(trial, undisturbed):
 
 def test_a_unit_that_kills_its_workers_is_recorded_and_the_rest_finish(trial, undisturbed):
     crash = trial.order("crash", HELD)
+    trial.env["DASK_DISTRIBUTED__DEPLOY__LOST_WORKER_TIMEOUT"] = "1ms"  # As if each restart were slow.
     assert "1 unit kept killing workers" in trial.run("--workers", 2, status=1)
     status = trial.end(trial.spawn(SMILECUBE, "status", trial.store))
     assert "1 failed, 0 left" in status
