@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from ...sim.errors import InputError
+from ...sim.limits import shortened
 from ...sim.settings import dotted_items
 from ..corrections import with_former_values
 from ..store.store import REVISION, Store
@@ -27,9 +28,8 @@ class Change:
     withdraws: bool = False  # Whether it takes back an addition that is not finished.
 
 
-def change_of(store: Store, study: Study, record: Record, name: str | None = None) -> Change:
+def change_of(store: Store, study: Study, record: Record, name: str) -> Change:
     """Raises unless the store can take the study. `name` is what the message calls the store."""
-    name = name or store.url
     if store.record("study") is None:
         raise InputError(f"{name} holds imported quotes. Give it to --quotes, and choose another --out.")
     if store.revision > REVISION:
@@ -92,5 +92,4 @@ def _input_differences(before: Mapping[str, Any], now: Mapping[str, Any]) -> lis
 
 
 def _shown(value: Any) -> str:
-    text = "not set" if value is None else json.dumps(value)
-    return text if len(text) <= 60 else f"{text[:57]}..."
+    return shortened("not set" if value is None else json.dumps(value), 60)

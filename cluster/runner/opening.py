@@ -37,7 +37,8 @@ class Wanted:
 def wanted_studies(table: Mapping[str, Any]) -> list[Wanted]:
     """Those of a sweep's points, and then the study itself."""
     study = load_study(table)
-    study.resolved()  # It names the point that is at fault.
+    if isinstance(study, Sweep):
+        study.resolved()  # It names the point that is at fault.
     tables = study.point_tables()
     points = [load_study(each) for each in tables]
     files = fingerprints(points, tables)
