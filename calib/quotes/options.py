@@ -14,6 +14,7 @@ from .layouts.known import FIELDS, LAYOUTS
 
 # Gruber (2015), section 2.2.1, after Bakshi, Cao and Chen (1997).
 _GRUBER = {"min_price": 0.375, "min_days": 10, "max_days": 365, "drop_unchanged": True, "drop_below_tick": True}
+FILE_OPTIONS = ("zero_curve", "forward_file", "dividends")
 
 
 class ReadOptions(Settings):
@@ -33,21 +34,31 @@ class ReadOptions(Settings):
         default=None, description="The unit of rate and dividend columns."
     )
     maturity_unit: Literal["years", "days"] | None = Field(default=None, description="The unit of a maturity column.")
+    price_unit: Literal["currency", "underlying"] | None = Field(
+        default=None, description="The unit of prices: 'underlying' for those in coins."
+    )
     strike_scale: float | None = Field(default=None, gt=0, description="What the file's strikes are divided by.")
 
     date: str | None = Field(default=None, description="For files with no date column: YYYY-MM-DD, or 'filename'.")
+    expiry: str | None = Field(default=None, description="For files of one expiry: YYYY-MM-DD, or 'filename'.")
     type: Literal["call", "put"] | None = Field(default=None, description="For files that do not say which they hold.")
+    call_word: str | None = Field(default=None, description="How the type column says 'call', if that is not known.")
+    put_word: str | None = Field(default=None, description="How the type column says 'put', if that is not known.")
     settlement: Literal["am", "pm"] | None = Field(
         default=None, description="For files with no flag and no option root."
     )
-    exercise: Literal["european", "american"] | None = Field(default=None, description="For files that do not say.")
+    exercise: Literal["european", "american"] | None = Field(
+        default=None, description="For files that do not say. American prices are converted to European ones."
+    )
     underlying: str | None = Field(default=None, description="The one to read, of several.")
-    snapshot: str | None = Field(default=None, description="Of several a day: first, last, or the latest up to HH:MM.")
+    snapshot: str | None = Field(
+        default=None, description="Of an option's quotes in a day: first, last, or the latest up to HH:MM."
+    )
     duplicates: Literal["drop", "first", "last"] | None = Field(
         default=None, description="Of differing quotes of one option."
     )
 
-    forwards: Literal["auto", "parity", "spot"] = Field(
+    forwards: Literal["auto", "file", "parity", "spot"] = Field(
         default="auto", description="Where forwards and discounts come from."
     )
     spot: float | None = Field(
@@ -55,6 +66,7 @@ class ReadOptions(Settings):
     )
     rate: float | None = Field(default=None, gt=-0.2, lt=1, description="A continuous rate, as a decimal.")
     dividend: float | None = Field(default=None, gt=-1, lt=1, description="A continuous dividend yield, as a decimal.")
+    dividends: str | None = Field(default=None, description="A file of cash dividends: the ex-date and the amount.")
     zero_curve: str | None = Field(
         default=None, description="OptionMetrics' zero-curve file: date, days, rate in percent."
     )
@@ -62,8 +74,8 @@ class ReadOptions(Settings):
         default=None, description="OptionMetrics' forward file: date, expiration, ForwardPrice."
     )
 
-    calendar: Literal["auto", "us", "none"] = Field(
-        default="auto", description="Whose weekends and holidays are dropped."
+    calendar: str = Field(
+        default="auto", description="Whose closed days are dropped: auto, us, none, or an exchange such as XEUR."
     )
     keep_stale_dates: bool = Field(default=False, description="Keep a date that repeats the one before it.")
     use_in_the_money: bool = Field(default=False, description="Convert an in-the-money option whose twin has no quote.")
@@ -80,10 +92,14 @@ class ReadOptions(Settings):
         default=False, description="Drop spreads under 0.05, or under 0.10 from a price of 3."
     )
 
+    @property
+    def files(self) -> dict[str, str]:
+        """The companion files, by the option that names each."""
+        return {name: path for name in FILE_OPTIONS if (path := getattr(self, name))}
+
     def relative_to(self, folder: Path) -> Self:
         """With the files that these options name taken from `folder`, as a study file's are."""
-        named = {"zero_curve": self.zero_curve, "forward_file": self.forward_file}
-        return self.replace(**{key: str(folder / Path(path).expanduser()) for key, path in named.items() if path})
+        return self.replace(**{name: str(folder / Path(path).expanduser()) for name, path in self.files.items()})
 
     @model_validator(mode="before")
     @classmethod
@@ -94,9 +110,11 @@ class ReadOptions(Settings):
     def _ordered(self) -> Self:
         if self.max_days is not None and self.max_days < self.min_days:
             raise InputError(f"max_days is {self.max_days:g}, which is below min_days, {self.min_days:g}. Raise it.")
+        if self.call_word is not None and self.call_word.casefold() == (self.put_word or "").casefold():
+            raise InputError(f"call_word and put_word are both '{self.call_word}'. Give each its own.")
         return self
 
-    @field_validator("date", "snapshot", "underlying", "zero_curve", "forward_file", mode="before")
+    @field_validator("date", "expiry", "snapshot", "underlying", "call_word", "put_word", *FILE_OPTIONS, mode="before")
     @classmethod
     def _as_text(cls, value: Any) -> Any:
         # TOML has dates and times of its own, and OptionMetrics names an underlying by a number.
@@ -104,7 +122,7 @@ class ReadOptions(Settings):
             return f"{value:%Y-%m-%d}"
         return str(value) if isinstance(value, datetime.time | int | Path) else value
 
-    @field_validator("date")
+    @field_validator("date", "expiry")
     @classmethod
     def _iso_date(cls, text: str | None) -> str | None:
         try:
@@ -125,6 +143,21 @@ class ReadOptions(Settings):
         if name is not None and name not in LAYOUTS:
             raise InputError(f"Unknown layout '{name}'. {suggest(name, LAYOUTS)}")
         return name
+
+    @field_validator("calendar")
+    @classmethod
+    def _known_calendar(cls, name: str) -> str:
+        if name.lower() in ("auto", "us", "none"):
+            return name.lower()
+        from exchange_calendars import get_calendar_names
+
+        names = {each.upper(): each for each in get_calendar_names()}
+        if name.upper() not in names:
+            raise InputError(
+                f"Unknown calendar '{name}'. Write auto, us, none, or an exchange's code, such as XEUR, XLON or XSHG."
+                f" {suggest(name.upper(), names)}"
+            )
+        return names[name.upper()]
 
     @field_validator("columns")
     @classmethod

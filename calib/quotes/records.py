@@ -13,7 +13,7 @@ from ...sim.errors import InputError
 from .account import Account
 from .files.table import Piece
 from .layouts.header import Side
-from .layouts.plan import NUMBERS, Plan
+from .layouts.plan import EVIDENCE, NUMBERS, Plan
 from .market import listings
 from .options import ReadOptions, how_to_set
 from .spelling.cells import distinct, each_distinct, flag, trimmed
@@ -26,6 +26,9 @@ Columns = dict[str, NDArray[Any]]
 # The values of the field `settlement`. MONTHLY settles at the open if the expiry is the monthly one.
 UNSTATED, CLOSE, OPEN, MONTHLY = 0, 1, 2, 3
 _SETTLEMENTS = {"": UNSTATED, "0": CLOSE, "pm": CLOSE, "false": CLOSE, "1": OPEN, "am": OPEN, "true": OPEN}
+# The values of the field `style`, which is 0 where a file does not state it.
+AMERICAN, EUROPEAN = 1, 2
+_STYLES = {"a": AMERICAN, "e": EUROPEAN}
 # What is only looked at to find stale dates, or as a last resort, does not make a row faulty.
 _LENIENT = ("last", "volume", "open_interest", "spot", "spot_bid", "spot_ask")
 
@@ -130,6 +133,7 @@ class _SideReader:
         self.read_numbers()
         self.read_terms()
         self.read_labels()
+        self.read_evidence()
 
     def cells(self, name: str) -> pa.Array:
         source = self.side[name]
@@ -230,6 +234,22 @@ class _SideReader:
             self.labels["underlying"] = _Labels([listings.underlying_of(text) for text in texts], positions)
         for name in filter(self.side.__contains__, ("secid", "exercise")):
             self.labels[name] = _Labels(*distinct(self.cells(name)))
+        if "exercise" in self.side:
+            self.out["style"] = each_distinct(
+                self.cells("exercise"), lambda text: _STYLES.get(text[:1].lower(), 0), np.int8
+            )
+
+    def read_evidence(self) -> None:
+        """What the quotes are checked against. A cell that cannot be read is no evidence, and spoils no row."""
+        for name in filter(self.side.__contains__, EVIDENCE):
+            numbers = read_numbers(self.cells(name), self.plan.decimal)
+            self.out[name] = np.where(np.isinf(numbers), np.nan, numbers)
+        low, high = self.out.pop("vendor_bid_iv", None), self.out.pop("vendor_ask_iv", None)
+        if low is not None and high is not None:
+            self.out["vendor_iv"] = np.where(low > 0, (low + high) / 2, np.nan)
+        if "last_trade" in self.side:
+            keys, seconds, _ = read_dates(self.cells("last_trade"), self.options.date_order)
+            self.out["last_trade"], self.out["last_trade_clock"] = keys, seconds
 
     def add_to(self, records: Records, underlying: str | None) -> None:
         records.account.add(self.account)

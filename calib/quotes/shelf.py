@@ -101,6 +101,6 @@ class Dates:
         for bundle in sorted(self._bundles[day], key=lambda each: each.start):
             packed = np.frombuffer(self._spill.read(bundle.start, bundle.rows * bundle.dtype.itemsize), bundle.dtype)
             columns = {name: packed[name] for name in bundle.dtype.names or ()}
-            if "expiry" in columns:
-                columns["expiry"] = settle(columns["expiry"], self._orders[bundle.table])
+            for name in {"expiry", "last_trade"} & set(columns):
+                columns[name] = settle(columns[name], self._orders[bundle.table])
             yield columns | {"table": np.full(bundle.rows, bundle.table)}

@@ -37,10 +37,10 @@ class QuoteStream:
     def __init__(self, sources: Any, options: ReadOptions | None = None) -> None:
         self.options = options or ReadOptions()
         found, self._passed_over = find_sources(sources)
-        curves = [Path(path) for path in (self.options.zero_curve, self.options.forward_file) if path]
-        for path in curves:
-            if not path.is_file():
-                raise InputError(f"There is no file {path}. Check the path of zero_curve or forward_file.")
+        curves = [Path(path) for path in self.options.files.values()]
+        for name, path in self.options.files.items():
+            if not Path(path).is_file():
+                raise InputError(f"There is no file {path}. Check the path of {name}.")
         apart = {path.resolve() for path in curves}
         self._sources = [each for each in found if not (isinstance(each, Path) and each.resolve() in apart)]
         self.files = [each for each in self._sources if isinstance(each, Path)] + curves

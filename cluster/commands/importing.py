@@ -4,11 +4,11 @@ from typing import Annotated, Any, Literal, get_args, get_origin
 
 from typer import Argument, Option
 
-from ...calib.quotes.options import ReadOptions
+from ...calib.quotes.options import FILE_OPTIONS, ReadOptions
 from ...sim.errors import InputError
 from ..errors import RunStopped
 
-_METAVARS = {"date": "DATE", "zero_curve": "FILE", "forward_file": "FILE", "snapshot": "TIME"}
+_METAVARS = {"date": "DATE", "expiry": "DATE", "snapshot": "TIME"} | dict.fromkeys(FILE_OPTIONS, "FILE")
 
 
 def command(

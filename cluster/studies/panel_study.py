@@ -9,7 +9,7 @@ from pydantic import Field
 
 from ...analysis.report.document import Report
 from ...analysis.report.quotes import account_report
-from ...calib.quotes.options import ReadOptions
+from ...calib.quotes.options import FILE_OPTIONS, ReadOptions
 from ...calib.sample import SampleChoice
 from ...sim.errors import InputError
 from ...sim.models.base import AffineModel
@@ -47,7 +47,7 @@ class PanelStudy(Study):
     synthetic: PanelDesign | None = None  # Used if `data` names no quotes.
     sample: SampleChoice = SampleChoice()
 
-    file_keys: ClassVar[tuple[str, ...]] = ("data.quotes", "data.zero_curve", "data.forward_file")
+    file_keys: ClassVar[tuple[str, ...]] = ("data.quotes", *(f"data.{name}" for name in FILE_OPTIONS))
 
     @property
     def is_synthetic(self) -> bool:

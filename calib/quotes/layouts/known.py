@@ -29,6 +29,8 @@ USUAL_NAMES = {
     "iv": "iv impliedvolatility impliedvol implvolatility implvol impvol ivol midiv ivmid volatility sigma vol",
     "bid_iv": "bidiv ivbid bidvol",
     "ask_iv": "askiv ivask askvol",
+    "premium": "implpremium",  # the price that goes with a volatility, where those are the quotes
+    "last_trade": "lasttradetime lasttradedate lasttradedatetime lasttradetimestamp lastdate",
     "volume": "volume tradevolume",
     "open_interest": "openinterest openint oi",
     "spot": "spot spotprice underlyingprice underlyinglast underlyingclose stockprice indexlevel s s0 underlying",

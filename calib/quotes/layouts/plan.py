@@ -5,13 +5,15 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
+import pyarrow as pa
 
 from ....sim.errors import InputError
+from ..evidence.maturities import only_date
 from ..files.table import Table
 from ..options import ReadOptions, how_to_name, how_to_set
-from ..spelling.dates import NO_DATE, date_in_name, is_date, iso, read_date
+from ..spelling.dates import NO_DATE, date_in_name, is_date, iso, read_date, read_dates, settle
 from ..spelling.numbers import decimal_votes, is_tenor, read_number
-from ..spelling.symbols import is_symbol
+from ..spelling.symbols import is_symbol, read_symbols
 from .header import QUOTE_FIELDS, Header, NoQuotes, Side, find_header, plain_name
 from .known import LAYOUTS, Layout
 
@@ -21,6 +23,8 @@ NUMBERS = (
     *("strike", "moneyness", "volume", "open_interest", "spot", "spot_bid", "spot_ask"),
     *("forward", "discount", "rate", "dividend", "time"),
 )
+# Numbers that are only evidence, against which the others are checked. No question is asked of them.
+EVIDENCE = ("vendor_iv", "vendor_bid_iv", "vendor_ask_iv", "premium", "stated_maturity")
 
 
 class NoRows(NoQuotes):
@@ -66,10 +70,10 @@ class _Planner:
             f"Layout: {'matrix' if header.matrix else header.layout}. {self.plan.layout.note}".strip()
         )
         self.read_title()
-        self.choose_date()
         self.choose_terms()
         self.choose_values()
         self.choose_decimal()
+        self.choose_date()
         if not self.questions:
             self.doubt_matrix()
         if not self.questions:
@@ -134,6 +138,9 @@ class _Planner:
         elif given:
             self.give("date", iso(named) if given == "filename" else given)
             self.plan.used.add("date")
+        elif not self.has("date") and (day := self.date_of_maturities()) is not None:
+            self.give("date", iso(day))
+            self.plan.notes.append(f"The quote date is each expiry less its '{self.heading('stated_maturity')}'.")
         elif not self.has("date"):
             hint, choices = "", ['"YYYY-MM-DD"']
             names = [plain_name(cell) for cell in self.plan.header.names]
@@ -145,12 +152,28 @@ class _Planner:
                     hint = f"; the latest trade in its first rows is of {iso(max(trades))}"
             self.questions.append(f"has no quote date{hint}. Set {how_to_set('date', *choices)}.")
 
+    def date_of_maturities(self) -> int | None:
+        """The one quote date that the first rows' expiries and maturities agree on."""
+        side = self.plan.sides[0]
+        source, stated = side.get("expiry", side.get("symbol")), side.get("stated_maturity")
+        if source is None or not isinstance(stated, int):
+            return None
+        rows = [row for row in self.body if len(row) > max(stated, source if isinstance(source, int) else 0)]
+        cells = pa.array([row[source] if isinstance(source, int) else source for row in rows], pa.string())
+        years = np.array([read_number(row[stated], self.plan.decimal) for row in rows])
+        if "expiry" not in side:
+            return only_date(read_symbols(cells, False).expiry, years)
+        keys = read_dates(cells, self.options.date_order)[0]
+        days = {only_date(settle(keys, order), years) for order in ("dmy", "mdy")} - {None}
+        return days.pop() if len(days) == 1 else None
+
     def choose_terms(self) -> None:
         symbols = self.has("symbol") and any(map(is_symbol, self.cells("symbol")))
         if not symbols:
             self.forget("symbol")
         if not self.plan.layout.cleaned:
             if self.has("expiry") or symbols:
+                self.rename(**{"days" if self.has("days") else "maturity": "stated_maturity"})
                 self.forget("maturity", "days")
             if self.has("strike") or symbols:
                 self.forget("moneyness")
@@ -195,7 +218,9 @@ class _Planner:
         elif not prices:
             self.questions.append(_lacks("price"))
         else:
-            self.forget(*VOLATILITIES)
+            self.rename(iv="vendor_iv", bid_iv="vendor_bid_iv", ask_iv="vendor_ask_iv")
+            self.forget("premium", *(("vendor_bid_iv", "vendor_ask_iv") if self.has("vendor_iv") else ()))
+            self.plan.used.add("price_unit")
             self.plan.values_assumed = values is None and self.plan.header.layout == "plain"
             if not typed:
                 either = how_to_set("values", '"volatilities"')

@@ -13,7 +13,7 @@ from ..records import Columns
 from ..spelling.dates import NO_DATE, NO_TIME
 from ..spelling.symbols import UNKNOWN
 
-_ABSENT = {"expiry": NO_DATE, "clock": NO_TIME, "type": UNKNOWN}
+_ABSENT = {"expiry": NO_DATE, "clock": NO_TIME, "type": UNKNOWN, "last_trade": NO_DATE, "style": 0}
 
 
 class Chain:

@@ -46,10 +46,13 @@ def test_samples_that_need_no_option(market_data, name, date, spot, warning):
     assert spot is None or quotes.forward[0] == pytest.approx(spot, rel=0.002)
 
 
-@pytest.mark.parametrize(
-    ("name", "date"), [("yfinance_spx.csv.gz", "2026-01-30"), ("spx_implied_vol_20230215.csv.gz", "2023-02-15")]
-)
-def test_samples_without_a_date_ask_for_it(market_data, name, date):
+def test_a_sample_with_maturities_needs_no_date(market_data):
+    quotes = read_quotes(market_data / "samples/spx_implied_vol_20230215.csv.gz")
+    assert set(quotes.date.astype(str)) == {"2023-02-15"}
+
+
+def test_a_sample_without_a_date_asks_for_it(market_data):
+    name, date = "yfinance_spx.csv.gz", "2026-01-30"
     with pytest.raises(InputError, match=f"no quote date.*{date}"):
         read(market_data / "samples" / name)
     quotes, _ = read(market_data / "samples" / name, date=date)

@@ -1,0 +1,1 @@
+"""Checks of what a file claims against what else it holds."""
