@@ -47,7 +47,7 @@ def test_samples_that_need_no_option(market_data, name, date, spot, warning):
 
 
 def test_a_sample_with_maturities_needs_no_date(market_data):
-    quotes = read_quotes(market_data / "samples/spx_implied_vol_20230215.csv.gz")
+    quotes, _ = read(market_data / "samples/spx_implied_vol_20230215.csv.gz")
     assert set(quotes.date.astype(str)) == {"2023-02-15"}
 
 
