@@ -15,6 +15,8 @@ _HOMES = {
     "PHYSICAL": ".models.thesis",
     "Parameter": ".declared.model",
     "SVI": ".cumulants.svi",
+    "american_price": ".pricing.american",
+    "american_vol": ".pricing.american",
     "black_price": ".pricing.black",
     "black_vol": ".pricing.black",
     "call_and_put_prices": ".pricing.prices",

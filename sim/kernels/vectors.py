@@ -9,6 +9,7 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import models, overload, register_model
 
 from .jit import intrinsic
@@ -84,6 +85,22 @@ def smaller(typing: Any, a: Any, b: Any) -> Any:
     return _VECTOR(_VECTOR, _VECTOR), lambda _, builder, __, given: builder.select(
         builder.fcmp_ordered("<", *given), *given
     )
+
+
+@intrinsic
+def larger(typing: Any, a: Any, b: Any) -> Any:
+    return _VECTOR(_VECTOR, _VECTOR), lambda _, builder, __, given: builder.select(
+        builder.fcmp_ordered(">", *given), *given
+    )
+
+
+@intrinsic
+def square_root(typing: Any, value: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+        kind = ir.FunctionType(_IR, [_IR])
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.sqrt.v{WIDTH}f64"), given)
+
+    return _VECTOR(_VECTOR), emit
 
 
 @intrinsic

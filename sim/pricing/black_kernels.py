@@ -122,6 +122,13 @@ def _finish(s: float, c: float, k: float) -> float:
 
 
 @inline
+def rough_total_vol(price: float, k: float) -> float:
+    """s after one refinement, to start a search with. NaN outside the price's bounds."""
+    c, s = _start(price, k)
+    return s + s * _step(s, c, k) if c > 0.0 else math.nan
+
+
+@inline
 def _load(block: Floats, first: Floats, tau: Floats, k: Floats, start: int) -> int:
     count = min(_BLOCK, len(first) - start)
     first, tau, k = first[start:], tau[start:], k[start:]

@@ -1,0 +1,146 @@
+"""American prices, implied volatilities and early-exercise premia of arrays, and the checks of their arguments."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...arrays import Floats
+from ...errors import InputError
+from .batch import PREMIUM, PRICE, VOL, fill
+
+CashDividends = Sequence[tuple[float, float]] | Floats | None
+
+_NO_DIVIDENDS = np.empty(0)
+# Broadcast arguments are copied for this many options at a time, which bounds memory.
+_OPTIONS_AT_ONCE = 8192
+
+
+def american_price(
+    vol: ArrayLike,
+    tau: ArrayLike,
+    spot: ArrayLike,
+    strike: ArrayLike,
+    rate: ArrayLike = 0.0,
+    dividend: ArrayLike = 0.0,
+    call: ArrayLike = True,
+    cash_dividends: CashDividends = None,
+) -> Floats:
+    """The price in currency of an American call, or of a put where `call` is false.
+
+    Parameters
+    ----------
+    vol, tau : array_like
+        The volatility a year, and the maturity in years.
+    spot, strike : array_like
+        In currency, and positive.
+    rate, dividend : array_like
+        The interest rate and the yield a year, compounded continuously. Either may be negative.
+    call : array_like of bool
+    cash_dividends : sequence of (time, amount), optional
+        Ex-dates in years from now, and amounts in currency. The spot falls by the amount, but not below zero. An option
+        sees those with 0 < time <= tau, and can be exercised just before each, also before one at its expiry.
+
+    Returns
+    -------
+    ndarray
+        In the shape to which all arguments but `cash_dividends` broadcast. NaN for a negative volatility or maturity,
+        and where an argument is not finite. No element depends on another.
+    """
+    return _apply(PRICE, "vol", (vol, tau, spot, strike, rate, dividend), call, cash_dividends)
+
+
+def american_vol(
+    price: ArrayLike,
+    tau: ArrayLike,
+    spot: ArrayLike,
+    strike: ArrayLike,
+    rate: ArrayLike = 0.0,
+    dividend: ArrayLike = 0.0,
+    call: ArrayLike = True,
+    cash_dividends: CashDividends = None,
+) -> Floats:
+    """The volatility at which `american_price`, whose other arguments these are, gives `price` in currency.
+
+    Returns
+    -------
+    ndarray
+        NaN where there is none: at or below the value at zero volatility, as for an option that is worth what exercise
+        pays now, and above the value at vol sqrt(tau) = 20. NaN too unless tau > 0 and every argument is finite.
+    """
+    return _apply(VOL, "price", (price, tau, spot, strike, rate, dividend), call, cash_dividends)
+
+
+def exercise_premium(
+    vol: ArrayLike,
+    tau: ArrayLike,
+    spot: ArrayLike,
+    strike: ArrayLike,
+    rate: ArrayLike = 0.0,
+    dividend: ArrayLike = 0.0,
+    call: ArrayLike = True,
+    cash_dividends: CashDividends = None,
+) -> Floats:
+    """`american_price` less the European price at the same volatility, on a spot that falls by the same dividends.
+
+    Returns
+    -------
+    ndarray
+        In currency. Never negative, exactly zero where early exercise cannot pay, and NaN where the price is.
+    """
+    return _apply(PREMIUM, "vol", (vol, tau, spot, strike, rate, dividend), call, cash_dividends)
+
+
+def _apply(task: int, first: str, numbers: tuple[ArrayLike, ...], call: ArrayLike, dividends: CashDividends) -> Floats:
+    names = (first, "tau", "spot", "strike", "rate", "dividend")
+    arrays = [_as_array(name, values) for name, values in zip(names, numbers, strict=True)]
+    if (arrays[2] <= 0).any() or (arrays[3] <= 0).any():
+        raise InputError("A spot or strike is not positive. Give both in currency, not as log-moneyness.")
+    arrays.append(np.asarray(call))
+    if arrays[-1].dtype != bool:
+        raise InputError(f"'call' is {call!r}. Give True for a call and False for a put.")
+    times, amounts = _schedule(dividends)
+    try:
+        out = np.empty(np.broadcast(*arrays).shape)
+    except ValueError:
+        shapes = ", ".join(f"'{name}' {array.shape}" for name, array in zip((*names, "call"), arrays, strict=True))
+        raise InputError(f"The shapes of {shapes} do not broadcast. For a grid, give tau as tau[:, None].") from None
+    if out.size <= _OPTIONS_AT_ONCE:
+        table = np.empty((len(arrays), *out.shape))
+        for row, array in enumerate(arrays):
+            table[row] = array
+        fill(task, table.reshape(len(arrays), out.size), times, amounts, out.reshape(-1))
+        return out[()]
+    for start in range(0, out.size, _OPTIONS_AT_ONCE):
+        part = slice(start, start + _OPTIONS_AT_ONCE)
+        table = np.array([np.broadcast_to(array, out.shape).flat[part] for array in arrays])
+        fill(task, table, times, amounts, out.reshape(-1)[part])
+    return out
+
+
+def _as_array(name: str, values: ArrayLike) -> Floats:
+    try:
+        return np.asarray(values, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(f"'{name}' must be a number or an array of numbers.") from None
+
+
+def _schedule(dividends: CashDividends) -> tuple[Floats, Floats]:
+    """The ex-dates to come, in order, and the sum that is paid on each."""
+    if dividends is None:
+        return _NO_DIVIDENDS, _NO_DIVIDENDS
+    wanted = "Give [(time, amount), ...], with times in years from now and amounts in currency."
+    try:
+        table = np.array(list(dividends), dtype=float)
+    except (TypeError, ValueError):
+        table = None
+    if table is None or (table.size and table.shape[1:] != (2,)):
+        raise InputError(f"'cash_dividends' is not a list of pairs of numbers. {wanted}")
+    paid: dict[float, float] = {}
+    for time, amount in sorted(table.reshape(-1, 2).tolist()):
+        if not (math.isfinite(time) and 0 <= amount < math.inf):
+            raise InputError(f"The cash dividend ({time:g}, {amount:g}) is negative or not finite. {wanted}")
+        if time > 0 and amount > 0:
+            paid[time] = paid.get(time, 0.0) + amount
+    return np.array(list(paid), dtype=float), np.array(list(paid.values()), dtype=float)
