@@ -17,18 +17,28 @@ from .layouts.plan import EVIDENCE, NUMBERS, Plan
 from .market import listings
 from .options import ReadOptions, how_to_set
 from .spelling.cells import distinct, each_distinct, flag, trimmed
-from .spelling.dates import NO_DATE, read_dates, read_time, settle
+from .spelling.dates import NO_DATE, read_dates, read_times, settle
 from .spelling.numbers import read_numbers, read_years
-from .spelling.symbols import CALL, PUT, TYPES, UNKNOWN, read_symbols
+from .spelling.symbols import read_symbols
+from .spelling.words import (
+    AMERICAN,
+    CALL,
+    CLOSE,
+    EUROPEAN,
+    MONTHLY,
+    OPEN,
+    PUT,
+    SETTLEMENTS,
+    TYPES,
+    UNKNOWN,
+    UNSTATED,
+    read_style,
+)
+
+__all__ = ["AMERICAN", "EUROPEAN", "MONTHLY", "OPEN", "UNSTATED", "Columns", "Findings", "Records"]
 
 Columns = dict[str, NDArray[Any]]
 
-# The values of the field `settlement`. MONTHLY settles at the open if the expiry is the monthly one.
-UNSTATED, CLOSE, OPEN, MONTHLY = 0, 1, 2, 3
-_SETTLEMENTS = {"": UNSTATED, "0": CLOSE, "pm": CLOSE, "false": CLOSE, "1": OPEN, "am": OPEN, "true": OPEN}
-# The values of the field `style`, which is 0 where a file does not state it.
-AMERICAN, EUROPEAN = 1, 2
-_STYLES = {"a": AMERICAN, "e": EUROPEAN}
 # What is only looked at to find stale dates, or as a last resort, does not make a row faulty.
 _LENIENT = ("last", "volume", "open_interest", "spot", "spot_bid", "spot_ask")
 
@@ -128,6 +138,8 @@ class _SideReader:
 
     def read(self) -> None:
         """All that does not depend on which underlying is chosen."""
+        if self.contracts:
+            self.drop(self.contracts.future, "not an option: a future or the like")
         self.read_listing()
         self.read_dates()
         self.read_numbers()
@@ -168,7 +180,7 @@ class _SideReader:
             if name in self.out:
                 self.refuse(self.out[name] == NO_DATE, name)
         if "clock" in self.side and "clock" not in self.out:
-            self.out["clock"] = each_distinct(self.cells("clock"), read_time, np.int32)
+            self.out["clock"] = read_times(self.cells("clock"))
 
     def read_numbers(self) -> None:
         decimal = self.plan.decimal
@@ -211,7 +223,7 @@ class _SideReader:
     def read_listing(self) -> None:
         settlement = np.full(len(self.keep), UNSTATED, dtype=np.int8)
         if "settlement" in self.side:
-            settlement = each_distinct(self.cells("settlement"), lambda text: _SETTLEMENTS.get(flag(text), -1), np.int8)
+            settlement = each_distinct(self.cells("settlement"), lambda text: SETTLEMENTS.get(flag(text), -1), np.int8)
             self.refuse(settlement < 0, "settlement")
         # An underlying's name is weaker evidence than a root, so the user's word comes before it.
         if roots := self.names("root", "symbol", *(() if self.options.settlement else ("underlying",))):
@@ -221,7 +233,7 @@ class _SideReader:
         self.out["settlement"] = settlement
         if self.contracts:  # after a split or a merger, a root gets a digit and another deliverable
             adjusted = np.array([root[-1:].isdigit() for root in self.contracts.roots], dtype=bool)
-            self.drop(adjusted[self.contracts.root], "adjusted contract")
+            self.drop(adjusted[self.contracts.root] & self.contracts.us, "adjusted contract")
         if "special" in self.side:
             self.drop(
                 each_distinct(self.cells("special"), lambda text: flag(text) not in ("", "0"), bool),
@@ -235,9 +247,7 @@ class _SideReader:
         for name in filter(self.side.__contains__, ("secid", "exercise")):
             self.labels[name] = _Labels(*distinct(self.cells(name)))
         if "exercise" in self.side:
-            self.out["style"] = each_distinct(
-                self.cells("exercise"), lambda text: _STYLES.get(text[:1].lower(), 0), np.int8
-            )
+            self.out["style"] = each_distinct(self.cells("exercise"), read_style, np.int8)
 
     def read_evidence(self) -> None:
         """What the quotes are checked against. A cell that cannot be read is no evidence, and spoils no row."""
@@ -266,7 +276,11 @@ class _SideReader:
                 findings.others |= names.among(~chosen) if chosen.any() else names.all
         if names:
             findings.underlyings |= names.among(keep) - {""}
-        findings.us |= self.plan.layout.us or bool(self.contracts) or bool(findings.underlyings & listings.EUROPEAN)
+        findings.us |= (
+            self.plan.layout.us
+            or bool(self.contracts and self.contracts.us.any())
+            or bool(findings.underlyings & listings.EUROPEAN)
+        )
         if secids:
             findings.secids |= secids.among(keep)
         if styles:

@@ -17,16 +17,17 @@ USUAL_NAMES = {
     "strike": "strike strikeprice strikes exerciseprice k",
     "moneyness": "logmoneyness moneyness",
     "type": "type optiontype cpflag callput putcall cp pc right opttype callorput kind flag side",
-    "symbol": "optionsymbol contractsymbol optionroot occsymbol occ osi contract contractname option symbol ticker",
+    "symbol": "optionsymbol contractsymbol optionroot occsymbol occ osi instrumentname contract contractname"
+    " option symbol ticker",
     "root": "root rootsymbol class",
     "underlying": "underlying underlyingsymbol underlyingticker ticker actsymbol symbol",
     "settlement": "amsettlement amsetflag settlement settlementtype",
     "exercise": "exercisestyle exercise style",
-    "bid": "bid bestbid bidprice pxbid",
-    "ask": "ask offer bestask bestoffer askprice offerprice pxask",
-    "price": "mid midprice midquote pxmid mark price optionprice premium settle settlementprice settlement",
+    "bid": "bid bestbid bidprice bestbidprice pxbid",
+    "ask": "ask offer bestask bestoffer askprice bestaskprice offerprice pxask",
+    "price": "mid midprice midquote pxmid mark markprice price optionprice premium settle settlementprice settlement",
     "last": "last lastprice lastsale close",
-    "iv": "iv impliedvolatility impliedvol implvolatility implvol impvol ivol midiv ivmid volatility sigma vol",
+    "iv": "iv impliedvolatility impliedvol implvolatility implvol impvol ivol midiv ivmid markiv volatility sigma vol",
     "bid_iv": "bidiv ivbid bidvol",
     "ask_iv": "askiv ivask askvol",
     "premium": "implpremium",  # the price that goes with a volatility, where those are the quotes
@@ -62,6 +63,13 @@ def _cboe_sides(volume: str, open_interest: str) -> dict[str, str]:
     puts = {f"put_{name}": f"{column}2 {column}1" for name, column in names.items()}
     return calls | puts | {"call_symbol": "calls", "put_symbol": "puts", "call_price": "", "put_price": "", "iv": ""}
 
+
+# An option on a coin is written on the future of its expiry, whose price these feeds call that of the underlying.
+_COINS = {
+    "date": f"timestamp {USUAL_NAMES['date']} creationtimestamp",
+    "forward": f"underlyingprice {USUAL_NAMES['forward']}",
+    "spot": "indexprice estimateddeliveryprice spot spotprice",
+}
 
 # The first whose marks are all in the header is taken.
 LAYOUTS = {
@@ -110,6 +118,8 @@ LAYOUTS = {
     "historicaloptiondata": Layout("underlyinglast optionroot quotedate", us=True),
     "historicaloptiondata-l2": Layout("underlyingsymbol underlyingprice optionsymbol datadate", us=True),
     "yfinance": Layout("contractsymbol lasttradedate", us=True),
+    "tardis": Layout("localtimestamp strikeprice expiration underlyingprice", _COINS),
+    "deribit": Layout("instrumentname underlyingprice", _COINS),
     "volatility-spreads": Layout("texp fwd bid ask callmid", {"call_price": ""}, values="volatilities"),
     "plain": Layout(),
 }
