@@ -24,6 +24,11 @@ def inline(function: Callable[..., Any]) -> Any:
     return numba.njit(forceinline=True, **OPTIONS)(function)
 
 
+def pasted(function: Callable[..., Any]) -> Any:
+    """Paste a helper into its caller before compiling. Each compiled level above a large kernel optimises it again."""
+    return numba.njit(inline="always", **OPTIONS)(function)
+
+
 def intrinsic(emitter: Callable[..., Any]) -> Any:
     """A function written in LLVM's own instructions. Its callers leave out the first argument, which numba gives."""
     return numba.extending.intrinsic(emitter)

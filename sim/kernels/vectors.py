@@ -7,11 +7,13 @@ whatever its shape, and check no bounds.
 import operator
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import models, overload, register_model
 
+from ..arrays import Floats
 from .jit import intrinsic
 
 WIDTH = 8
@@ -126,6 +128,12 @@ def total(typing: Any, value: Any) -> Any:
     return types.float64(_VECTOR), emit
 
 
+def aligned_empty(size: int, first: int = 0) -> Floats:
+    """An empty array whose entry `first` starts a cache line, so that vectors from there on straddle none."""
+    room = np.empty(size + WIDTH)
+    return room[-(room.ctypes.data // 8 + first) % WIDTH :][:size]
+
+
 def _define(operation: Any, instruction: str) -> None:
     @intrinsic
     def apply(typing: Any, a: Any, b: Any) -> Any:
@@ -144,3 +152,4 @@ def _define(operation: Any, instruction: str) -> None:
 _define(operator.add, "fadd")
 _define(operator.sub, "fsub")
 _define(operator.mul, "fmul")
+_define(operator.truediv, "fdiv")

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..kernels.elementary import SMALLEST_NORMAL, exp, log_of_normal
-from ..kernels.instructions import polynomial_and_slope
+from ..kernels.instructions import polynomial, polynomial_and_slope
 from ..kernels.jit import inline, kernel
 from ..kernels.wide import prefer_wide_vectors
 
@@ -48,6 +48,14 @@ _REFINEMENTS = 3
 # Arrays go through in whole blocks. A scalar loop over a remainder could round differently from the vector loop,
 # and then a result would depend on its place in the batch.
 _BLOCK = 64
+
+
+@inline
+def normal_law(z: float) -> tuple[float, float]:
+    """pdf(z) and cdf(z), for |z| below 1e25. The lower tail keeps its relative precision."""
+    density = _PDF_AT_ZERO * exp(-0.5 * z * z)
+    tail = density * polynomial(abs(z), _MILLS_NUMERATOR) / polynomial(abs(z), _MILLS_DENOMINATOR)
+    return density, tail if z < 0.0 else 1.0 - tail
 
 
 @inline
@@ -121,11 +129,13 @@ def _finish(s: float, c: float, k: float) -> float:
     return s + s * step if (abs(step) < 1e-4) & (c > 0.0) else math.nan
 
 
-@inline
-def rough_total_vol(price: float, k: float) -> float:
-    """s after one refinement, to start a search with. NaN outside the price's bounds."""
+@kernel
+def total_vol_at(price: float, k: float, rough: bool) -> float:
+    """The s of one price, or NaN outside its bounds. A rough one, to start a search with, is refined only once."""
     c, s = _start(price, k)
-    return s + s * _step(s, c, k) if c > 0.0 else math.nan
+    for _ in range(1 if rough else _REFINEMENTS):
+        s += s * _step(s, c, k)
+    return s if c > 0.0 else math.nan
 
 
 @inline

@@ -19,22 +19,18 @@ from .option import Option, carry_rates, pays_between_dividends
 
 _MOST_NODES = 8000
 _ROW = _MOST_NODES + 5 * WIDTH
+LATTICE_ROOM = 4 * _ROW
 # At a fineness of one. Steps are counted from today to a stage's end.
 _STEPS = 200.0
 _MOST_STEPS = 8000.0
 _WIDEST_SPACING = 0.1
 _STEPS_IN_A_STAGE = 8.0
+# Without cash dividends the lattice stands in for a far more precise method.
+_FINENESS_WITHOUT_CASH = 8.0
 # In standard deviations.
 _REACH, _PAST_THE_STRIKE, _FARTHEST_STRIKE = 4.5, 1.5, 7.0
 # Below this share of the smallest dividend, the value is as good as linear in the spot.
 _LOWEST_SPOT = 0.05
-
-
-@inline
-def lattice_rows() -> Floats:
-    """Room for four rows, each with its first inner node at the start of a cache line."""
-    room = np.empty(4 * _ROW + 2 * WIDTH)
-    return room[2 * WIDTH - 1 - np.int64(room.ctypes.data) // 8 % WIDTH :]
 
 
 @inline
@@ -108,14 +104,16 @@ def _interpolate(
 def lattice_price(
     vol: float, option: Option, times: Floats, amounts: Floats, american: bool, fineness: float, rows: Floats
 ) -> float:
-    """The price, with `fineness` times the usual number of steps. `rows` is from `lattice_rows`."""
+    """The price, with `fineness` times the usual number of steps. `rows` has `LATTICE_ROOM` entries."""
     prefer_wide_vectors()
     exercise = american and pays_between_dividends(option)
+    if len(times) == 0:
+        fineness *= _FINENESS_WITHOUT_CASH
     drift = option.rate - option.dividend - 0.5 * vol * vol
     floor = min(option.spot, option.strike) * (_LOWEST_SPOT if len(times) else 1e-30)
     for amount in amounts:
         floor = min(floor, _LOWEST_SPOT * amount)
-    now, spare, spots, gains = 0, _ROW, 2 * _ROW, 3 * _ROW
+    now, spare, spots, gains = np.int64(0), np.int64(_ROW), np.int64(2 * _ROW), 3 * _ROW
     end, waiting, kink = option.tau, len(times), math.inf
     at_zero = max(-option.sign * option.strike, 0.0)
     known, known_first, known_spacing = 0, 0.0, 0.0
@@ -169,10 +167,12 @@ def lattice_price(
                 slope = slope_at_zero * drop * spacing
                 mend_kink(values, int(ruin), ruin - int(ruin), slope, slope * spacing)
 
-        scale = roll_back(option, vol, spacing, rest, 1, exercise, rows, (spare, now, spots), count, 1.0)
-        scale = roll_back(option, vol, spacing, step, steps, exercise, rows, (now, spare, spots), count, scale)
-        if steps % 2:
-            now, spare = spare, now
+        scale = 1.0
+        for length, number in ((rest, 1), (step, steps)):
+            scale = roll_back(option, vol, spacing, length, number, exercise, rows, (spare, now, spots), count, scale)
+            if number % 2:
+                now, spare = spare, now
+        now, spare = spare, now
         at_zero *= math.exp(-(min(option.rate, 0.0) if american else option.rate) * (end - start))
         known, known_first, known_spacing = count + 2, first + math.log(scale), spacing
         end = start

@@ -1,6 +1,6 @@
 """One option, and what is known of it in closed form.
 
-`times` and `amounts` are always the cash dividends of the option's own life, in order.
+`times` and `amounts` are cash dividends in order. Beside an option, they are those of its own life.
 """
 
 import math
@@ -8,11 +8,16 @@ from typing import NamedTuple
 
 from ...arrays import Floats
 from ...kernels.jit import inline, kernel
-from ..black_kernels import price_at
+from ..black_kernels import price_at, total_vol_at
+
+# What is asked for.
+PRICE, PREMIUM, VOL = range(3)
 
 # Beyond this vol sqrt(tau) a price is held constant. Black's is within 1e-22 of its bound there.
 LARGEST_TOTAL_VOL = 20.0
 SMALLEST_TOTAL_VOL = 1e-9
+# A price this close to its value at zero volatility, as a share of what changes hands, differs by rounding alone.
+_ROUNDING = 1e-14
 
 
 class Option(NamedTuple):
@@ -22,6 +27,21 @@ class Option(NamedTuple):
     rate: float
     dividend: float
     sign: float  # 1 for a call, and -1 for a put
+
+
+@inline
+def option_at(arguments: Floats, i: int) -> Option:
+    """`arguments` has a row for each argument of the public functions, and a column for each option."""
+    sign = 2.0 * arguments[6, i] - 1.0
+    return Option(arguments[1, i], arguments[2, i], arguments[3, i], arguments[4, i], arguments[5, i], sign)
+
+
+@inline
+def dividends_within(tau: float, times: Floats) -> int:
+    count = 0
+    while count < len(times) and times[count] <= tau:
+        count += 1
+    return count
 
 
 @inline
@@ -40,6 +60,12 @@ def pays_between_dividends(option: Option) -> bool:
 
 
 @inline
+def has_one_boundary(option: Option) -> bool:
+    """Whether exercise pays at all spots beyond a boundary. Where a negative rate is earned, it pays between two."""
+    return pays_between_dividends(option) and carry_rates(option)[0] >= 0.0
+
+
+@inline
 def pays_early(option: Option, times: Floats, amounts: Floats) -> bool:
     """False only if early exercise never pays. A call waits if interest on the strike exceeds the dividends to come."""
     if pays_between_dividends(option):
@@ -55,13 +81,25 @@ def pays_early(option: Option, times: Floats, amounts: Floats) -> bool:
     return False
 
 
+@inline
+def _discounted(option: Option) -> tuple[float, float]:
+    """Today's values of the stock and of the strike at expiry."""
+    return option.spot * math.exp(-option.dividend * option.tau), option.strike * math.exp(-option.rate * option.tau)
+
+
 @kernel
 def black_value(vol: float, option: Option) -> float:
     """The European price without cash dividends."""
-    asset = option.spot * math.exp(-option.dividend * option.tau)
-    cash = option.strike * math.exp(-option.rate * option.tau)
+    asset, cash = _discounted(option)
     time_value = asset * price_at(vol * math.sqrt(option.tau), math.log(cash / asset))
     return time_value + max(option.sign * (asset - cash), 0.0)
+
+
+@inline
+def european_total_vol(price: float, option: Option, rough: bool) -> float:
+    """The vol sqrt(tau) at which `black_value` gives the price, or NaN."""
+    asset, cash = _discounted(option)
+    return total_vol_at((price - max(option.sign * (asset - cash), 0.0)) / asset, math.log(cash / asset), rough)
 
 
 @inline
@@ -89,8 +127,31 @@ def riskless_values(option: Option, times: Floats, amounts: Floats) -> tuple[flo
     return best, max(_payoff_today(option, spot, start, start), 0.0), spot
 
 
+class Bounds(NamedTuple):
+    least: float  # The price at zero volatility
+    margin: float  # Its rounding error
+    most: float  # The price's limit as the volatility grows
+    k: float  # The size of log(strike / forward)
+
+
 @inline
-def upper_bound(option: Option) -> float:
-    """The limit of the American price as the volatility grows."""
+def bounds_of(option: Option, times: Floats, amounts: Floats) -> Bounds:
+    least, _, forward = riskless_values(option, times, amounts)
     received = option.spot if option.sign > 0.0 else option.strike
-    return received * max(1.0, math.exp(-carry_rates(option)[0] * option.tau))
+    most = received * max(1.0, math.exp(-carry_rates(option)[0] * option.tau))
+    margin = _ROUNDING * most if least > 0.0 else 0.0
+    return Bounds(least, margin, most, min(abs(math.log(option.strike / forward)), 10.0))
+
+
+@inline
+def within(price: float, bounds: Bounds) -> bool:
+    return bounds.least + bounds.margin < price < bounds.most and price > 1e-300 * bounds.most
+
+
+@inline
+def straightened(price: float, bounds: Bounds) -> float:
+    """A function that rises from zero to infinity between the bounds, and is vol sqrt(tau) for a European price."""
+    if not within(price, bounds):
+        return math.inf if price >= bounds.most else 0.0
+    total = total_vol_at((price - bounds.least) / (bounds.most - bounds.least), bounds.k, True)
+    return total if total > 0.0 else math.inf

@@ -8,7 +8,13 @@ from numpy.typing import ArrayLike
 
 from ...arrays import Floats
 from ...errors import InputError
-from .batch import PREMIUM, PRICE, VOL, fill
+from ...kernels.vectors import aligned_empty
+from .batch import fill
+from .collocation import tables
+from .integrals import INTEGRALS_ROOM
+from .lattice import LATTICE_ROOM
+from .lattice_batch import fill_from_lattice
+from .option import PREMIUM, PRICE, VOL
 
 CashDividends = Sequence[tuple[float, float]] | Floats | None
 
@@ -107,16 +113,22 @@ def _apply(task: int, first: str, numbers: tuple[ArrayLike, ...], call: ArrayLik
         shapes = ", ".join(f"'{name}' {array.shape}" for name, array in zip((*names, "call"), arrays, strict=True))
         raise InputError(f"The shapes of {shapes} do not broadcast. For a grid, give tau as tau[:, None].") from None
     if out.size <= _OPTIONS_AT_ONCE:
-        table = np.empty((len(arrays), *out.shape))
+        arguments = np.empty((len(arrays), *out.shape))
         for row, array in enumerate(arrays):
-            table[row] = array
-        fill(task, table.reshape(len(arrays), out.size), times, amounts, out.reshape(-1))
+            arguments[row] = array
+        _fill(task, arguments.reshape(len(arrays), out.size), times, amounts, out.reshape(-1))
         return out[()]
     for start in range(0, out.size, _OPTIONS_AT_ONCE):
         part = slice(start, start + _OPTIONS_AT_ONCE)
-        table = np.array([np.broadcast_to(array, out.shape).flat[part] for array in arrays])
-        fill(task, table, times, amounts, out.reshape(-1)[part])
+        arguments = np.array([np.broadcast_to(array, out.shape).flat[part] for array in arrays])
+        _fill(task, arguments, times, amounts, out.reshape(-1)[part])
     return out
+
+
+def _fill(task: int, arguments: Floats, times: Floats, amounts: Floats, out: Floats) -> None:
+    left = np.empty(len(out), dtype=bool)
+    if fill(task, arguments, times, amounts, tables(), aligned_empty(INTEGRALS_ROOM), left, out):
+        fill_from_lattice(task, arguments, times, amounts, aligned_empty(LATTICE_ROOM, first=1), left, out)
 
 
 def _as_array(name: str, values: ArrayLike) -> Floats:
