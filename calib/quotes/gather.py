@@ -6,20 +6,23 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import closing
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 from ...sim.errors import InputError
 from .account import Account, listed
 from .files.sources import reading, tables_in
 from .files.table import Pending, Table
-from .layouts.header import NoQuotes
+from .layouts.header import Companion, NoQuotes, find_header
 from .layouts.plan import NoRows, Plan, plan_table
 from .options import ReadOptions, how_to_set
-from .records import Findings, Records, read_records
+from .parsing.piece import read_records
+from .records import Findings, Records
 from .shelf import Dates, Shelf, Spill
 
 # Each holds a piece in memory. More gain little, since one thread unpacks and shelves for all.
 MOST_THREADS = 4
+_FILES_LOOKED_AT = 10
 
 _Parsed = list[Records | InputError]
 
@@ -63,8 +66,9 @@ class Gatherer:
         try:
             self._shelve(sources)
         except InputError as refusal:
+            texts = [str(refusal), *(self._companions(sources) if isinstance(refusal, Companion) else [])]
             for share in self._unrefused():
-                share.refusal = str(refusal)
+                share.refusal = "\n".join(dict.fromkeys(texts))
 
     def dates(self, underlying: str | None, account: Account) -> Dates:
         """One underlying's records, or its refusal. What was read and dropped so far is added to `account`."""
@@ -80,6 +84,21 @@ class Gatherer:
         account.add(self._account)
         account.add(share.account)
         return share.shelf.by_date({table: self._date_order(table, account) for table in range(len(self.plans))})
+
+    def _companions(self, sources: Sequence[Any]) -> Iterator[str]:
+        """Where there is one there are often more. Among many files, they are the smallest."""
+        files = sorted((each for each in sources if isinstance(each, Path)), key=lambda path: path.stat().st_size)
+        for file in files[:_FILES_LOOKED_AT]:
+            try:
+                with reading(file):
+                    for table in tables_in(file, self.options):
+                        if not table.optional:
+                            find_header(table, self.options)
+                        break
+            except Companion as refusal:
+                yield str(refusal)
+            except InputError:
+                continue  # It is refused in its turn.
 
     def _unrefused(self) -> list[Share]:
         return [share for share in self.shares.values() if not share.refusal]
@@ -105,9 +124,11 @@ class Gatherer:
                     self.plans.append(plan)
                     for share in self.shares.values():
                         share.findings.used |= plan.used
+                    if table.unread_beside:
+                        self._account.note(f"Passed over: {listed(table.unread_beside)}.")
                     for text in plan.notes:
                         self._account.note(text)
-                    for pending in table.pieces(plan.header.position, plan.wanted):
+                    for pending in plan.pieces(table):
                         yield len(self.plans) - 1, partial(self._read, pending, plan)
         if self._bare and not self.plans:
             raise next(iter(self._bare.values()))

@@ -6,9 +6,10 @@ import gzip
 import io
 import lzma
 import os
+import tempfile
 import zipfile
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path, PurePath
 from typing import IO, Any
@@ -18,24 +19,24 @@ import pandas as pd
 import pyarrow as pa
 
 from ....sim.errors import InputError
+from ..account import listed
 from ..options import ReadOptions
-from . import limits
+from . import formats, limits
+from .statistical import statistical_format, statistical_table
 from .table import Table
 from .text import text_table
-from .typed import cube_table, frame_table, parquet_table, workbook_tables
+from .typed import cube_table, feather_table, frame_table, parquet_table, workbook_tables
 
-_SUFFIXES = {".csv", ".tsv", ".txt", ".dat", ".gz", ".bz2", ".xz", ".zip", ".parquet", ".pq", ".xlsx", ".xlsm"}
 _PACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
-_FOREIGN = {b"\xd0\xcf\x11\xe0": "an old or encrypted Excel file", b"7z\xbc\xaf": "a 7-Zip archive", b"%PDF": "a PDF"}
 _DAMAGE = (EOFError, OSError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, pa.ArrowInvalid, ParseError)
 _NESTING = 3
 
 
-def find_sources(given: Any) -> tuple[list[Any], list[Path]]:
+def find_sources(given: Any) -> tuple[list[Any], list[str]]:
     """The files and Python objects to read, each once and in a fixed order, and the files of folders passed over."""
     single = isinstance(given, str | os.PathLike | pd.DataFrame | pd.Series | dict) or hasattr(given, "dims")
     sources: dict[Any, Any] = {}
-    passed_over: list[Path] = []
+    passed_over: list[str] = []
     for item in [given] if single or not isinstance(given, Iterable) else given:
         if isinstance(item, pd.DataFrame) or hasattr(item, "dims"):
             sources[id(item)] = item
@@ -50,7 +51,7 @@ def find_sources(given: Any) -> tuple[list[Any], list[Path]]:
     return list(sources.values()), passed_over
 
 
-def _files(path: Path, passed_over: list[Path]) -> list[Path]:
+def _files(path: Path, passed_over: list[str]) -> list[Path]:
     if path.is_file():
         return [path]
     if (path / "zarr.json").exists():
@@ -59,10 +60,10 @@ def _files(path: Path, passed_over: list[Path]) -> list[Path]:
         )
     if path.is_dir():
         inside = sorted(file for file in path.rglob("*") if file.is_file() and not _hidden(file.relative_to(path)))
-        passed_over += [file for file in inside if not _may_hold_quotes(file)]
+        passed_over += _others(inside)
         if files := [file for file in inside if _may_hold_quotes(file)]:
             return files
-        raise InputError(f"The folder {path} has no quote files. They end in {', '.join(sorted(_SUFFIXES))}.")
+        raise _no_quote_files(f"The folder {path} has", [file.relative_to(path) for file in inside])
     if matches := [Path(match) for match in sorted(glob.glob(str(path), recursive=True)) if os.path.exists(match)]:
         return [file for match in matches for file in _files(match, passed_over)]
     raise InputError(f"There is no file {'that matches ' * bool(set(str(path)) & set('*?['))}{path}. Check the path.")
@@ -73,7 +74,24 @@ def _hidden(path: PurePath) -> bool:
 
 
 def _may_hold_quotes(path: PurePath) -> bool:
-    return path.suffix.lower() in _SUFFIXES and not path.name.lower().startswith(("readme", "license", "licence"))
+    return path.suffix.lower() in formats.SUFFIXES and not path.name.lower().startswith(
+        ("readme", "license", "licence")
+    )
+
+
+def _others(paths: Iterable[PurePath]) -> list[str]:
+    """The files that are not read. Those that may hold data come first, each with its format."""
+    kinds = {path: formats.by_name(path) for path in paths if not _may_hold_quotes(path)}
+    known = [f"{path} ({kind[0]}, which is not read)" for path, kind in kinds.items() if kind]
+    return known + [str(path) for path, kind in kinds.items() if not kind]
+
+
+def _no_quote_files(subject: str, paths: Sequence[PurePath]) -> InputError:
+    if known := [(path, *kind) for path in paths if (kind := formats.by_name(path))]:
+        (path, what, remedy), more = known[0], [path for path, _, _ in known[1:]]
+        likewise = f" Nor are these read: {listed(more)}." if more else ""
+        return InputError(f"{subject} no quote files that can be read. {path} is {what}. {remedy}{likewise}")
+    return InputError(f"{subject} no quote files. They end in {', '.join(sorted(formats.SUFFIXES))}.")
 
 
 @contextmanager
@@ -106,9 +124,8 @@ def _tables(name: str, stream: IO[bytes], file: IO[bytes], options: ReadOptions,
     stream.seek(0)
     if depth > _NESTING:
         raise InputError(f"{name} is packed more than {_NESTING} times over. Unpack it first.")
-    foreign = [what for magic, what in _FOREIGN.items() if start.startswith(magic)]
-    if foreign or start[257:262] == b"ustar":
-        raise InputError(f"{name} is {[*foreign, 'a tar archive'][0]}. Give it as CSV, zip, Parquet or xlsx.")
+    if foreign := formats.by_content(start):
+        raise InputError(f"{name} is {foreign[0]}, which is not read. {foreign[1]}")
     if unpack := next((opener for magic, opener in _PACKERS.items() if start.startswith(magic)), None):
         with unpack(stream) as unpacked:
             yield from _tables(name, unpacked, file, options, depth + 1)
@@ -116,6 +133,11 @@ def _tables(name: str, stream: IO[bytes], file: IO[bytes], options: ReadOptions,
         yield from _archive(name, _seekable(name, stream, file), file, options, depth)
     elif start.startswith(b"PAR1"):
         yield parquet_table(name, _seekable(name, stream, file))
+    elif start.startswith(b"ARROW1"):
+        yield feather_table(name, _seekable(name, stream, file))
+    elif kind := statistical_format(start):
+        with _on_disk(name, stream, file) as unpacked:
+            yield statistical_table(name, unpacked, kind, options.encoding)
     else:
         yield text_table(name, stream, start, options.encoding, lambda: _check_size(name, stream, file))
 
@@ -136,6 +158,26 @@ def _seekable(name: str, stream: IO[bytes], file: IO[bytes]) -> IO[bytes]:
     return copy
 
 
+@contextmanager
+def _on_disk(name: str, stream: IO[bytes], file: IO[bytes]) -> Iterator[IO[bytes]]:
+    """As `_seekable`, for formats that are not packed in themselves and may be far larger than the memory."""
+    if stream is file:
+        yield file
+        return
+    with tempfile.TemporaryFile() as copy:
+        while block := stream.read(2**22):
+            _check_size(name, stream, file)
+            try:
+                copy.write(block)
+                copy.flush()
+            except OSError as error:
+                raise InputError(
+                    f"{name} cannot be unpacked in {tempfile.gettempdir()} ({error.strerror}). Set TMPDIR to a folder"
+                    " with room for it."
+                ) from None
+        yield copy
+
+
 def _archive(name: str, stream: IO[bytes], file: IO[bytes], options: ReadOptions, depth: int) -> Iterator[Table]:
     with zipfile.ZipFile(stream) as archive:
         workbook = "xl/workbook.xml" in archive.namelist()
@@ -147,14 +189,20 @@ def _archive(name: str, stream: IO[bytes], file: IO[bytes], options: ReadOptions
             except KeyError as error:
                 raise zipfile.BadZipFile(error.args[0]) from None
             return
+        if "xl/workbook.bin" in archive.namelist():
+            raise InputError(f"{name} is a binary Excel workbook, which is not read. Save it as xlsx or CSV.")
         paths = {member: PurePath(member) for member in sorted(archive.namelist()) if not member.endswith("/")}
-        members = [member for member, path in paths.items() if _may_hold_quotes(path) and not _hidden(path)]
+        paths = {member: path for member, path in paths.items() if not _hidden(path)}
+        members = [member for member, path in paths.items() if _may_hold_quotes(path)]
         if not members:
-            raise InputError(f"{name} holds no quote files. They end in {', '.join(sorted(_SUFFIXES))}.")
+            raise _no_quote_files(f"{name} holds", list(paths.values()))
+        unread = _others(PurePath(name, path) for path in paths.values() if formats.by_name(path))
         for member in members:
             try:
                 opened = archive.open(member)
             except RuntimeError as error:  # a password, or a method that Python lacks
                 raise InputError(f"{name} cannot be unpacked ({error}). Unpack it yourself.") from None
             with opened:
-                yield from _tables(f"{name}/{member}", opened, file, options, depth + 1)
+                for table in _tables(f"{name}/{member}", opened, file, options, depth + 1):
+                    table.unread_beside += unread
+                    yield table

@@ -19,6 +19,7 @@ class Piece:
     cells: dict[int, pa.Array]  # by the column's position
     lines: Ints  # where each row is in its file, from 1
     ragged: list[int] = field(default_factory=list)  # the lines left out for their number of fields
+    lone: dict[int, str] = field(default_factory=dict)  # by line, the text of those among them that have one cell
 
 
 # Called in a thread of the pool, so that the parsing happens there.
@@ -35,21 +36,26 @@ class Table:
     decimal: str | None = None  # the mark that a number such as 1.234 has, if the container tells
     optional: bool = False  # a workbook's sheet, which may hold something else than quotes
     option: str | None = None  # the option that its container heeds
+    sheet: str = ""
+    unread_beside: list[str] = field(default_factory=list)  # the data files of its archive that are not read
+    unknown_encoding: bool = False  # it is not Unicode, and a Western code page was assumed
 
 
 def piece_of_rows(rows: Iterable[tuple[int, Row]], width: int, wanted: Sequence[int]) -> Piece:
     """From numbered rows. Empty ones are passed over, and empty cells beyond `width` are harmless."""
-    lines, kept, ragged = [], [], []
+    lines, kept, ragged, lone = [], [], [], {}
     for line, row in rows:
         if not "".join(row).strip():
             continue
         if len(row) < width or "".join(row[width:]).strip():
             ragged.append(line)
+            if len(filled := [cell for cell in row if cell.strip()]) == 1:
+                lone[line] = filled[0]
         else:
             lines.append(line)
             kept.append(row)
     cells = {column: pa.array([row[column] for row in kept], pa.string()) for column in wanted}
-    return Piece(cells, np.array(lines, dtype=np.int64), ragged)
+    return Piece(cells, np.array(lines, dtype=np.int64), ragged, lone)
 
 
 def filled_width(row: Row) -> int:

@@ -14,7 +14,7 @@ import pyarrow as pa
 import pyarrow.csv
 
 from ....sim.errors import InputError
-from . import limits
+from . import formats, limits
 from .table import HEAD_ROWS, Pending, Piece, Row, Table, filled_width, piece_of_rows
 
 PIECE_CHARACTERS = 4_000_000
@@ -39,6 +39,7 @@ codecs.register_error("smilecube.western", _as_western)
 
 def text_table(name: str, stream: IO[bytes], start: bytes, encoding: str | None, check: Callable[[], None]) -> Table:
     """`start` is a look at the stream's first bytes, and `check` refuses it once it has unpacked to too much."""
+    unknown = encoding is None and _encoding(start, None) == "utf-8" and not _starts_as_utf8(stream)
     encoding = _encoding(start, encoding)
     text = io.TextIOWrapper(stream, encoding, errors="smilecube.western" if encoding == "utf-8" else "replace")
     blocks = _blocks(name, text, check)
@@ -46,7 +47,7 @@ def text_table(name: str, stream: IO[bytes], start: bytes, encoding: str | None,
     if not first.strip():
         raise InputError(f"{name} is empty. Remove it, or fetch it again.")
     if len(re.findall(r"[\x00-\x08\x0e-\x19]", first[:4096])) > 2:
-        raise InputError(f"{name} is a binary file, not a table of quotes. Save it as CSV, Parquet or xlsx.")
+        raise InputError(f"{name} is a binary file, not a table of quotes. {formats.REMEDY}")
     lines = first.split("\n", HEAD_ROWS)[:HEAD_ROWS]
     delimiter = _delimiter(lines)
     limits.check_columns(name, max(line.count(delimiter) + 1 for line in lines) if delimiter != " " else 0)
@@ -60,7 +61,19 @@ def text_table(name: str, stream: IO[bytes], start: bytes, encoding: str | None,
             yield partial(_parse, block, line, delimiter, numbered[header][1], wanted)
 
     decimal = "." if delimiter == "," else None
-    return Table(name, [row for _, row in numbered], pieces, decimal=decimal, option="encoding")
+    return Table(
+        name, [row for _, row in numbered], pieces, decimal=decimal, option="encoding", unknown_encoding=unknown
+    )
+
+
+def _starts_as_utf8(stream: IO[bytes]) -> bool:
+    start = stream.read(2**16)
+    stream.seek(0)
+    try:
+        codecs.getincrementaldecoder("utf-8")().decode(start)
+    except UnicodeDecodeError:
+        return False
+    return True
 
 
 def _encoding(start: bytes, given: str | None) -> str:

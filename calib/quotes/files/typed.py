@@ -21,16 +21,27 @@ def parquet_table(name: str, stream: IO[bytes]) -> Table:
     limits.check_columns(name, file.metadata.num_columns)
     unpacked = sum(file.metadata.row_group(group).total_byte_size for group in range(file.num_row_groups))
     limits.check_unpacked(name, max(unpacked, file.metadata.num_rows), stream.seek(0, 2))
-    return _arrow_table(name, file.schema_arrow.names, file.iter_batches)
+    return arrow_table(name, file.schema_arrow.names, file.iter_batches)
+
+
+def feather_table(name: str, stream: IO[bytes]) -> Table:
+    file = pa.ipc.open_file(stream)
+    limits.check_columns(name, len(file.schema))
+
+    def batches(rows: int) -> Iterator[pa.RecordBatch]:
+        for batch in map(file.get_batch, range(file.num_record_batches)):
+            yield from (batch.slice(start, rows) for start in range(0, len(batch), rows))
+
+    return arrow_table(name, file.schema.names, batches)
 
 
 def frame_table(name: str, frame: pd.DataFrame) -> Table:
     limits.check_columns(name, frame.shape[1])
     if any(level is not None and level not in frame.columns for level in frame.index.names):
         frame = frame.reset_index()
-    columns = [_arrow_column(frame.iloc[:, position]) for position in range(frame.shape[1])]
+    columns = [arrow_column(frame.iloc[:, position]) for position in range(frame.shape[1])]
     names = [_text(label) for label in frame.columns]
-    return _arrow_table(name, names, lambda rows: iter(pa.Table.from_arrays(columns, names).to_batches(rows)))
+    return arrow_table(name, names, lambda rows: iter(pa.Table.from_arrays(columns, names).to_batches(rows)))
 
 
 def cube_table(name: str, cube: Any) -> Table:
@@ -63,7 +74,8 @@ def workbook_tables(name: str, stream: IO[bytes], only: str | None) -> Iterator[
         head = list(islice(rows, HEAD_ROWS))
         limits.check_columns(name, max(map(filled_width, head), default=0))
         label = name if len(book.worksheets) == 1 else f"{name}, sheet {sheet.title}"
-        yield Table(label, head, partial(_sheet_pieces, head, rows), "row", optional=len(sheets) > 1, option="sheet")
+        pieces = partial(_sheet_pieces, head, rows)
+        yield Table(label, head, pieces, "row", optional=len(sheets) > 1, option="sheet", sheet=sheet.title)
 
 
 def _sheet_pieces(head: list[Row], rest: Iterator[Row], header: int, wanted: Sequence[int]) -> Iterator[Pending]:
@@ -86,22 +98,25 @@ def _text(value: Any) -> str:
     return "" if value is None else str(value)
 
 
-def _arrow_column(column: pd.Series) -> pa.Array:
+def arrow_column(column: pd.Series) -> pa.Array:
     try:
         return pa.array(column, from_pandas=True)
     except (pa.ArrowInvalid, pa.ArrowTypeError):  # numbers mixed with text
         return pa.array([_text(value) for value in column])
 
 
-def _arrow_table(name: str, names: list[str], batches: Callable[[int], Iterator[pa.RecordBatch]]) -> Table:
+def arrow_table(name: str, names: list[str], batches: Callable[[int], Iterator[pa.RecordBatch]]) -> Table:
     first = next(batches(HEAD_ROWS), None)
     columns = [] if first is None else [[_text(value) for value in column.to_pylist()] for column in first.columns]
 
     def pieces(header: int, wanted: Sequence[int]) -> Iterator[Pending]:
         start = 1
         for batch in batches(PIECE_ROWS):
-            lines = np.arange(start, start + len(batch))
-            yield partial(Piece, {column: batch.column(column) for column in wanted}, lines)
+            body = (
+                batch.slice(header) if start == 1 else batch
+            )  # A DataFrame of a sheet may have titles among its rows.
+            lines = np.arange(start + len(batch) - len(body), start + len(batch))
+            yield partial(Piece, {column: body.column(column) for column in wanted}, lines)
             start += len(batch)
 
     return Table(name, [names, *map(list, zip(*columns, strict=True))], pieces, "row")

@@ -1,42 +1,33 @@
-"""Finding the header among a table's first rows, and the column of each field."""
+"""Finding the header among a table's first rows, and the quotes that each row below it holds."""
 
 import re
-from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cache
 
 from ....sim.errors import InputError, suggest
 from ..account import listed
 from ..files import limits
 from ..files.table import Row, Table
-from ..options import ReadOptions, how_to_name
-from ..spelling.dates import is_date
-from ..spelling.numbers import BLANKS, is_number, is_tenor
-from ..spelling.symbols import is_symbol
-from .known import LAYOUTS, SIDE_FIELDS, USUAL_NAMES
+from ..options import ReadOptions, how_to_name, how_to_set
+from ..spelling.numbers import is_number
+from ..spelling.symbols import family, is_symbol, terms_of
+from ..spelling.words import CALL, PUT, TYPES, named_style, type_words, word
+from .columns import Sample, choose_columns, plain_name, positions_by_name
+from .companions import companion
+from .known import LAYOUTS, QUOTE_FIELDS, SIDE_FIELDS, Side
+from .matrix import matrix_sides
 
-# The source of a field: the position of its column, or one text for all rows.
-Side = dict[str, int | str]
+__all__ = ["Companion", "Header", "NoQuotes", "encoding_hint", "find_header", "plain_name"]
 
-QUOTE_FIELDS = ("bid", "ask", "price", "last", "iv", "bid_iv", "ask_iv")
-_USES = Counter(name for names in USUAL_NAMES.values() for name in names.split())
-# A name such as "maturity" or "underlying" serves several fields, and the cells below it decide.
-_HOLDS: dict[str, Callable[[str], bool]] = {
-    "date": is_date,
-    "clock": lambda text: ":" in text,
-    "expiry": is_date,
-    "maturity": lambda text: (is_number(text) or is_tenor(text)) and not is_date(text),
-    "symbol": is_symbol,
-    "underlying": lambda text: not is_number(text) and not is_symbol(text),
-    "settlement": lambda text: text.lower() in ("am", "pm"),
-    "price": is_number,
-    "spot": is_number,
-}
+_KINDS = {"call": CALL, "put": PUT}
 
 
 class NoQuotes(InputError):
     """A table that does not hold quotes at all."""
+
+
+class Companion(NoQuotes):
+    """One that holds what goes with quotes, such as a zero curve."""
 
 
 @dataclass(frozen=True)
@@ -53,128 +44,175 @@ def find_header(table: Table, options: ReadOptions) -> Header:
     for position, row in enumerate(table.head[: limits.TITLE_ROWS + 1]):
         if sum(bool(cell.strip()) for cell in row) < 2:
             continue
-        names = _keys(row)
-        layout = options.layout or next(key for key, each in LAYOUTS.items() if set(each.marks.split()) <= set(names))
-        body = table.head[position + 1 : position + 51]
-        found = _columns(names, body, LAYOUTS[layout].columns)
-        mapped = {name: _position(row, names, column) for name, column in options.columns.items() if column}
-        found = {name: column for name, column in found.items() if name not in options.columns}
-        found = {name: column for name, column in found.items() if column not in mapped.values()}
-        found |= {name: column for name, column in mapped.items() if column is not None}
-        sides = _sides(found)
-        quoted = any(name in sides[0] for name in QUOTE_FIELDS)
-        if None not in mapped.values():
-            if quoted and {"strike", "moneyness", "symbol"} & set(sides[0]) and len(set(found.values())) > 2:
-                _refuse_twins(table, row, names, found, options, layout)
-                return Header(position, row, layout, sides)
-            if not quoted and (matrix := _matrix(row, body, found)):
-                return Header(position, row, layout, matrix, matrix=True)
+        candidate = _Candidate(table, position, options)
+        if header := candidate.header():
+            return header
         words = sum(cell.strip(' ["')[:1].isalpha() for cell in row)
-        best = max(best, (100 * len(found) * (words > sum(map(is_number, row))) + words, -position))
-    raise _no_header(table, table.head[-best[1]] if table.head else [], options)
+        best = max(best, (100 * len(candidate.found) * (words > sum(map(is_number, row))) + words, -position))
+    if not table.head:
+        raise NoQuotes(f"{table.name} is empty. Remove it, or fetch it again.")
+    raise _Candidate(table, -best[1], options).refusal()
 
 
-def plain_name(cell: str) -> str:
-    """Without case, punctuation, or a unit in brackets at its end."""
-    return re.sub(r"[\W_]", "", re.sub(r"(?<=\w)\s*[(\[][^()\[\]]*[)\]]\s*$", "", cell).casefold())
+def encoding_hint(table: Table) -> str:
+    """A sentence to add to a refusal, or nothing."""
+    if not table.unknown_encoding:
+        return ""
+    choice = how_to_set("encoding", '"gbk"', '"big5"', '"shift_jis"', '"euc_kr"', '"cp1251"')
+    return f" It is not in Unicode: if its words look garbled, name its code page, such as {choice}."
 
 
-def _keys(row: Row) -> dict[str, int]:
-    keys, uses = {}, Counter[str]()
-    for position, cell in enumerate(row):
-        name = plain_name(cell)
-        uses[name] += 1
-        keys[name if uses[name] == 1 else f"{name}{uses[name]}"] = position
-    return keys
+class _Candidate:
+    """A row that may be the header."""
+
+    def __init__(self, table: Table, position: int, options: ReadOptions) -> None:
+        self.table, self.position, self.options = table, position, options
+        self.row = table.head[position]
+        self.names = positions_by_name(self.row)
+        self.sample = Sample(table.head[position + 1 :], type_words(options.call_word, options.put_word))
+        self.mapped = {field: self.column(name) for field, name in options.columns.items() if name}
+        self.layout = options.layout or next(key for key in LAYOUTS if LAYOUTS[key].is_marked_by(self.names.keys()))
+        self.found = self.choose(self.names)
+        self.symbols: list[int] = []  # the columns that hold contract names
+
+    def column(self, name: str) -> int | None:
+        """By its exact name, its plain name, or its number from 1 as in "#3"."""
+        if re.fullmatch(r"#[1-9]\d*", name) and int(name[1:]) <= len(self.row):
+            return int(name[1:]) - 1
+        cells = [cell.strip() for cell in self.row]
+        return cells.index(name) if name in cells else self.names.get(plain_name(name) or "?")
+
+    def choose(self, names: Mapping[str, int]) -> dict[str, int]:
+        free = {name: column for name, column in names.items() if column not in self.mapped.values()}
+        found = choose_columns(free, self.sample, LAYOUTS[self.layout].columns)
+        found = {field: column for field, column in found.items() if field not in self.options.columns}
+        return found | {field: column for field, column in self.mapped.items() if column is not None}
+
+    def header(self) -> Header | None:
+        if None in self.mapped.values():
+            return None
+        if not _is_quoted(_sides(self.found)[0]):
+            sides = matrix_sides(self.row, self.table.head[self.position + 1 : self.position + 51], self.found)
+            return Header(self.position, self.row, self.layout, sides, matrix=True) if sides else None
+        self.look_at_cells()
+        sides = _sides(self.found)
+        if len(sides) == 1 and (twins := self.twin_sides()):
+            return Header(self.position, self.row, self.layout, twins)
+        self.add_symbols(sides)
+        if "symbol" in sides[0] or ({"strike", "moneyness"} & set(sides[0]) and len(set(self.found.values())) > 2):
+            self.refuse_twins(sides[0])
+            return Header(self.position, self.row, self.layout, sides)
+        return None
+
+    def look_at_cells(self) -> None:
+        """Contract names and styles of exercise are known by their cells, under any heading."""
+        if "symbol" not in self.options.columns:
+            self.symbols = self.sample.symbol_columns(len(self.row))
+        families = {family(cell) for column in self.symbols for cell in self.sample.cells(column)} - {""}
+        if self.layout == "plain" and not self.options.layout:
+            self.layout = next((key for key in LAYOUTS if LAYOUTS[key].symbols in families), "plain")
+            self.found = self.found if self.layout == "plain" else self.choose(self.names)
+        named = self.found.get("symbol")
+        if named not in (None, *self.symbols, self.mapped.get("symbol")) and (self.symbols or "strike" in self.found):
+            del self.found["symbol"]  # It names each option's future.
+        styles = self.sample.columns_of(named_style, len(self.row))
+        if styles and "exercise" not in self.options.columns:
+            self.found["exercise"] = styles[0]
+
+    def add_symbols(self, sides: list[Side]) -> None:
+        for side in sides:
+            fitting = [at for at in self.symbols if len(sides) == 1 or self.kind_in(at) == side["type"]]
+            if fitting and "symbol" not in side and f"{side.get('type')}_symbol" not in self.options.columns:
+                side["symbol"] = fitting[0]
+
+    def kind_in(self, column: int) -> str | None:
+        """Whether a column of contract names has only calls or only puts."""
+        kinds = {terms_of(cell).type for cell in self.sample.whole(column) if is_symbol(cell)}
+        return next((name for name, kind in _KINDS.items() if kinds == {kind}), None)
+
+    def twin_sides(self) -> list[Side]:
+        """Calls beside puts under the same headings, if their names, a title or the layout tell which come first."""
+        later = {name: self.names[name + mark] for name in self.names for mark in "12" if name + mark in self.names}
+        if not later or set(self.mapped) & set(QUOTE_FIELDS):
+            return []
+        first, second = self.found, self.choose(self.names | later)
+        shared = {field for field in SIDE_FIELDS if first.get(field) == second.get(field)}
+        sides: list[Side] = [{key: found[key] for key in found if key not in shared} for found in (first, second)]
+        if not all(map(_is_quoted, sides)) or not (order := self.order_of_sides()):
+            return []
+        for side, kind in zip(sides, order, strict=True):
+            side["type"] = kind
+        self.add_symbols(sides)
+        return sides if {"strike", "symbol"} & set(sides[0]) else []
+
+    def order_of_sides(self) -> list[str]:
+        named = [kind for column in self.symbols if (kind := self.kind_in(column))]
+        titles = [
+            [name for cell in row for name, kind in _KINDS.items() if cell.strip() and _kind_of_title(cell) == kind]
+            for row in reversed(self.table.head[: self.position])
+        ]
+        usual = list(_KINDS) if LAYOUTS[self.layout].calls_first else []
+        orders = (list(dict.fromkeys(kinds)) for kinds in (named, *titles, usual))
+        return next((order for order in orders if len(order) == 2), [])
+
+    def refuse_twins(self, side: Side) -> None:
+        if self.layout not in ("plain", "bloomberg", "deribit"):
+            return
+        idle = {"maturity", "days"} if {"expiry", "symbol"} & set(side) else {"maturity"} if "days" in side else set()
+        for field, column in self.found.items():
+            twin = self.names.get(f"{plain_name(self.row[column])}2")
+            if twin is None or twin in self.found.values() or field in {*self.options.columns, *idle, "days"}:
+                continue
+            if self.sample.holds(field, twin):
+                raise InputError(
+                    f"{self.table.name} has two columns called '{self.row[column].strip()}'. Choose by number, as in"
+                    f' columns = {{{field} = "#{column + 1}"}}, or for calls beside puts'
+                    ' {call_bid = "#2", put_bid = "#5", ...}.'
+                )
+
+    def refusal(self) -> NoQuotes:
+        name, hint = self.table.name, encoding_hint(self.table)
+        if what := companion(self.names.keys()):
+            return Companion(f"{name} holds no quotes: it looks like {what}")
+        cells = [cell.strip()[:40] for cell in self.row if cell.strip()]
+        for field, column in self.mapped.items():
+            if column is None:
+                wanted = self.options.columns[field]
+                return NoQuotes(f"{name} has no column '{wanted}' for {field}. {suggest(wanted, cells[:50])}{hint}")
+        side, lacking = _sides(self.found)[0], {}
+        if not {"strike", "symbol", "moneyness"} & set(side):
+            lacking["strike"] = "strike"
+        if not _is_quoted(side):
+            lacking["bid"] = "bid and ask, price or iv"
+        taken = self.found.values()
+        spare = [cell.strip()[:40] for at, cell in enumerate(self.row) if at not in taken and self.holds_numbers(at)]
+        if lacking and spare:
+            remedy = f"Name the columns, as in {how_to_name(next(iter(lacking)))}. Not yet used: {listed(spare, 20)}."
+        else:
+            remedy = "Quotes need a strike, an expiry, and a price or volatility. Export those, or leave this file out."
+        return NoQuotes(
+            f"{name} is in no known layout: no column was found for {', nor for '.join(lacking.values()) or 'expiry'}."
+            f" Its header seems to be: {listed(cells, 30) or 'nothing'}. {remedy}{hint}"
+        )
+
+    def holds_numbers(self, column: int) -> bool:
+        return bool(self.row[column].strip()) and self.sample.holds("strike", column)
 
 
-def _position(row: Row, names: Mapping[str, int], column: str) -> int | None:
-    """By its exact name, its plain name, or its number from 1 as in "#3"."""
-    if re.fullmatch(r"#[1-9]\d*", column) and int(column[1:]) <= len(row):
-        return int(column[1:]) - 1
-    cells = [cell.strip() for cell in row]
-    return cells.index(column) if column in cells else names.get(plain_name(column) or "?")
+def _is_quoted(side: Mapping[str, object]) -> bool:
+    return any(name in side for name in QUOTE_FIELDS)
 
 
-@cache
-def _side_names() -> dict[str, str]:
-    names = {}
-    for side in ("call", "put"):
-        for field in SIDE_FIELDS:
-            usual = [name for name in USUAL_NAMES[field].split() if name != "vol"]
-            spelled = [f"{mark}{name} {name}{mark}" for name in usual for mark in (side, f"{side}s", side[0])]
-            names[f"{side}_{field}"] = " ".join([*spelled, side] if field == "price" else spelled)
-    return names
-
-
-def _columns(names: Mapping[str, int], body: list[Row], departures: Mapping[str, str]) -> dict[str, int]:
-    found = {}
-    for field, candidates in {**USUAL_NAMES, **_side_names(), **departures}.items():
-        for name in filter(names.__contains__, candidates.split()):
-            cells = [row[names[name]].strip() for row in body if len(row) > names[name]]
-            cells = [cell for cell in cells if cell.lower() not in BLANKS]
-            if _USES[name] < 2 or field not in _HOLDS or 2 * sum(map(_HOLDS[field], cells)) > len(cells):
-                found[field] = names[name]
-                break
-    return found
+def _kind_of_title(cell: str) -> int | None:
+    return None if is_number(cell) else TYPES.get(word(cell))
 
 
 def _sides(found: Mapping[str, int]) -> list[Side]:
     shared: Side = {name: column for name, column in found.items() if not name.startswith(("call_", "put_"))}
     sides: list[Side] = []
-    for side in ("call", "put"):
+    for side in _KINDS:
         own = {name: found[f"{side}_{name}"] for name in SIDE_FIELDS if f"{side}_{name}" in found}
-        if set(own) & set(QUOTE_FIELDS):
+        if _is_quoted(own):
             common = {name: source for name, source in shared.items() if name not in SIDE_FIELDS}
             sides.append({**common, **own, "type": side})
-    return sides if len(sides) == 2 or (sides and not set(shared) & set(QUOTE_FIELDS)) else [shared]
-
-
-def _matrix(row: Row, body: list[Row], found: Mapping[str, int]) -> list[Side]:
-    """Volatilities with strikes down and expiries across, or the other way round."""
-    across = {at: cell.strip() for at, cell in enumerate(row) if at and cell.strip() and at not in found.values()}
-    shared: Side = dict(found)
-    corner = plain_name(re.split(r"[/\\]", row[0])[0])
-    down = [cells[0].strip() for cells in body if cells and cells[0].strip()]
-    if not across or not down or is_number(row[0]) or is_date(row[0]):
-        return []
-    if 0 not in found.values():
-        if all(map(is_date, down)) and not is_number(down[0]):
-            shared["expiry"] = 0
-        elif all(map(is_tenor, down)):
-            shared["maturity"] = 0
-        elif corner.startswith("strike") or not all(map(is_number, across.values())) or is_date(across[min(across)]):
-            shared["strike"] = 0
-    if {"strike", "moneyness"} & set(shared):
-        field = "expiry" if all(map(is_date, across.values())) else "maturity"
-        fits = field == "expiry" or all(is_tenor(cell) or is_number(cell) for cell in across.values())
-    else:
-        field = "strike"
-        fits = bool({"expiry", "maturity", "days"} & set(shared)) and all(map(is_number, across.values()))
-    return [shared | {field: cell, "iv": at} for at, cell in across.items()] if fits else []
-
-
-def _refuse_twins(
-    table: Table, row: Row, names: Mapping[str, int], found: Mapping[str, int], options: ReadOptions, layout: str
-) -> None:
-    for field, column in found.items():
-        twin = names.get(f"{plain_name(row[column])}2")
-        if layout == "plain" and field not in options.columns and twin not in (None, *found.values()):
-            assert twin is not None
-            raise InputError(
-                f"{table.name} has two columns called '{row[column].strip()}'. Choose by number, as in columns ="
-                f' {{{field} = "#{column + 1}"}}, or for calls beside puts {{call_bid = "#2", put_bid = "#5", ...}}.'
-            )
-
-
-def _no_header(table: Table, row: Row, options: ReadOptions) -> InputError:
-    cells = [cell.strip()[:40] for cell in row if cell.strip()]
-    for field, column in options.columns.items():
-        if column and _position(row, _keys(row), column) is None:
-            return NoQuotes(f"{table.name} has no column '{column}' for {field}. {suggest(column, cells[:50])}")
-    found = set(_sides(_columns(_keys(row), [], {}))[0]) | set(options.columns)
-    lacking = "bid and ask, price or iv" if {"strike", "symbol", "moneyness"} & found else "strike"
-    return NoQuotes(
-        f"{table.name} is in no known layout: no column was found for {lacking}. Its header seems to be:"
-        f" {listed(cells, 30) or 'nothing'}. Name the columns, as in {how_to_name(lacking.split()[0])}."
-    )
+    return sides if len(sides) == 2 or (sides and not _is_quoted(shared)) else [shared]

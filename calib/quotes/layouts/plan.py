@@ -1,307 +1,209 @@
 """How one table is to be read. Whatever its first rows leave in doubt is asked here, in one message."""
 
-import re
-from collections.abc import Iterable
-from dataclasses import dataclass, field
-
-import numpy as np
-import pyarrow as pa
+from collections import Counter
 
 from ....sim.errors import InputError
-from ..evidence.maturities import only_date
+from ..account import listed
 from ..files.table import Table
-from ..options import ReadOptions, how_to_name, how_to_set
-from ..spelling.dates import NO_DATE, date_in_name, is_date, iso, read_date, read_dates, settle
-from ..spelling.numbers import decimal_votes, is_tenor, read_number
-from ..spelling.symbols import is_symbol, read_symbols
-from .header import QUOTE_FIELDS, Header, NoQuotes, Side, find_header, plain_name
-from .known import LAYOUTS, Layout
+from ..market.listings import underlying_of
+from ..options import ReadOptions, how_to_set
+from ..spelling.cells import trimmed
+from ..spelling.numbers import is_blank, is_number, is_tenor
+from ..spelling.symbols import coin_of, family, is_symbol
+from ..spelling.words import SETTLEMENTS, is_future_word, word
+from .dating import ask_date_order, choose_date, choose_expiry, read_groups, read_sheet_name, read_titles
+from .draft import VOLATILITIES, Draft, Plan
+from .header import NoQuotes, encoding_hint, find_header
+from .units import choose_decimal, choose_units
 
-VOLATILITIES = ("iv", "bid_iv", "ask_iv")
-NUMBERS = (
-    *QUOTE_FIELDS,
-    *("strike", "moneyness", "volume", "open_interest", "spot", "spot_bid", "spot_ask"),
-    *("forward", "discount", "rate", "dividend", "time"),
-)
-# Numbers that are only evidence, against which the others are checked. No question is asked of them.
-EVIDENCE = ("vendor_iv", "vendor_bid_iv", "vendor_ask_iv", "premium", "stated_maturity")
+__all__ = ["NoRows", "Plan", "plan_table"]
+
+_NEEDED_NUMBERS = ("strike", "moneyness", "maturity", "bid", "ask", "price", *VOLATILITIES)
+_OPTIONAL = ("forward", "discount", "rate", "dividend", "settlement")
 
 
 class NoRows(NoQuotes):
     """A header alone, as a daily download leaves on a holiday."""
 
 
-@dataclass
-class Plan:
-    name: str
-    unit: str
-    header: Header
-    layout: Layout
-    sides: list[Side]
-    decimal: str = "."
-    percent: set[str] = field(default_factory=set)  # the fields that are in percent
-    maturity_in_days: bool = False
-    values_assumed: bool = False  # the quotes are taken for prices, though nothing says so
-    notes: list[str] = field(default_factory=list)
-    used: set[str] = field(default_factory=set)  # the options that bear on this table
-
-    @property
-    def wanted(self) -> list[int]:
-        return sorted({source for side in self.sides for source in side.values() if isinstance(source, int)})
-
-    def place(self, line: int) -> str:
-        return f"{self.name}, {self.unit} {line}"
-
-
 def plan_table(table: Table, options: ReadOptions) -> Plan:
-    return _Planner(table, options).plan
+    header = find_header(table, options)
+    draft = Draft(table, header, options)
+    if any("".join(row).strip() for row in draft.body):
+        read_titles(draft)
+        read_groups(draft)
+    if not any("".join(row).strip() for row in draft.body):
+        raise NoRows(f"{table.name} has no rows below its header. Remove it, or fetch it again.")
+    draft.plan.notes.insert(
+        0, f"Layout: {'matrix' if header.matrix else header.layout}. {draft.plan.layout.note}".strip()
+    )
+    _choose_symbols(draft)
+    read_sheet_name(draft)
+    choose_expiry(draft)
+    _choose_strikes(draft)
+    _choose_types(draft)
+    _choose_values(draft)
+    _check_numbers(draft)
+    decimal_known = choose_decimal(draft)
+    choose_date(draft)
+    if decimal_known:
+        choose_units(draft)
+    if draft.questions:
+        ask_date_order(draft)
+        _ask_underlying(draft)
+        _ask_forward(draft)
+        raise InputError(f"{table.name} " + " It also ".join(draft.questions) + encoding_hint(table))
+    _note_options(draft)
+    return draft.plan
 
 
-class _Planner:
-    def __init__(self, table: Table, options: ReadOptions) -> None:
-        self.table, self.options = table, options
-        header = find_header(table, options)
-        self.plan = Plan(table.name, table.unit, header, LAYOUTS[header.layout], [dict(side) for side in header.sides])
-        self.body = table.head[header.position + 1 :]
-        self.questions: list[str] = []
-        if not any("".join(row).strip() for row in self.body):
-            raise NoRows(f"{table.name} has no rows below its header. Remove it, or fetch it again.")
-        self.plan.notes.append(
-            f"Layout: {'matrix' if header.matrix else header.layout}. {self.plan.layout.note}".strip()
-        )
-        self.read_title()
-        self.choose_terms()
-        self.choose_values()
-        self.choose_decimal()
-        self.choose_date()
-        if not self.questions:
-            self.doubt_matrix()
-        if not self.questions:
-            self.choose_units()
-        if self.questions:
-            raise InputError(f"{table.name} " + " It also ".join(self.questions))
-        self.note_options()
+def _choose_symbols(draft: Draft) -> None:
+    if not (draft.has("symbol") and any(map(family, draft.cells("symbol")))):
+        if draft.has("symbol") and "symbol" in draft.options.columns:
+            draft.note(f"The column '{draft.heading('symbol')}' is not used: its contract names are of no known kind.")
+        draft.forget("symbol")
+    elif family(next(filter(family, draft.cells("symbol")))) in ("coin", "future"):
+        # Such a column names a future or an index, and the symbol names the coin.
+        draft.forget(*(name for name in ("underlying", "root") if name not in draft.options.columns))
 
-    def note_options(self) -> None:
-        applies = {
-            "vol_unit": any(map(self.has, VOLATILITIES)),
-            "rate_unit": self.has("rate") or self.has("dividend"),
-            "strike_scale": self.has("strike"),
-            "underlying": any(map(self.has, ("underlying", "root", "symbol"))),
-            "exercise": not self.has("exercise"),
-            "drop_below_tick": self.has("bid", "ask") or self.has("bid_iv", "ask_iv"),
-        }
-        self.plan.used |= {name for name, holds in applies.items() if holds}
-        if self.table.option:
-            self.plan.used.add(self.table.option)
 
-    def has(self, *fields: str) -> bool:
-        return all(name in side for side in self.plan.sides for name in fields)
+def _choose_strikes(draft: Draft) -> None:
+    if not draft.plan.layout.cleaned and (draft.has("strike") or draft.has("symbol")):
+        draft.forget("moneyness")
+    if not any(map(draft.has, ("symbol", "strike", "moneyness"))):
+        draft.ask(draft.lacks("strike"))
+    for name, least in [("volume", draft.options.min_volume), ("open_interest", draft.options.min_open_interest)]:
+        if least and not draft.has(name):
+            draft.ask(f"cannot be filtered by min_{name}, since it " + draft.lacks(name, "Leave that option out."))
 
-    def give(self, name: str, text: str) -> None:
-        for side in self.plan.sides:
-            side[name] = text
 
-    def forget(self, *fields: str) -> None:
-        self.plan.sides = [{key: side[key] for key in side if key not in fields} for side in self.plan.sides]
-
-    def rename(self, **names: str) -> None:
-        self.plan.sides = [{names.get(key, key): side[key] for key in side} for side in self.plan.sides]
-
-    def cells(self, *fields: str) -> list[str]:
-        sources = dict.fromkeys(side[name] for side in self.plan.sides for name in fields if name in side)
-        columns = [source for source in sources if isinstance(source, int)]
-        texts = [source for source in sources if isinstance(source, str)]
-        return texts + [row[column] for row in self.body for column in columns if column < len(row)]
-
-    def heading(self, name: str) -> str:
-        source = self.plan.sides[0].get(name)
-        return self.plan.header.names[source].strip() if isinstance(source, int) else name
-
-    def sizes(self, cells: Iterable[str]) -> np.ndarray:
-        numbers = np.array([read_number(text, self.plan.decimal) for text in cells if "%" not in text])
-        return np.abs(numbers[np.isfinite(numbers) & (numbers != 0)])
-
-    def read_title(self) -> None:
-        title = "|".join(cell for row in self.table.head[: self.plan.header.position] for cell in row)
-        for name, pattern in self.plan.layout.title.items():
-            if not self.has(name) and (match := re.search(pattern, title, re.IGNORECASE)):
-                self.give(name, match[1].strip())
-
-    def choose_date(self) -> None:
-        given, named = self.options.date, date_in_name(self.table.name)
-        if isinstance(self.plan.sides[0].get("date"), int):
-            if given:
-                self.plan.notes.append("The option date is not used for files that have a date column.")
-        elif given == "filename" and named == NO_DATE:
-            self.questions.append("has no date such as 2019-06-11 or 20190611 in its name. Rename it.")
-        elif given:
-            self.give("date", iso(named) if given == "filename" else given)
-            self.plan.used.add("date")
-        elif not self.has("date") and (day := self.date_of_maturities()) is not None:
-            self.give("date", iso(day))
-            self.plan.notes.append(f"The quote date is each expiry less its '{self.heading('stated_maturity')}'.")
-        elif not self.has("date"):
-            hint, choices = "", ['"YYYY-MM-DD"']
-            names = [plain_name(cell) for cell in self.plan.header.names]
-            if named != NO_DATE:
-                hint, choices = f", though its name suggests {iso(named)}", [f'"{iso(named)}"', '"filename"']
-            elif "lasttradedate" in names:
-                at = names.index("lasttradedate")
-                if trades := [read_date(row[at]).key for row in self.body if len(row) > at and is_date(row[at])]:
-                    hint = f"; the latest trade in its first rows is of {iso(max(trades))}"
-            self.questions.append(f"has no quote date{hint}. Set {how_to_set('date', *choices)}.")
-
-    def date_of_maturities(self) -> int | None:
-        """The one quote date that the first rows' expiries and maturities agree on."""
-        side = self.plan.sides[0]
-        source, stated = side.get("expiry", side.get("symbol")), side.get("stated_maturity")
-        if source is None or not isinstance(stated, int):
-            return None
-        rows = [row for row in self.body if len(row) > max(stated, source if isinstance(source, int) else 0)]
-        cells = pa.array([row[source] if isinstance(source, int) else source for row in rows], pa.string())
-        years = np.array([read_number(row[stated], self.plan.decimal) for row in rows])
-        if "expiry" not in side:
-            return only_date(read_symbols(cells, False).expiry, years)
-        keys = read_dates(cells, self.options.date_order)[0]
-        days = {only_date(settle(keys, order), years) for order in ("dmy", "mdy")} - {None}
-        return days.pop() if len(days) == 1 else None
-
-    def choose_terms(self) -> None:
-        symbols = self.has("symbol") and any(map(is_symbol, self.cells("symbol")))
-        if not symbols:
-            self.forget("symbol")
-        if not self.plan.layout.cleaned:
-            if self.has("expiry") or symbols:
-                self.rename(**{"days" if self.has("days") else "maturity": "stated_maturity"})
-                self.forget("maturity", "days")
-            if self.has("strike") or symbols:
-                self.forget("moneyness")
-        if self.has("days"):
-            self.forget("maturity")
-            self.rename(days="maturity")
-            self.plan.maturity_in_days = True
-        if not (symbols or self.has("expiry") or self.has("maturity")):
-            self.questions.append(_lacks("expiry"))
-        if not (symbols or self.has("strike") or self.has("moneyness")):
-            self.questions.append(_lacks("strike"))
-        if self.options.type and not (symbols or self.has("type")):
-            self.give("type", self.options.type)
-            self.plan.used.add("type")
-        for name, least in [("volume", self.options.min_volume), ("open_interest", self.options.min_open_interest)]:
-            if least and not self.has(name):
-                self.questions.append(f"cannot be filtered by min_{name}, since it " + _lacks(name))
-
-    def choose_values(self) -> None:
-        """Leaves the fields of prices or those of volatilities. Prices come first: vendors' volatilities differ."""
-        values = self.options.values or self.plan.layout.values
-        if self.plan.header.matrix and values == "prices":
-            self.rename(iv="price")
-        typed = self.has("type") or self.has("symbol")
-        volatilities = self.has("iv") or self.has("bid_iv", "ask_iv")
-        if self.plan.layout.cleaned:
-            return
-        if self.has("bid", "ask") or (self.has("bid") != self.has("ask") and not (volatilities or self.has("price"))):
-            self.forget("price")
-            self.questions += [_lacks(name) for name in ("bid", "ask") if not self.has(name)]
+def _choose_types(draft: Draft) -> None:
+    """A word that fills much of the column and is not known is asked about. A rare one spoils only its rows."""
+    words = Counter(map(word, draft.cells("type"))) if draft.column("type") is not None else Counter[str]()
+    words = Counter({text: count for text, count in words.items() if not is_blank(text) and not is_future_word(text)})
+    unknown = sum(count for text, count in words.items() if text not in draft.types)
+    priced = any(map(draft.has, ("bid", "ask", "price"))) or not any(map(draft.has, VOLATILITIES))
+    if draft.column("type") is not None and not any(map(is_future_word, set(draft.cells("type")))) and not words:
+        draft.forget("type")
+    elif unknown > max(1, 0.3 * words.total()) or (words and unknown == words.total()):
+        own = draft.options.call_word or draft.options.put_word or "type" in draft.options.columns
+        unrelated = unknown == words.total() and not own
+        if unrelated and (draft.has("symbol") or draft.options.type or not priced):
+            draft.note(f"The column '{draft.heading('type')}' is not used, as it does not say call or put.")
+            draft.forget("type")
         else:
-            self.forget("bid", "ask")
-            if not self.has("price") and self.has("last") and (values == "prices" or not volatilities):
-                self.rename(last="price")
-                self.plan.notes.append("There are no bids and asks, so last prices are used, which may be stale.")
-        prices = self.has("bid") or self.has("ask") or self.has("price")
-        if volatilities and (values == "volatilities" or (values is None and not (prices and typed))):
-            self.forget("bid", "ask", "price", *(() if self.has("bid_iv", "ask_iv") else ("bid_iv", "ask_iv")))
-        elif values == "volatilities":
-            self.forget(*VOLATILITIES)
-            self.rename(bid="bid_iv", ask="ask_iv", price="iv")
-        elif not prices:
-            self.questions.append(_lacks("price"))
+            found = listed((repr(trimmed(text)[:20]) for text in dict.fromkeys(draft.cells("type")) if text.strip()), 4)
+            calls, puts = (how_to_set(name, '"..."') for name in ("call_word", "put_word"))
+            draft.ask(
+                f"has {found} in '{draft.heading('type')}', which do not tell calls from puts. Set {calls} and"
+                f" {puts}.{draft.offer('type')}"
+            )
+    if draft.options.type and not (draft.has("symbol") or draft.has("type")):
+        draft.give("type", draft.options.type)
+        draft.plan.used.add("type")
+
+
+def _choose_values(draft: Draft) -> None:
+    """Leaves the fields of prices or those of volatilities. Prices come first: vendors' volatilities differ."""
+    plan, has = draft.plan, draft.has
+    values = draft.options.values or plan.layout.values
+    if plan.header.matrix and values == "prices":
+        draft.rename(iv="price")
+    typed = has("type") or has("symbol")
+    volatilities = has("iv") or has("bid_iv", "ask_iv")
+    if plan.layout.cleaned:
+        return
+    if has("bid", "ask") or (has("bid") != has("ask") and not (volatilities or has("price"))):
+        draft.forget("price")
+        for name, other in [("bid", "ask"), ("ask", "bid")]:
+            if not has(name):
+                alone = f'To take the {other} as the price, set columns = {{price = "{draft.heading(other)}"}}.'
+                draft.ask(draft.lacks(name, alone))
+    else:
+        draft.forget("bid", "ask")
+        if not has("price") and has("last") and (values == "prices" or not volatilities):
+            draft.rename(last="price")
+            draft.note("There are no bids and asks, so last prices are used, which may be stale.")
+    prices = has("bid") or has("ask") or has("price")
+    if volatilities and (values == "volatilities" or (values is None and not (prices and typed))):
+        draft.forget("bid", "ask", "price", *(() if has("bid_iv", "ask_iv") else ("bid_iv", "ask_iv")))
+    elif values == "volatilities":
+        draft.forget(*VOLATILITIES)
+        draft.rename(bid="bid_iv", ask="ask_iv", price="iv")
+    elif not prices:
+        draft.ask(draft.lacks("price"))
+    else:
+        draft.rename(iv="vendor_iv", bid_iv="vendor_bid_iv", ask_iv="vendor_ask_iv")
+        draft.forget("premium", *(("vendor_bid_iv", "vendor_ask_iv") if has("vendor_iv") else ()))
+        plan.used.add("price_unit")
+        plan.values_assumed = values is None and plan.header.layout == "plain"
+        if not typed:
+            either = how_to_set("values", '"volatilities"')
+            doubt = (
+                "If they are all of one kind," if values else f"If its quotes are volatilities, set {either}. If not,"
+            )
+            choice = how_to_set("type", '"call"', '"put"')
+            draft.ask(
+                f"does not say which options are calls and which are puts. {doubt} set {choice}.{draft.offer('type')}"
+            )
+        if not (has("strike") or has("symbol")):
+            draft.ask(draft.lacks("strike"))
+
+
+def _check_numbers(draft: Draft) -> None:
+    """A column of which no cell can be read would spoil every row."""
+    for name in filter(draft.has, (*_NEEDED_NUMBERS, *_OPTIONAL)):
+        column = draft.column(name)
+        if column is None or not (cells := draft.sample.cells(column)):
+            continue
+        if name == "settlement":
+            readable = any(word(text) in SETTLEMENTS for text in cells)
         else:
-            self.rename(iv="vendor_iv", bid_iv="vendor_bid_iv", ask_iv="vendor_ask_iv")
-            self.forget("premium", *(("vendor_bid_iv", "vendor_ask_iv") if self.has("vendor_iv") else ()))
-            self.plan.used.add("price_unit")
-            self.plan.values_assumed = values is None and self.plan.header.layout == "plain"
-            if not typed:
-                either = how_to_set("values", '"volatilities"')
-                self.questions.append(
-                    "does not say which options are calls and which are puts. "
-                    + (
-                        f"If its quotes are volatilities, set {either}. If they are prices, set " * (not values)
-                        or "Set "
-                    )
-                    + how_to_set("type", '"call"', '"put"')
-                    + ', or name the column, as in columns = {type = "..."}.'
-                )
-            elif not (self.has("strike") or self.has("symbol")):
-                self.questions.append(_lacks("strike"))
-
-    def choose_decimal(self) -> None:
-        votes, doubtful = decimal_votes(self.cells(*NUMBERS, "maturity"))
-        if self.options.decimal:
-            self.plan.decimal = self.options.decimal
-        elif votes["."] != votes[","]:
-            self.plan.decimal = max(votes, key=votes.__getitem__)
-        elif votes[","] or (doubtful and ("," in doubtful or not self.table.decimal)):
-            choice = how_to_set("decimal", '"."', '","')
-            example = f"numbers such as {doubtful}" if doubtful else "both 1.5 and 1,5"
-            self.questions.append(f"has {example}, and its decimal mark cannot be told. Set {choice}.")
-
-    def doubt_matrix(self) -> None:
-        """No heading says what a matrix holds, but prices differ far more among themselves than volatilities do."""
-        if self.plan.header.matrix and not self.options.values and len(sizes := self.sizes(self.cells("iv"))):
-            low, high = np.quantile(sizes, [0.1, 0.9])
-            if high > 4 * low:
-                choice = how_to_set("values", '"volatilities"', '"prices"')
-                self.questions.append(
-                    f"has values from {sizes.min():.3g} to {sizes.max():.3g}, which may be prices. Set {choice}."
-                )
-
-    def choose_units(self) -> None:
-        volatilities = self.sizes(self.cells(*VOLATILITIES))
-        unit = self.options.vol_unit or ("percent" if "%" in self.heading("iv") + self.heading("bid_iv") else None)
-        if unit is None and len(volatilities) and (typical := np.median(volatilities)) > 2:
-            if not 5 < typical < 200:
-                choice = how_to_set("vol_unit", '"decimal"', '"percent"')
-                self.questions.append(f"has volatilities of about {typical:.3g}, in an unclear unit. Set {choice}.")
-            unit = "percent"
-            self.plan.notes.append("Volatilities are read as percent.")
-        if unit == "percent":
-            self.plan.percent |= set(VOLATILITIES)
-
-        for name in filter(self.has, ("rate", "dividend")):
-            unit = self.options.rate_unit or ("percent" if "%" in self.heading(name) else None)
-            if unit == "percent":
-                self.plan.percent.add(name)
-            elif unit is None and (largest := self.sizes(self.cells(name)).max(initial=0)) > 0.2:
-                choice = how_to_set("rate_unit", '"decimal"', '"percent"')
-                self.questions.append(f"has a {name} of {largest:g}, which may be in percent. Set {choice}.")
-            elif unit is None and largest:
-                choice = how_to_set("rate_unit", '"percent"')
-                self.plan.notes.append(
-                    f"The {name} column is read as decimals, so 0.1 is 10%, unless you set {choice}."
-                )
-
-        if self.has("maturity") and not self.plan.maturity_in_days and not self.plan.layout.cleaned:
-            self.plan.used.add("maturity_unit")
-            heading = self.heading("maturity").lower()
-            stated = self.options.maturity_unit or next((word for word in ("days", "years") if word in heading), None)
-            times = self.sizes(text for text in self.cells("maturity") if not is_tenor(text))
-            self.plan.maturity_in_days = stated == "days"
-            if stated is None and len(times) and (times.max() > 30 or (times == np.rint(times)).all()):
-                choice = how_to_set("maturity_unit", '"years"', '"days"')
-                self.questions.append(f"has maturities up to {times.max():g}, in an unclear unit. Set {choice}.")
-
-        if self.has("moneyness") and not self.plan.layout.cleaned and "moneyness" not in self.options.columns:
-            numbers = np.array([read_number(text, self.plan.decimal) for text in self.cells("moneyness")])
-            if "log" not in self.heading("moneyness").lower() and not (numbers <= 0).any():
-                self.questions.append(
-                    "has a moneyness that is always positive, and it must be log(K/F). If it is, confirm that with"
-                    f' columns = {{moneyness = "{self.heading("moneyness")}"}}. If not, give strikes.'
-                )
-        if self.has("strike") and isinstance(across := self.plan.sides[0]["strike"], str) and "%" in across:
-            self.questions.append(f"has strikes such as {across}. Give them in currency.")
+            readable = any(is_number(text) or (name == "maturity" and is_tenor(text)) for text in draft.cells(name))
+        what = "AM or PM" if name == "settlement" else "numbers"
+        if readable:
+            continue
+        if name in _OPTIONAL and name not in draft.options.columns:
+            draft.note(f"The column '{draft.heading(name)}' is not used, as it does not hold {what}.")
+            draft.forget(name)
+        elif name == "strike" and any(map(is_symbol, draft.cells("symbol"))):
+            draft.forget(name)
+        else:
+            draft.ask(
+                f"has cells such as {cells[0][:40]!r} in '{draft.heading(name)}', which should hold {what}. Correct"
+                f' them, or hide that column with columns = {{{name} = ""}}.{draft.offer(name)}'
+            )
 
 
-def _lacks(name: str) -> str:
-    return f"has no column for the {name.replace('_', ' ')}. Name it, as in {how_to_name(name)}."
+def _ask_underlying(draft: Draft) -> None:
+    heading = draft.heading("underlying")
+    names = {
+        underlying_of(coin_of(trimmed(text))) for text in set(draft.cells("underlying")) if text.strip() != heading
+    }
+    if len(several := sorted(names - {""})) > 1 and not draft.options.underlying:
+        choice = how_to_set("underlying", f'"{several[0]}"')
+        draft.ask(f"has several underlyings, among them {listed(several)}. Choose one: {choice}.")
+
+
+def _ask_forward(draft: Draft) -> None:
+    """Volatilities by strike need a forward, and have no parity to give one."""
+    options = draft.options
+    sources = ("forward", "spot", "spot_bid", "stock_price", "premium", "moneyness")
+    if any(map(draft.has, VOLATILITIES)) and not (any(map(draft.has, sources)) or options.spot or options.forward_file):
+        choice = how_to_set("spot", "...")
+        draft.ask(f"has volatilities, and no forward or spot. Set {choice}, and likewise rate and dividend.")
+
+
+def _note_options(draft: Draft) -> None:
+    has = draft.has
+    applies = {
+        "vol_unit": any(map(has, VOLATILITIES)),
+        "rate_unit": has("rate") or has("dividend"),
+        "strike_scale": has("strike"),
+        "underlying": any(map(has, ("underlying", "root", "symbol"))),
+        "exercise": not has("exercise"),
+        "drop_below_tick": has("bid", "ask") or has("bid_iv", "ask_iv"),
+    }
+    draft.plan.used |= {name for name, holds in applies.items() if holds}
+    if draft.table.option:
+        draft.plan.used.add(draft.table.option)

@@ -7,11 +7,12 @@ Whether 05/06/2019 is in May may show only at the end of a file. So a cell is fi
 import datetime
 import re
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
 from ....sim.arrays import Floats, Ints
 from .cells import distinct, trimmed
@@ -66,7 +67,9 @@ def read_dates(column: pa.Array, order: str | None) -> tuple[Ints, Floats, dict[
         return _each_date(column, order)
     texts = pc.ascii_trim_whitespace(cells.cast(pa.string()).fill_null(""))
     days, seconds = unix_column(texts)
-    keys, seen, rest = days.astype(np.int32), {}, seconds == NO_TIME
+    keys: NDArray[Any] = days.astype(np.int32)
+    seen: dict[str, str] = {}
+    rest = seconds == NO_TIME
     if rest.any():
         dates, clocks = split_stamps(texts.filter(rest))
         keys[rest], own, seen = _each_date(pc.if_else(clocks == NO_TIME, texts.filter(rest), dates), order)
@@ -79,7 +82,7 @@ def _each_date(column: pa.Array, order: str | None) -> tuple[Ints, Floats, dict[
     texts, positions = distinct(column)
     stamps = [read_date(text, order) for text in texts]
     seen = {stamp.order: text for text, stamp in zip(texts[::-1], stamps[::-1], strict=True) if stamp.order}
-    keys = np.array([stamp.key for stamp in stamps], dtype=np.int32)
+    keys: NDArray[Any] = np.array([stamp.key for stamp in stamps], dtype=np.int32)
     seconds = np.array([stamp.seconds for stamp in stamps], dtype=np.float64)
     return keys[positions], seconds[positions], seen
 

@@ -22,15 +22,14 @@ BLANKS = {
     "na",
     "n/a",
     "n.a.",
-    "#n/a",
-    "#n/a n/a",
+    "nat",
     "nan",
     "null",
     "none",
     "<na>",
 }
 
-_CURRENCY = re.compile(r"[$€£¥]|^(usd|eur|gbp|chf|jpy)|(usd|eur|gbp|chf|jpy)$")
+_CURRENCY = re.compile(r"[$€£¥₹]|^(usd|eur|gbp|chf|jpy)|(usd|eur|gbp|chf|jpy)$")
 _EXPONENT = re.compile(r"[-+]?\d(\.\d+)?e[-+]?\d+")
 _SPELLINGS = {
     ".": re.compile(r"[-+]?((\d+|[1-9]\d{0,2}([,' ]\d{2,3})*[,' ]\d{3})(\.\d*)?|\.\d+)(e[-+]?\d+)?"),
@@ -41,10 +40,15 @@ _TENOR = re.compile(r"(.*\d) ?(d|days?|w|wks?|weeks?|m|mo|months?|y|yrs?|years?)
 _YEARS = {"d": 1 / 365, "w": 7 / 365, "m": 1 / 12, "y": 1.0}
 
 
+def is_blank(text: str) -> bool:
+    """Of a trimmed cell. Bloomberg says why it has no value, as in "#N/A Field Not Applicable"."""
+    return text.lower() in BLANKS or text.lower().startswith("#n/a")
+
+
 def read_number(text: str, decimal: str = ".", percent: bool = False) -> float:
     """A cell with a percent sign is in percent, and so is one without if `percent` is set."""
     text = trimmed(text.translate(_PLAIN)).lower()
-    if text in BLANKS:
+    if is_blank(text):
         return math.nan
     divisor = 100 if percent or text.endswith("%") else 1
     text = _CURRENCY.sub("", text).removesuffix("%").strip()

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
 from ....sim.arrays import Flags, Floats, Ints
 from .cells import distinct, trimmed
@@ -46,8 +47,8 @@ class Terms(NamedTuple):
 class Contracts(NamedTuple):
     roots: list[str]
     root: Ints  # each row's position in `roots`
-    expiry: Ints
-    type: Ints
+    expiry: NDArray[np.int32]
+    type: NDArray[np.int8]
     strike: Floats
     us: Flags
     future: Flags

@@ -1,0 +1,121 @@
+"""Terms that stand above a group of rows and not in them, as Bloomberg's "21-Jun-24 (101d); CSize 10" does."""
+
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from ..files.table import Pending, Piece, Row
+from ..spelling.cells import distinct, trimmed
+from ..spelling.dates import is_date
+from ..spelling.numbers import is_number
+from ..spelling.symbols import family
+from ..spelling.words import TYPES, word
+
+DATE = (
+    r"(?<![\w./-])(\d{4}[-/.年]\d\d?[-/.月]\d\d?|\d\d?[-/.]\d\d?[-/.](?:\d{4}|\d\d)|(?:19|20)\d{6}"
+    r"|\d\d?\.?[- ]?[^\W\d_]{3,9}\.?[- ]?(?:\d{4}|\d\d)|[^\W\d_]{3,9}\.? \d\d?(?:st|nd|rd|th)?,? \d{4})(?!\d)"
+)
+_DAYS = re.compile(r"\((\d+) ?d(?:ays)?\)", re.IGNORECASE)
+_EXPIRES = re.compile(r"\b(?:exp(?:ir\w*)?|maturity|verfall\w*|échéance|到期日)\b\.?(?: date| on| at)?[\s:|=-]*", re.I)
+_NO_EXPIRY = re.compile(r"\b(as o[fn]|updated?|download\w*|saved|source|generated|printed)\b", re.IGNORECASE)
+
+
+class Heading(NamedTuple):
+    """The text of each term. One that it does not state is None."""
+
+    expiry: str | None = None
+    days: str | None = None
+    type: str | None = None
+
+    def after(self, earlier: "Heading") -> "Heading":
+        return Heading(*(before if now is None else now for now, before in zip(self, earlier, strict=True)))
+
+
+def read_heading(text: str) -> Heading | None:
+    """One that cannot be read ends the group before it, since the rows below may be of any expiry."""
+    text = trimmed(text)
+    if not text or family(text) or (is_number(text) and not is_date(text)):
+        return None
+    if word(text) in TYPES:
+        return Heading(type=text)
+    dates = [date for date in re.findall(DATE, text) if is_date(date)]
+    if len(dates) != 1 or _NO_EXPIRY.search(text):
+        return Heading("", "") if re.search(r"\d", text) else Heading()
+    days = _DAYS.search(text)
+    kinds = re.findall(r"\b(?:call|put)s?\b", text.lower())
+    return Heading(dates[0], days[1] if days else "", kinds[0] if len(kinds) == 1 else None)
+
+
+def expiry_in_title(rows: Iterable[Row]) -> Heading:
+    """Above the header, a date is an expiry only if the title says so."""
+    found = Heading()
+    for text in (" ".join(cell.strip() for cell in row if cell.strip()) for row in rows):
+        if (label := _EXPIRES.search(text)) and (date := re.match(DATE, text[label.end() :])) and is_date(date[1]):
+            found = Heading(date[1], "").after(found)
+        elif _DAYS.search(text) or word(text) in ("call", "calls", "put", "puts"):
+            found = (read_heading(text) or Heading()).after(found)
+    return found
+
+
+@dataclass(frozen=True)
+class Groups:
+    """Takes the headings out of a table's rows, and adds their terms as three more columns, from `width` on."""
+
+    width: int
+    column: int  # where the headings stand
+    quotes: Sequence[int]  # the columns that are empty beside a heading
+    first: Heading  # what holds before any
+
+    @property
+    def sources(self) -> dict[str, int]:
+        return {name: self.width + at for at, name in enumerate(Heading._fields)}
+
+    def rows(self, rows: Iterable[Row]) -> Iterator[Row]:
+        terms = self.first
+        for row in rows:
+            if (heading := heading_of(row, self.quotes)) is not None:
+                terms = heading.after(terms)
+            elif "".join(row).strip():
+                yield (row + [""] * self.width)[: self.width] + [text or "" for text in terms]
+
+    def pieces(self, pieces: Iterable[Pending]) -> Iterator[Pending]:
+        """A group may reach into the next piece, so these are parsed in turn."""
+        terms = [self.first]
+        for pending in pieces:
+            piece = pending()
+            headings = self._headings(piece)
+            lines, terms = sorted(headings), terms[-1:]
+            for line in lines:
+                terms.append(headings[line].after(terms[-1]))
+            keep = ~np.isin(piece.lines, lines)
+            group = np.searchsorted(lines, piece.lines[keep])
+            cells = {column: texts.filter(keep) for column, texts in piece.cells.items()}
+            for name, column in self.sources.items():
+                cells[column] = pa.array([getattr(each, name) or "" for each in terms], pa.string()).take(group)
+            yield partial(Piece, cells, piece.lines[keep], [line for line in piece.ragged if line not in headings])
+
+    def _headings(self, piece: Piece) -> dict[int, Heading]:
+        bare = np.ones(len(piece.lines), dtype=bool)
+        for column in set(self.quotes) - {self.column}:
+            texts, positions = distinct(piece.cells[column])
+            bare &= np.array([not is_number(text) and not family(text) for text in texts], dtype=bool)[positions]
+        texts, positions = distinct(piece.cells[self.column].filter(bare))
+        lone = piece.lone | {int(line): texts[at] for line, at in zip(piece.lines[bare], positions, strict=True)}
+        return {line: heading for line, text in lone.items() if (heading := read_heading(text)) is not None}
+
+
+def heading_of(row: Row, quotes: Sequence[int]) -> Heading | None:
+    """That of a row which has no number or contract name in the columns `quotes`, other than in its first cell."""
+    first = first_filled(row)
+    if first is None or any(is_number(row[at]) or family(row[at]) for at in quotes if first < at < len(row)):
+        return None
+    return read_heading(row[first])
+
+
+def first_filled(row: Row) -> int | None:
+    return next((at for at, cell in enumerate(row) if cell.strip()), None)
