@@ -1,8 +1,10 @@
 """Cleaned quotes, a few dates at a time, in memory that does not grow with the files."""
 
 import copy
+import os
 import threading
-from collections.abc import Iterable, Iterator, Sequence, Set
+from collections.abc import Callable, Iterable, Iterator, Sequence, Set
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
@@ -12,26 +14,26 @@ import pandas as pd
 
 from ...sim.errors import InputError
 from .account import Account, listed
-from .files import limits
 from .files.sources import find_sources
-from .gather import Gatherer
+from .gather import MOST_THREADS, Gatherer
 from .market.chain import Chain
 from .market.cleaner import Cleaner
-from .market.contracts import several_snapshots
 from .market.curves import CurveFiles
+from .market.snapshots import Snapshots
+from .market.terms import Spread
 from .options import ReadOptions
 from .records import Columns
-from .shelf import Dates, Spill
-from .spelling.dates import NO_TIME, iso, read_time
+from .shelf import Spill
 
-FRAME_ROWS = 100_000
+FRAME_ROWS = 200_000  # as read, of which about half are kept
 
 
 class QuoteStream:
     """Iterates DataFrames of whole dates in date order, all with the same columns.
 
     `sources` are paths, folders, globs, DataFrames or xarray cubes. `files` lists every file that will be read,
-    curves included. `account` is complete once the iteration has ended.
+    curves included. `account` is complete once the iteration has ended. American prices are converted on threads,
+    or through `spread` if a study sets it to use its workers.
     """
 
     def __init__(self, sources: Any, options: ReadOptions | None = None) -> None:
@@ -45,6 +47,7 @@ class QuoteStream:
         self._sources = [each for each in found if not (isinstance(each, Path) and each.resolve() in apart)]
         self.files = [each for each in self._sources if isinstance(each, Path)] + curves
         self.account = Account()
+        self.spread: Spread | None = None
         self._shared: _Pass | None = None
 
     def __iter__(self) -> Iterator[pd.DataFrame]:
@@ -64,51 +67,33 @@ class QuoteStream:
         if self.options.spot and len(days) > 1:
             raise InputError(f"One spot cannot serve {len(days):,} dates. Give it as a column, or leave it out.")
         findings = copy.deepcopy(share.findings)  # Cleaning adds to them.
-        cleaner = Cleaner(self.options, findings, reading.curves)
-        waiting: list[Columns] = []
+        cleaner = Cleaner(self.options, findings, gatherer.plans, reading.curves, self.spread or _on_threads)
+        snapshots = Snapshots(dates, self.options, account, findings.used)
+        waiting: list[Chain] = []
         rows = 0
         for day in days:
-            parts = self._snapshot(dates, day, findings.used)
-            if quotes := cleaner.clean(Chain(day, parts, gatherer.plans, account)):
-                waiting.append(quotes)
-                rows += len(quotes["iv"])
-                account.kept += len(quotes["iv"])
-                account.dates += 1
-            if waiting and (rows >= FRAME_ROWS or day == days[-1]):
-                yield _frame(waiting, share.shelf.fields)
+            waiting.append(Chain(day, snapshots.of(day), gatherer.plans, account))
+            rows += len(waiting[-1])
+            if rows >= FRAME_ROWS or day == days[-1]:
+                cleaned = cleaner.clean(waiting)
+                account.kept += sum(len(quotes["iv"]) for quotes in cleaned)
+                account.dates += len(cleaned)
                 waiting, rows = [], 0
+                if cleaned:
+                    yield _frame(cleaned, share.shelf.fields)
+        snapshots.remark()
         cleaner.remark(account)
         assert account.read == account.kept + account.dropped.total(), "the account does not add up"
         if not account.kept:
             raise InputError("\n".join(["No quote is usable.", *account.lines()]))
 
-    def _snapshot(self, dates: Dates, day: int, used: set[str]) -> list[Columns]:
-        """The date's records at the chosen time. Other times are let go piece by piece, as they may be millions."""
-        wanted, crowded = self.options.snapshot, dates.rows(day) > limits.QUOTES_A_DATE
-        times: set[int] = set()
-        if wanted or crowded:
-            for part in dates.take(day):
-                times |= set(np.unique(part.get("clock", NO_TIME)).tolist()) - {NO_TIME}
-        if crowded and len(times) > 1 and not wanted:
-            raise several_snapshots(day, times)
-        chosen = None
-        if wanted and times:
-            used.add("snapshot")
-            latest = {"first": min(times), "last": max(times)}.get(wanted, read_time(wanted))
-            chosen = max((time for time in times if time <= latest), default=NO_TIME)
-        parts, rows = [], 0
-        for part in dates.take(day):
-            if chosen is not None:
-                keep = np.broadcast_to(part.get("clock", NO_TIME) == chosen, len(part["line"]))
-                self.account.drop("another snapshot", int(np.count_nonzero(~keep)))
-                part = {name: column[keep] for name, column in part.items()}
-            parts.append(part)
-            if (rows := rows + len(part["line"])) > limits.QUOTES_A_DATE:
-                raise InputError(
-                    f"{iso(day)} has more than the limit of {limits.QUOTES_A_DATE:,} quotes. If they are of several"
-                    " underlyings or snapshots, name that column in `columns` as underlying or clock, and choose one."
-                )
-        return parts
+
+def _on_threads(task: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
+    """The kernels release the interpreter's lock, so a few threads gain."""
+    if len(items) < 2:
+        return [task(item) for item in items]
+    with ThreadPoolExecutor(min(MOST_THREADS, os.cpu_count() or 1)) as pool:
+        return list(pool.map(task, items))
 
 
 @contextmanager

@@ -26,7 +26,6 @@ REASONS = {
     "spot": "every forward was found without it",
     "rate": "the files or their put-call pairs gave every discount",
     "dividend": "every forward was found without it",
-    "dividends": "no dividend falls before an expiry that needed it",
     "zero_curve": "no discount was taken from it",
     "forward_file": "no forward was taken from it",
     "keep_stale_dates": "no date repeats the one before",

@@ -64,6 +64,10 @@ def read(sources, **options):
     return pd.concat(stream, ignore_index=True), stream.account
 
 
+def says(texts, words):
+    return any(words in text for text in texts)
+
+
 def assert_recovers(quotes, table, columns=("maturity", "strike", "forward", "discount", "moneyness", "iv")):
     truth = outside(table).sort_values(["date", "maturity", "strike"])
     assert list(quotes.date.dt.strftime("%Y-%m-%d")) == list(truth.date)

@@ -9,7 +9,13 @@ def optionmetrics(t):
     return pd.DataFrame(
         {"secid": 108105, "date": dated(t.date, "%Y%m%d"), "exdate": dated(t.expiry, "%d%b%Y").str.upper()}
         | {"cp_flag": t.type.str[0].str.upper(), "strike_price": t.strike * 1000, "best_bid": t.bid}
-        | {"best_offer": t.ask, "impl_volatility": 0.5, "am_settlement": 0.0, "ticker": "SPX", "exercise_style": "E"}
+        | {
+            "best_offer": t.ask,
+            "impl_volatility": t.iv + 0.002,
+            "am_settlement": 0.0,
+            "ticker": "SPX",
+            "exercise_style": "E",
+        }
     )
 
 
@@ -32,8 +38,14 @@ def optionsdx(t):
     call, put = side_by_side(t)
     return pd.DataFrame(
         {"[QUOTE_READTIME]": call.date + " 16:00", " [QUOTE_DATE]": call.date, " [UNDERLYING_LAST]": call.spot}
-        | {" [EXPIRE_DATE]": " " + call.expiry, " [DTE]": 1, " [C_IV]": 0.5, " [C_BID]": call.bid, " [C_ASK]": call.ask}
-        | {" [STRIKE]": call.strike, " [P_BID]": put.bid, " [P_ASK]": put.ask, " [P_IV]": 0.5}
+        | {
+            " [EXPIRE_DATE]": " " + call.expiry,
+            " [DTE]": 1,
+            " [C_IV]": call.iv + 0.002,
+            " [C_BID]": call.bid,
+            " [C_ASK]": call.ask,
+        }
+        | {" [STRIKE]": call.strike, " [P_BID]": put.bid, " [P_ASK]": put.ask, " [P_IV]": put.iv + 0.002}
     )
 
 
@@ -41,7 +53,7 @@ def historical(t):
     return pd.DataFrame(
         {"underlying": "SPX", "underlying_last": t.spot, "optionroot": occ(t), "type": t.type}
         | {"expiration": dated(t.expiry, "%m/%d/%Y"), "quotedate": dated(t.date, "%m/%d/%Y"), "strike": t.strike}
-        | {"last": 0, "bid": t.bid, "ask": t.ask, "impliedvol": 0.5}
+        | {"last": 0, "bid": t.bid, "ask": t.ask, "impliedvol": t.iv + 0.002}
     )
 
 

@@ -12,6 +12,7 @@ _TRADING_YEARS = (252.0, 250.0, 260.0)
 _SAME_DAY = 0.3  # Options that settle at the open and at the close are 0.27 days apart.
 _MOST = 0.9
 _APART = 14  # Expiries so many days apart show whether weekends are counted.
+_COARSEST = 2.0  # days: years with one decimal say nothing of a date
 _FURTHEST = 3660  # days to expiry
 
 
@@ -36,7 +37,7 @@ def implied_date(expiry: Ints, stated: Floats) -> ImpliedDate | None:
         day = float(np.median(dates))
         slack = 0.0 if unit == 1 else unit * _resolution(stated) / 2
         agree = np.abs(dates - day) <= _SAME_DAY + 2 * slack
-        if agree.mean() >= _MOST and unit * stated.max() < _FURTHEST:
+        if agree.mean() >= _MOST and slack < _COARSEST and unit * stated.max() < _FURTHEST:
             whole_days = unit > 1 and slack < 0.01 and abs(day - round(day)) <= slack + 1e-6
             certain = np.ptp(expiry[agree]) >= _APART or whole_days
             found.append((np.ptp(dates[agree]) + abs(day - round(day)) / 10, ImpliedDate(day, slack, bool(certain))))

@@ -41,7 +41,9 @@ def frame_table(name: str, frame: pd.DataFrame) -> Table:
         frame = frame.reset_index()
     columns = [arrow_column(frame.iloc[:, position]) for position in range(frame.shape[1])]
     names = [_text(label) for label in frame.columns]
-    return arrow_table(name, names, lambda rows: iter(pa.Table.from_arrays(columns, names).to_batches(rows)))
+    return arrow_table(
+        name, names, lambda rows: iter(pa.Table.from_arrays(columns, names).combine_chunks().to_batches(rows))
+    )
 
 
 def cube_table(name: str, cube: Any) -> Table:

@@ -197,6 +197,8 @@ LAYOUTS = {
         | {"underlying": "uscode optionmarkcode underlyingwindcode", "type": f"exemode {USUAL_NAMES['type']}"}
         | {name: f"{USUAL_NAMES[name]} {own}" for name, own in _WIND_NAMES.items()},
     ),
-    "volatility-spreads": Layout("texp fwd bid ask callmid", {"call_price": ""}, values="volatilities"),
+    "volatility-spreads": Layout(
+        "texp fwd bid ask callmid", {"call_price": "", "premium": "callmid"}, values="volatilities"
+    ),
     "plain": Layout(),
 }

@@ -1,24 +1,29 @@
 """The steps from a date's records to its cleaned quotes. A quote is counted under the first step that drops it."""
 
-from collections import defaultdict
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from ....sim.pricing.black import black_price, black_vol
 from ..account import Account, counted, listed
+from ..evidence.dates import DateCheck
+from ..evidence.kinds import ExerciseCheck, VolatilityIndexCheck
+from ..evidence.volatilities import VendorCheck
+from ..layouts.plan import Plan
 from ..options import ReadOptions, how_to_set
 from ..records import Columns, Findings
 from ..spelling.dates import iso
 from ..spelling.symbols import CALL, PUT, UNKNOWN
 from ..unused import idle_options
 from . import listings
+from .calendars import Calendar
 from .chain import Chain
+from .coins import Coins
 from .contracts import drop_duplicates, set_maturities
 from .curves import CurveFiles
-from .forwards import DOUBTFUL_ERROR, Forwards
 from .staleness import Yesterday
+from .terms import Spread, TermSetter
 
-CLOSED = "weekend or US market holiday"
 STALE = "stale date, which repeats the one before"
 NO_QUOTE = "no quote: empty, or bid and ask both zero"
 NO_FORWARD = "no forward or discount for its expiry"
@@ -31,46 +36,47 @@ _FAR = 2.0  # in log(K/F): a factor of ten in the strikes' unit is 2.3
 class Cleaner:
     """Takes the dates in order, since a date is compared with the one before."""
 
-    def __init__(self, options: ReadOptions, findings: Findings, curves: CurveFiles) -> None:
+    def __init__(
+        self, options: ReadOptions, findings: Findings, plans: Sequence[Plan], curves: CurveFiles, spread: Spread
+    ) -> None:
         self.options, self.findings = options, findings
-        self.us = options.calendar == "us" or (options.calendar == "auto" and findings.us)
-        self.forwards = Forwards(options, curves, findings.secids)
+        by_default = "us" if findings.us else "none"
+        self.calendar = Calendar(by_default if options.calendar == "auto" else options.calendar)
+        self.coins, self.terms = Coins(options), TermSetter(options, findings, curves, spread)
+        self.dates, self.vendor, self.exercise = DateCheck(), VendorCheck(), ExerciseCheck(options, findings)
+        self.volatility_index = VolatilityIndexCheck(findings, (plan.name for plan in plans))
         self.yesterday: Yesterday | None = None
-        self.lost_dates: dict[str, list[str]] = defaultdict(list)
+        self.stale_dates: list[str] = []
         self.types: set[int] = set()
         self.far_strikes = False
         self.below_intrinsic = 0  # in-the-money quotes at under half of what exercise would pay
 
-    def clean(self, chain: Chain) -> Columns | None:
-        for step in (self._whole_date, self._quotes, self._terms, self._sides, self._volatilities, self._filters):
-            if not len(chain):
-                break
-            step(chain)
-        if not len(chain):
-            return None
-        chain.take(np.lexsort([chain["moneyness"], chain["maturity"]]))
-        names = ("expiry", "morning", "maturity", "strike", "forward", "discount", "moneyness", "iv", "bid", "ask")
-        return {"date": np.full(len(chain), chain.day)} | {name: chain[name] for name in (*names, "time")}
+    def clean(self, chains: Sequence[Chain]) -> list[Columns]:
+        """The quotes of those of the dates that keep any."""
+        chains = _through(chains, self._whole_date, self._quotes, self.coins.to_currency, self.exercise.check)
+        self.terms.set_on(chains)
+        chains = _through(chains, self._moneyness, self._sides, self._volatilities, self._filters)
+        chains = _through(chains, self.terms.tally.add_quotes, self.vendor.check, self.volatility_index.check)
+        return list(map(_table, chains))
 
     def _whole_date(self, chain: Chain) -> None:
-        if self.us and not listings.is_open(np.array(chain.day)):
-            return self._lose(chain, CLOSED)
+        self.dates.examine(chain)
+        if self.calendar.is_closed(chain.day):
+            return chain.drop_all(self.calendar.reason)
         morning_index = bool(self.findings.underlyings & listings.MONTHLY_MORNING)
-        set_maturities(chain, self.options, self.us, morning_index, self.findings.used)
+        set_maturities(chain, self.options, self.calendar.name == "us", morning_index, self.findings.used)
         drop_duplicates(chain, self.options, self.findings.used)
         if not len(chain):
             return None
         stale, chain["unchanged"] = self.yesterday.compare(chain) if self.yesterday else (False, chain["line"] < 0)
         if stale and not self.options.keep_stale_dates:
-            return self._lose(chain, STALE)
+            self.stale_dates.append(iso(chain.day))
+            return chain.drop_all(STALE)
         if stale:
             self.findings.used.add("keep_stale_dates")
+        self.dates.keep()
         self.yesterday = Yesterday(chain)
         return chain.drop(chain["maturity"] <= 0, "expired, or expiring that day")
-
-    def _lose(self, chain: Chain, reason: str) -> None:
-        self.lost_dates[reason].append(iso(chain.day))
-        chain.drop_all(reason)
 
     def _quotes(self, chain: Chain) -> None:
         """Leaves each quote with a positive `iv` or else a positive `price`."""
@@ -86,8 +92,7 @@ class Cleaner:
         chain["price"] = np.where(chain["price"] > 0, chain["price"], (chain["bid"] + chain["ask"]) / 2)
         self.types |= set(np.unique(chain["type"]).tolist())
 
-    def _terms(self, chain: Chain) -> None:
-        self.forwards.set_on(chain)
+    def _moneyness(self, chain: Chain) -> None:
         given = np.isfinite(chain["moneyness"])
         chain["moneyness"] = np.where(given, chain["moneyness"], np.log(chain["strike"] / chain["forward"]))
         chain["strike"] = np.where(chain["strike"] > 0, chain["strike"], chain["forward"] * np.exp(chain["moneyness"]))
@@ -125,31 +130,23 @@ class Cleaner:
         chain.drop(chain["days"] < options.min_days, f"under min_days = {options.min_days:g}")
         if options.max_days is not None:
             chain.drop(chain["days"] > options.max_days, f"over max_days = {options.max_days:g}")
-        for name in ("price", "volume", "open_interest"):
+        chain["quoted"] = chain["price"] + np.nan_to_num(chain["early_exercise"])
+        for name, column in [("price", "quoted"), ("volume", "volume"), ("open_interest", "open_interest")]:
             if least := getattr(options, f"min_{name}"):
-                chain.drop(~(chain[name] >= least - 1e-9), f"under min_{name} = {least:g}")
+                chain.drop(~(chain[column] >= least - 1e-9), f"under min_{name} = {least:g}")
         if options.drop_unchanged:
             chain.drop(chain["unchanged"], "unchanged since the date before")
         if options.drop_below_tick:
-            tick = np.where(chain["price"] < 3, 0.05, 0.10)
+            tick = np.where(chain["quoted"] < 3, 0.05, 0.10)
             chain.drop(chain["ask"] - chain["bid"] < tick - 1e-9, "spread below the tick")
 
     def remark(self, account: Account) -> None:
         """Says what only all the dates together show."""
-        for text in self.forwards.notes():
+        for part in (self.coins, self.terms, self.calendar, self.dates):
+            part.remark(account)
+        for text in idle_options(self.options, self.findings.used | self.terms.used | self.coins.used):
             account.note(text)
-        for text in idle_options(self.options, self.findings.used | self.forwards.used):
-            account.note(text)
-        if days := self.forwards.doubtful_days:
-            account.warn(
-                f"Parity leaves interest rates with a standard error above {DOUBTFUL_ERROR:.0%} on"
-                f" {listed(np.array(days, 'datetime64[D]'), 3)}, and earlier days do not help. Give a zero_curve, or"
-                f" if one rate fits all the dates, set {how_to_set('rate', '0.02')}."
-            )
-        if dates := self.lost_dates[CLOSED]:
-            choice = how_to_set("calendar", '"none"')
-            account.note(f"US markets were closed on {listed(dates)}. To keep such dates, set {choice}.")
-        if dates := self.lost_dates[STALE]:
+        if dates := self.stale_dates:
             choice = how_to_set("keep_stale_dates", "true")
             account.warn(f"Dropped as copies of the date before: {listed(dates)}. To keep them, set {choice}.")
         dropped, usable = account.dropped, account.read - account.dropped["another underlying"]
@@ -174,16 +171,13 @@ class Cleaner:
             account.warn(
                 f"There are only calls or only puts, so half of each smile is dropped. To keep it, set {choice}."
             )
-        if american := self._american():
-            account.warn(
-                f"{american} They are treated as European, so early exercise biases the forwards and raises the"
-                " volatilities, most at long maturities and around dividends."
-            )
+        for check in (self.exercise, self.volatility_index, self.vendor):
+            check.remark(account)
 
     def _doubt_of_units(self, account: Account) -> str | None:
         scale = how_to_set("strike_scale", "N")
         unit = f"Prices, strikes and spot must share one unit. To divide the strikes, set {scale}."
-        if (slope := self.forwards.odd_slope()) is not None:
+        if (slope := self.terms.discounts.odd_slope()) is not None:
             return f"Put-call parity gives a discount of {slope:.2g}. {unit}"
         if self.far_strikes:
             return f"Many strikes are far from the forward. {unit}"
@@ -192,10 +186,17 @@ class Cleaner:
             return f"Many prices are outside the arbitrage bounds. If they are volatilities, set {choice}. {unit}"
         return None
 
-    def _american(self) -> str | None:
-        styles = self.findings.styles & {"a", "e"} or set((self.options.exercise or "")[:1])
-        if styles:
-            return "These options are American." if "a" in styles else None
-        if self.findings.us and (others := self.findings.underlyings - listings.EUROPEAN):
-            return f'Options on {listed(others)} are probably American (if not, set exercise = "european").'
-        return None
+
+def _through(chains: Sequence[Chain], *steps: Callable[[Chain], None]) -> list[Chain]:
+    """Each chain goes through the steps for as long as it has quotes. Returns those that still have some."""
+    for chain in chains:
+        for step in steps:
+            if len(chain):
+                step(chain)
+    return [chain for chain in chains if len(chain)]
+
+
+def _table(chain: Chain) -> Columns:
+    order = np.lexsort([chain["moneyness"], chain["maturity"]])
+    names = ("expiry", "morning", "maturity", "strike", "forward", "discount", "moneyness", "iv", "bid", "ask", "time")
+    return {"date": np.full(len(chain), chain.day)} | {name: chain[name][order] for name in names}

@@ -9,6 +9,7 @@ from ..records import MONTHLY, OPEN, UNSTATED
 from ..spelling.dates import NO_DATE, NO_TIME, iso
 from . import listings
 from .chain import Chain
+from .snapshots import several_snapshots
 
 MORNING_YEARS = 6.5 / 24 / 365
 CONTRACT = ("maturity", "position", "type")
@@ -56,7 +57,7 @@ def drop_duplicates(chain: Chain, options: ReadOptions, used: set[str]) -> None:
         return
     clock = chain["clock"]
     if (twice & (clock[1:] != clock[:-1]) & (np.minimum(clock[1:], clock[:-1]) != NO_TIME)).any():
-        raise several_snapshots(chain.day, set(clock.tolist()))
+        raise several_snapshots(chain.day, clock)
     differs = twice & ~chain.same_as_next(*_QUOTE)
     contract = np.append(0, np.cumsum(~twice))
     disputed = np.isin(contract, contract[1:][differs])
@@ -75,9 +76,3 @@ def drop_duplicates(chain: Chain, options: ReadOptions, used: set[str]) -> None:
         chain.drop(disputed, "duplicates that disagree", faulty=True)
         surplus = surplus[~disputed]
     chain.drop(surplus, "duplicate", faulty=True)
-
-
-def several_snapshots(day: int, seconds: set[int]) -> InputError:
-    first, last = (f"{time // 3600:02}:{time // 60 % 60:02}" for time in (min(seconds - {NO_TIME}), max(seconds)))
-    choice = how_to_set("snapshot", '"last"', '"first"', f'"{last}"')
-    return InputError(f"The quotes of {iso(day)} have several snapshots, from {first} to {last}. Set {choice}.")

@@ -1,6 +1,6 @@
-"""OptionMetrics' zero curves and forward prices, which come in files of their own."""
+"""Zero curves, forward prices and dividends, which come in files of their own."""
 
-from collections.abc import Iterator, Mapping, Set
+from collections.abc import Set
 from functools import cached_property
 from pathlib import Path
 
@@ -9,15 +9,19 @@ import pandas as pd
 
 from ....sim.arrays import Flags, Floats, Ints
 from ....sim.errors import InputError
-from ..files.sources import reading, tables_in
-from ..files.table import Table
-from ..layouts.header import plain_name
-from ..options import ReadOptions, how_to_set
-from ..spelling.dates import NO_DATE, read_dates, settle
-from ..spelling.numbers import decimal_votes, read_numbers
+from ..options import ReadOptions
 from . import listings
+from .companions import Companion, read_companion
+from .dividends import DIVIDENDS, Dividends
 
-_DATES = ("date", "expiration")
+_ZERO_CURVE = Companion(
+    {"date": "date", "days": "days", "rate": "rate"}, "date, days, rate, as OptionMetrics writes them"
+)
+_FORWARDS = Companion(
+    {"date": "date", "expiration": "expiration", "forwardprice": "forwardprice"},
+    "date, expiration, forwardprice, as OptionMetrics writes them",
+    numbers={"amsettlement": "amsettlement", "secid": "secid"},
+)
 _OLDEST_CURVE_DAYS = 7  # the bond market has holidays of its own
 
 
@@ -36,15 +40,22 @@ class CurveFiles:
         path = self._options.forward_file
         return ForwardPrices(Path(path), self._forward_table, secids) if path else None
 
+    def dividends(self, underlyings: Set[str], secids: Set[str]) -> Dividends | None:
+        path = self._options.dividends
+        return Dividends(Path(path), self._dividend_table, underlyings, secids) if path else None
+
     @cached_property
     def _forward_table(self) -> pd.DataFrame:
-        path = Path(str(self._options.forward_file))
-        return _read(path, ("date", "expiration", "forwardprice"), ("amsettlement", "secid"), self._options)
+        return read_companion(Path(str(self._options.forward_file)), _FORWARDS, self._options)
+
+    @cached_property
+    def _dividend_table(self) -> pd.DataFrame:
+        return read_companion(Path(str(self._options.dividends)), DIVIDENDS, self._options)
 
 
 class ZeroCurves:
     def __init__(self, path: Path, options: ReadOptions) -> None:
-        self.table = _read(path, ("date", "days", "rate"), (), options).sort_values(["date", "days"])
+        self.table = read_companion(path, _ZERO_CURVE, options).sort_values(["date", "days"])
         self.table = self.table[self.table["rate"] > -99]  # the mark of a missing value
 
     def rates(self, day: int, maturity: Floats) -> Floats:
@@ -74,50 +85,3 @@ class ForwardPrices:
         keys = rows["expiration"] * 2 + (rows["amsettlement"] if flagged else 0)
         known = dict(zip(keys, rows["forwardprice"], strict=True))
         return np.array([known.get(key, np.nan) for key in expiry * 2 + (morning & flagged)])
-
-
-def _read(path: Path, needed: tuple[str, ...], optional: tuple[str, ...], options: ReadOptions) -> pd.DataFrame:
-    if not path.is_file():
-        raise InputError(f"There is no file {path}. Check the path.")
-    orders: dict[str, str] = {}
-    with reading(path):
-        tables = tables_in(path, options.replace(sheet=None))
-        parts = [part for table in tables for part in _parts(table, needed, optional, options, orders)]
-    if not sum(map(len, parts)):
-        raise InputError(f"{path} has no rows below its header. Fetch it again.")
-    frame = pd.concat(parts)
-    stated = set(orders) & {"dmy", "mdy"}
-    if "any" in orders or len(stated) > 1 or ("either" in orders and not stated):
-        choice = how_to_set("date_order", '"dmy"', '"mdy"')
-        raise InputError(f"{path} has dates such as {next(iter(orders.values()))}, in an unclear order. Set {choice}.")
-    order = min(stated, default="mdy")
-    return frame.assign(**{name: settle(frame[name].to_numpy(), order) for name in _DATES if name in frame})
-
-
-def _parts(
-    table: Table, needed: tuple[str, ...], optional: tuple[str, ...], options: ReadOptions, orders: dict[str, str]
-) -> Iterator[pd.DataFrame]:
-    header, columns = _header(table, needed, optional)
-    votes, _ = decimal_votes(row[columns[needed[-1]]] for row in table.head if len(row) > columns[needed[-1]])
-    decimal = max(votes, key=votes.__getitem__)
-    for pending in table.pieces(header, sorted(columns.values())):
-        piece, values = pending(), {}
-        faulty = list(piece.ragged)
-        for name, column in columns.items():
-            if name in _DATES:
-                values[name], _, seen = read_dates(piece.cells[column], options.date_order)
-                orders |= seen
-            else:
-                values[name] = read_numbers(piece.cells[column], decimal)  # type: ignore[assignment]
-            faulty += piece.lines[(values[name] == NO_DATE) | np.isinf(values[name])].tolist()
-        if faulty:
-            raise InputError(f"{table.name}, {table.unit} {min(faulty)}, cannot be read. Correct or remove it.")
-        yield pd.DataFrame(values).dropna()
-
-
-def _header(table: Table, needed: tuple[str, ...], optional: tuple[str, ...]) -> tuple[int, Mapping[str, int]]:
-    for position, row in enumerate(table.head):
-        names = [plain_name(cell) for cell in row]
-        if set(needed) <= set(names):
-            return position, {name: names.index(name) for name in (*needed, *optional) if name in names}
-    raise InputError(f"{table.name} needs the columns {', '.join(needed)}, as OptionMetrics writes them.")

@@ -1,160 +1,126 @@
-"""A forward and a discount for each expiry: the file's, or those of parity, or those of spot, rate and dividend."""
+"""A forward for each expiry: the file's if its prices bear it out, or that of its prices, or that of the spot."""
 
-from collections import Counter
-from collections.abc import Set
-from itertools import pairwise
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
-from ....sim.arrays import Floats, Ints
-from ....sim.errors import InputError
-from ..options import ReadOptions
+from ....sim.arrays import Flags, Floats
+from ..account import Account
+from ..options import ReadOptions, how_to_set
 from ..spelling.dates import iso
-from ..spelling.symbols import CALL, PUT
-from .chain import Chain
-from .curves import CurveFiles
-from .parity import Pairs, near_pairs
-from .rates import ParityRates
-
-INTERPOLATED = "interpolated from that day's other expiries"
-POOLED = "from put-call parity, pooled over the day"
-DOUBTFUL_ERROR = 0.01  # of a rate
+from .dividends import Cash
+from .origins import INTERPOLATED, Origins
+from .parity import Pairs
 
 
+@dataclass(frozen=True)
+class Terms:
+    """What the files state of one date, by expiry. What they do not is NaN."""
+
+    day: int
+    expiry: np.ndarray
+    maturity: Floats
+    spot: Floats
+    dividend: Floats  # a yield
+    forward: Floats
+    forward_spread: Floats  # how far apart the rows' own forwards are
+    listed_forward: Floats  # that of the forward file
+    premium_forward: Floats  # that which volatilities and their premiums imply
+    cash: Cash | None
+
+
+class Refuted(NamedTuple):
+    """A stated forward that the pairs rule out."""
+
+    gap: float  # over parity's forward
+    day: int
+    expiry: int
+    stated: float
+    implied: float
+
+
+@dataclass
 class Forwards:
-    def __init__(self, options: ReadOptions, files: CurveFiles, secids: Set[str]) -> None:
-        self.options = options
-        self.curves, self.prices = files.zero_curves, files.forward_prices(secids)
-        self.origins: dict[str, Counter[str]] = {"Forwards": Counter(), "Discounts": Counter()}
-        self.used: set[str] = set()  # the options that had an effect
-        self.doubtful_days: list[int] = []  # with a rate that is uncertain by over DOUBTFUL_ERROR
-        self._rates = ParityRates(options.rate)
-        self._slopes: list[float] = []
+    """One date's."""
 
-    def notes(self) -> list[str]:
-        return [
-            f"{what}, by date and expiry: " + "; ".join(f"{n:,} {origin}" for origin, n in (+counts).items()) + "."
-            for what, counts in self.origins.items()
-            if +counts
-        ]
-
-    def odd_slope(self) -> float | None:
-        """The typical fall of call less put for each unit of strike, if no discount could be that."""
-        slope = float(np.median(self._slopes)) if self._slopes else 1.0
-        return None if 0.2 < slope < 5 else slope
-
-    def set_on(self, chain: Chain) -> None:
-        """Sets `forward` and `discount`, NaN where nothing gives them. The chain is sorted by contract."""
-        options, how = self.options, self.options.forwards
-        maturity, starts, slices = np.unique(chain["maturity"], return_index=True, return_inverse=True)
-        pairs = _pairs(chain, slices, maturity) if how != "spot" else {}
-        stated = {name: _by_expiry(chain[name], starts) for name in ("spot", "rate", "dividend")}
-        spot, rate, dividend = (_first_known(values, getattr(options, name)) for name, values in stated.items())
-        spot[~(spot > 0)] = np.nan
-        _refuse_several_spots(chain, spot[slices])
-
-        discount = np.full(len(maturity), np.nan)
-        if how != "parity":
-            self._fill("Discounts", discount, _by_expiry(chain["discount"], starts), "from the file")
-            self._fill("Discounts", discount, np.exp(-stated["rate"] * maturity), "from the file")
-            if self.curves:
-                curve = self.curves.rates(chain.day, maturity)
-                self._fill("Discounts", discount, np.exp(-curve * maturity), "from the zero curve", "zero_curve")
-        if how != "spot":
-            self._fill_from_parity(discount, chain.day, maturity, pairs)
-        self._fill("Discounts", discount, np.exp(-rate * maturity), "from the given rate", "rate")
-        if (known := np.isfinite(discount)).any():
-            between = np.interp(maturity, maturity[known], -np.log(discount[known]) / maturity[known])
-            self._fill("Discounts", discount, np.exp(-between * maturity), INTERPOLATED)
-
-        forward = np.full(len(maturity), np.nan)
-        carry = -np.log(discount) / maturity - dividend
-        if how == "auto":
-            self._fill("Forwards", forward, _by_expiry(chain["forward"], starts), "from the file")
-            if self.prices:
-                listed = self.prices.forwards(chain.day, chain["expiry"][starts], chain["morning"][starts])
-                self._fill("Forwards", forward, listed, "from the forward file", "forward_file")
-        wanting = np.isnan(forward) & np.isfinite(discount)
-        implied = [pairs[at].forward(discount[at]) if at in pairs and wanting[at] else 0 for at in range(len(starts))]
-        self._fill("Forwards", forward, np.array(implied), "from put-call parity")
-        if options.spot or options.dividend is not None:
-            self._note_carry(maturity, forward, spot, carry, stated)
-        self._fill("Forwards", forward, _interpolated(maturity, forward, spot, carry), INTERPOLATED)
-        if how != "parity":
-            given = [name for name in ("spot", "dividend") if np.isnan(stated[name]).any()]
-            self._fill("Forwards", forward, spot * np.exp(carry * maturity), "from spot, rate and dividend", *given)
-
-        # Volatilities need no discount. Without a rate, their prices in currency are undiscounted.
-        unpriced = np.isfinite(forward) & ~np.logical_or.reduceat(np.isnan(chain["iv"]), starts)
-        self._fill("Discounts", discount, unpriced.astype(float), "set to 1, as volatilities came with no rate")
-        own = (chain["forward"] > 0) & (how == "auto")
-        chain["forward"], chain["discount"] = np.where(own, chain["forward"], forward[slices]), discount[slices]
-
-    def _fill_from_parity(self, discount: Floats, day: int, maturity: Floats, pairs: dict[int, Pairs]) -> None:
-        slopes = np.array([pairs[at].discount() if at in pairs else (np.nan, np.nan) for at in range(len(maturity))])
-        self._slopes += [slope for slope in slopes[:, 0] if np.isfinite(slope)]
-        curve, borrows = self._rates.on(day, maturity, *slopes.T)
-        offered = np.exp(-curve.rate * maturity)
-        if np.any(np.isnan(discount) & (offered > 0) & (curve.error > DOUBTFUL_ERROR)):
-            self.doubtful_days.append(day)
-        self._fill("Discounts", discount, np.where(borrows, np.nan, offered), POOLED)
-        if self.options.rate is None:
-            self._fill("Discounts", discount, offered, "from put-call parity, with the help of earlier days")
-        elif np.isfinite(slopes).any():
-            self._fill("Discounts", discount, offered, "from put-call parity, with the help of the given rate", "rate")
-
-    def _note_carry(
-        self, maturity: Floats, forward: Floats, spot: Floats, carry: Floats, stated: dict[str, Floats]
-    ) -> None:
-        """Whether the options `spot` and `dividend` change a forward beyond the known expiries."""
-        found = _interpolated(maturity, forward, spot, carry)
-        without = {
-            "spot": _interpolated(maturity, forward, stated["spot"], carry),
-            "dividend": _interpolated(maturity, forward, spot, np.where(np.isnan(stated["dividend"]), np.nan, carry)),
-        }
-        self.used |= {name for name, other in without.items() if not np.array_equal(found, other, equal_nan=True)}
-
-    def _fill(self, what: str, values: Floats, offered: Floats, origin: str, *options: str) -> None:
-        taken = np.isnan(values) & (offered > 0)
-        values[taken] = offered[taken]
-        self.origins[what][origin] += int(taken.sum())
-        if taken.any():
-            self.used.update(options)
+    forward: Floats
+    overruled: Flags  # The rows' own forwards are not to be used.
+    origins: Origins = field(default_factory=Origins)
+    refuted: list[Refuted] = field(default_factory=list)
 
 
-def _refuse_several_spots(chain: Chain, typical: Floats) -> None:
-    apart = (chain["spot"] > 0) & (np.abs(chain["spot"] / typical - 1) > 0.2)
-    if apart.sum() > max(5, 0.1 * len(chain)):
-        raise InputError(
-            f"On {iso(chain.day)}, options of one expiry have very different spots, as in"
-            f" {chain.place(np.argmax(apart))}. If they are of several underlyings, name that column in `columns` as"
-            ' underlying, and choose one. If the spots are wrong, hide them with columns = {spot = ""}.'
-        )
+def choose_forwards(
+    terms: Terms, discount: Floats, pairs: Mapping[int, Pairs], options: ReadOptions, source: str
+) -> Forwards:
+    """`pairs` are of European prices, and `source` names them for the account."""
+    maturity, how = terms.maturity, options.forwards
+    found = Forwards(np.full(len(maturity), np.nan), np.full(len(maturity), how in ("parity", "spot")))
+    forward, fill = found.forward, found.origins.fill
+    implied = np.full(len(maturity), np.nan)
+    for at in filter(lambda at: np.isfinite(discount[at]), pairs):
+        implied[at] = pairs[at].forward(discount[at])
+    if how in ("auto", "file"):
+        stated = np.where(terms.forward > 0, terms.forward, terms.listed_forward)
+        for at in np.flatnonzero((stated > 0) & (implied > 0)).tolist():
+            if pairs[at].refutes(stated[at], discount[at], terms.forward_spread[at]):
+                gap = abs(stated[at] / implied[at] - 1)
+                found.refuted.append(Refuted(gap, terms.day, int(terms.expiry[at]), stated[at], implied[at]))
+                found.overruled[at] = how == "auto"
+        fill(forward, np.where(found.overruled, np.nan, terms.forward), "from the file")
+        fill(forward, np.where(found.overruled, np.nan, terms.listed_forward), "from the forward file", "forward_file")
+        if (found.overruled & (terms.listed_forward > 0)).any():
+            found.origins.used.add("forward_file")
+    fill(forward, implied, f"from {source}")
+    if how != "spot":
+        fill(forward, terms.premium_forward, "from the volatilities' premiums")
+    if np.isnan(forward).any():
+        _fill_from_carry(found, terms, discount, options)
+    return found
 
 
-def _first_known(values: Floats, otherwise: float | None) -> Floats:
-    return np.where(np.isnan(values), np.nan if otherwise is None else otherwise, values)
+def remark_on_refuted(refuted: list[Refuted], options: ReadOptions, account: Account) -> None:
+    if not refuted:
+        return
+    worst = max(refuted)
+    text = (
+        f"The files' forward disagrees with put-call parity by more than the spreads allow, for {len(refuted):,} of the"
+        f" dates' expiries. The most is {worst.gap:.2%}, on {iso(worst.day)} for {iso(worst.expiry)}:"
+        f" {worst.stated:.6g} against {worst.implied:.6g}."
+    )
+    if options.forwards == "auto":
+        choice = how_to_set("forwards", '"file"')
+        account.warn(f"{text} Parity's was taken there. To keep the files', set {choice}.")
+    else:
+        account.warn(f"{text} The files' was kept, as you asked, so those smiles have a step at the money.")
 
 
-def _by_expiry(column: Floats, starts: Ints) -> Floats:
-    """The median of what each expiry's rows state."""
-    low, high = np.fmin.reduceat(column, starts), np.fmax.reduceat(column, starts)
-    for at in np.flatnonzero(low < high):
-        low[at] = np.nanmedian(np.split(column, starts[1:])[at])
-    return low
+def given(stated: Floats, option: float | None) -> Floats:
+    """What the files state, and elsewhere the option."""
+    return np.where(np.isnan(stated), np.nan if option is None else option, stated)
 
 
-def _pairs(chain: Chain, slices: Ints, maturity: Floats) -> dict[int, Pairs]:
-    kind, price, width = chain["type"], chain["price"], chain["ask"] - chain["bid"]
-    paired = chain.same_as_next("maturity", "strike") & (kind[:-1] == PUT) & (kind[1:] == CALL)
-    puts = np.flatnonzero(paired & np.isfinite(price[:-1] + price[1:]))
-    strike, difference, width = chain["strike"][puts], price[puts + 1] - price[puts], width[puts + 1] + width[puts]
-    bounds = pairwise(np.searchsorted(slices[puts], np.arange(len(maturity) + 1)))
-    return {
-        at: near_pairs(strike[start:end], difference[start:end], width[start:end], maturity[at])
-        for at, (start, end) in enumerate(bounds)
-        if end > start
+def _fill_from_carry(found: Forwards, terms: Terms, discount: Floats, options: ReadOptions) -> None:
+    """Cash dividends make forwards jump. With those added back, they follow the carry."""
+    maturity, forward = terms.maturity, found.forward
+    rate = -np.log(discount) / maturity
+    spot, dividend = given(terms.spot, options.spot), given(terms.dividend, options.dividend)
+    paid = np.zeros(len(maturity))
+    if terms.cash:
+        dividend = np.nan_to_num(dividend)
+        paid = terms.cash.worth(maturity, np.nan_to_num(rate - dividend))
+    carry = rate - dividend
+    between = _interpolated(maturity, forward + paid, spot, carry)
+    without = {
+        "spot": _interpolated(maturity, forward + paid, terms.spot, carry),
+        "dividend": _interpolated(maturity, forward + paid, spot, np.where(np.isnan(terms.dividend), np.nan, carry)),
     }
+    found.origins.used |= {name for name, other in without.items() if not np.array_equal(between, other, True)}
+    found.origins.fill(forward, between - paid, INTERPOLATED)
+    if options.forwards != "parity":
+        needed = [name for name in ("spot", "dividend") if np.isnan(getattr(terms, name)).any()]
+        found.origins.fill(forward, spot * np.exp(carry * maturity) - paid, "from spot, rate and dividend", *needed)
 
 
 def _interpolated(maturity: Floats, forward: Floats, spot: Floats, carry: Floats) -> Floats:

@@ -21,7 +21,9 @@ _INDEX_OF = {
 # Under these roots the monthly expiry settles at the open, and under the next ones every expiry does.
 MONTHLY_MORNING = {"SPX", "NDX", "RUT", "DJX", "MNX"}
 ALWAYS_MORNING = {"VIX", "VIXW", "XSPAM"}
-EUROPEAN = {*MONTHLY_MORNING, "VIX", "XSP", "XEO", "XND", "MRUT", "NQX", "108105"}  # the last is OptionMetrics' SPX
+EUROPEAN = {*MONTHLY_MORNING, "VIX", "XSP", "XEO", "XND", "MRUT", "NQX", "SPESG", "MXEA", "MXEF", "NANOS"}
+EUROPEAN |= {"108105", "102480", "102434", "102456", "117801"}  # OptionMetrics' SPX, NDX, RUT, DJX and VIX
+VOLATILITY_INDEXES = {"VIX", "VIX1D", "RVX", "VXN", "VSTOXX", "V2TX", "V2X", "OVS", "OVS2", "117801"}
 
 _UNPLANNED_CLOSINGS = (
     "1985-09-27 1994-04-27 2001-09-11 2001-09-12 2001-09-13 2001-09-14 2004-06-11 2007-01-02 2012-10-29 2012-10-30"

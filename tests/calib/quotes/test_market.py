@@ -14,6 +14,7 @@ from support.quote_chains import (
     outside,
     read,
     saved,
+    says,
 )
 
 from smilecube.calib import read_quotes
@@ -22,10 +23,6 @@ from smilecube.calib.quotes.files import text
 from smilecube.sim.errors import InputError
 
 TABLE = chain()
-
-
-def says(texts, words):
-    return any(words in text for text in texts)
 
 
 def test_morning_and_afternoon_contracts_of_one_date_stay_apart():
@@ -53,6 +50,21 @@ def test_us_holidays_are_dropped_only_for_us_options():
     assert set(quotes.date.dt.day) == {1, 5}
     assert says(account.notes, "closed on 2021-04-02, 2021-04-03")
     assert read(table)[1].dates == read(table.assign(ticker="SPX"), calendar="none")[1].dates == 4
+
+
+@pytest.mark.parametrize(("calendar", "open_"), [("xeur", {1, 6}), ("XSHG", {1, 2, 6})])
+def test_the_holidays_of_other_exchanges(calendar, open_):
+    # Easter in Frankfurt, and Qingming in Shanghai.
+    quotes, account = read(chain([f"2021-04-0{day}" for day in range(1, 7)])[PLAIN], calendar=calendar)
+    assert set(quotes.date.dt.day) == open_
+    assert says(account.notes, f"{calendar.upper()} was closed on")
+
+
+def test_a_calendar_says_what_it_does_not_know():
+    table = chain(["2061-03-15"], ["2061-06-17"])[PLAIN]
+    assert says(read(table, calendar="XSHG")[1].warnings, "kept unchecked: 2061-03-15")
+    with pytest.raises(InputError, match="Unknown calendar 'XEURO'.*XEUR"):
+        read(table, calendar="XEURO")
 
 
 @pytest.mark.parametrize("requoted", [0.0, 0.05])
@@ -110,7 +122,7 @@ def test_adjusted_contracts_are_dropped():
     assert account.dropped["adjusted contract"] == len(TABLE)
 
 
-def test_the_files_forward_comes_before_parity():
+def test_the_files_forward_comes_before_parity_within_the_spreads():
     table = TABLE[[*PLAIN, "discount"]].assign(forward=TABLE.forward + 1)
     np.testing.assert_allclose(read(table)[0].forward, outside(TABLE).forward + 1)
     assert_recovers(read(table, forwards="parity")[0], TABLE)
@@ -187,20 +199,6 @@ def test_filters_on_trading():
     table = TABLE[PLAIN].assign(volume=TABLE.strike - 3600, open_interest=4400 - TABLE.strike)
     quotes, _ = read(table, min_volume=200, min_open_interest=100)
     assert (quotes.strike.min(), quotes.strike.max()) == (3800, 4300)
-
-
-@pytest.mark.parametrize(
-    ("columns", "options", "warned"),
-    [
-        ({"exercise_style": "A"}, {}, True),
-        ({"symbol": occ(TABLE, "SPY")}, {}, True),
-        ({"symbol": occ(TABLE, "SPY")}, {"exercise": "european"}, False),
-        ({"symbol": occ(TABLE, "SPXW")}, {}, False),
-        ({}, {"exercise": "american"}, True),
-    ],
-)
-def test_american_options_get_a_warning(columns, options, warned):
-    assert says(read(TABLE[PLAIN].assign(**columns), **options)[1].warnings, "American") == warned
 
 
 def test_strikes_in_another_unit_are_pointed_out():

@@ -11,7 +11,7 @@ from support.quote_layouts import LAYOUTS, optionmetrics
 
 from smilecube.calib.quotes import gather, shelf, stream
 from smilecube.calib.quotes.files import text
-from smilecube.calib.quotes.market import curves
+from smilecube.calib.quotes.market import companions
 from smilecube.calib.quotes.options import ReadOptions
 from smilecube.calib.quotes.stream import QuoteStream, streams_by_underlying
 from smilecube.sim.errors import InputError
@@ -129,7 +129,7 @@ def test_every_file_is_opened_and_parsed_once_and_only_when_needed(tmp_path, mon
         return read_records(piece, *others)
 
     monkeypatch.setattr(gather, "tables_in", counted_tables)
-    monkeypatch.setattr(curves, "tables_in", counted_tables)
+    monkeypatch.setattr(companions, "tables_in", counted_tables)
     monkeypatch.setattr(gather, "read_records", counted_records)
     with streams_by_underlying(path, ReadOptions.read(files), TRUTH) as streams:
         assert not opened

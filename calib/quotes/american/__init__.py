@@ -1,0 +1,1 @@
+"""American prices, converted to the European ones that every estimator expects."""
