@@ -11,12 +11,15 @@ from ..sim.settings import dotted_items
 from .store.contents import parts, stage_statuses
 from .store.store import WITH_INTERVALS, Store
 
+_FEW_QUOTES = 20  # a date
+
 
 @dataclass(frozen=True)
 class Correction:
     revision: int  # The first that has it.
     applies: Callable[[Store], bool]
     fault: str
+    of_reading: bool = False  # It is in the quotes, and so passes to a study that takes only those.
 
 
 def _names(store: Store, *names: str) -> bool:
@@ -29,9 +32,28 @@ def _is_of_kind(store: Store, kind: str) -> bool:
     return bool((store.record("study") or {}).get("study") == kind)
 
 
-def _has_parity_rates(store: Store) -> bool:
-    notes = (note for part in parts(store) for note in part.arrays.attrs("quotes").get("account", {}).get("notes", ()))
-    return any(note.startswith("Discounts") and "put-call parity" in note for note in notes)
+def _accounts(store: Store) -> Iterator[Mapping[str, Any]]:
+    return filter(None, (part.arrays.attrs("quotes").get("account") for part in parts(store)))
+
+
+def _says(store: Store, start: str, words: str = "") -> bool:
+    """Whether the account of its quotes has such a sentence."""
+    texts = (text for account in _accounts(store) for text in (*account["notes"], *account["warnings"]))
+    return any(text.startswith(start) and words in text for text in texts)
+
+
+def _has_unchecked_forwards(store: Store) -> bool:
+    has_twins = any("in the money" in account["dropped"] for account in _accounts(store))
+    stated = _says(store, "Forwards", "from the file") or _says(store, "Forwards", "from the forward file")
+    return has_twins and stated
+
+
+def _lost_most_of_a_feed(store: Store) -> bool:
+    """Whether one instant of each day left next to no quotes."""
+    return any(
+        "another snapshot" in account["dropped"] and account["kept"] < _FEW_QUOTES * account["dates"]
+        for account in _accounts(store)
+    )
 
 
 def _has_thin_smiles(store: Store) -> bool:
@@ -45,9 +67,13 @@ def _has_thin_smiles(store: Store) -> bool:
 _WITH_STANDARD_ERRORS = ("ekf", "gmm", "nlls", "nonparametric", "nonparametric_jumps", "short_smile", "term_gmm")
 # By estimator, the key that came with its correction, and the value that gives the old method.
 _FORMER = {"nlls": ("confined", True), **dict.fromkeys(("nonparametric", "short_smile", "term_gmm"), ("pilot", False))}
-RATES = Correction(2, _has_parity_rates, "on days with few put-call pairs, its rates and forwards can be far off")
 CORRECTIONS = (
-    RATES,
+    Correction(
+        2,
+        lambda store: _says(store, "Discounts", "put-call parity"),
+        "on days with few put-call pairs, its rates and forwards can be far off",
+        of_reading=True,
+    ),
     Correction(
         2,
         lambda store: _names(store, "ekf"),
@@ -93,6 +119,24 @@ CORRECTIONS = (
         lambda store: _is_of_kind(store, "evaluate"),
         "its p-values are too small where one model's lead persists",
     ),
+    Correction(
+        5,
+        lambda store: _says(store, "These options are American"),
+        "its American options were read as European ones",
+        of_reading=True,
+    ),
+    Correction(
+        5,
+        _has_unchecked_forwards,
+        "the forwards of its files were not checked against put-call parity",
+        of_reading=True,
+    ),
+    Correction(
+        5,
+        _lost_most_of_a_feed,
+        "its snapshot took one instant, and not each option's own last quote",
+        of_reading=True,
+    ),
 )
 
 
@@ -104,10 +148,11 @@ def faults_of(store: Store) -> list[str]:
 def inherited_faults(inputs: Mapping[str, Any]) -> list[str]:
     """Those of the stores among a study's input files, which are given by their keys."""
     found: list[str] = []
+    of_reading = {each.fault for each in CORRECTIONS if each.of_reading}
     for key, store in _stores_among(inputs):
         faults = [*faults_of(store), *(store.record("inherited") or ())]
         # Of another study's quotes, only the reading matters.
-        found += [fault for fault in faults if key != "data.quotes" or fault == RATES.fault]
+        found += [fault for fault in faults if key != "data.quotes" or fault in of_reading]
     return list(dict.fromkeys(found))
 
 

@@ -96,6 +96,7 @@ class Driver:
             lending = Lending(
                 map=partial(self._pool.map, where),
                 each=partial(self._pool.each, where),
+                spread=partial(self._pool.spread, where),
                 workers=lambda: self._pool.threads,
                 advise=self._progress.say_once,
                 progress=self._progress.detail,

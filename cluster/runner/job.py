@@ -25,6 +25,7 @@ class Lending:
 
     map: Callable[[slice, Task, Sequence[Any]], list[Any]] | None = None
     each: Callable[[slice, Task, Sequence[Any]], Iterator[tuple[int, Any]]] | None = None
+    spread: Callable[[Callable[[Any], Any], Sequence[Any]], list[Any]] | None = None
     workers: Callable[[], int] | None = None
     advise: Callable[[str], None] | None = None
     progress: Callable[[str], None] | None = None
@@ -92,6 +93,7 @@ class Job:
                 attributes = {group: each.attrs for group, each in groups.items() if each.attrs}
                 store.finish_step(layout, names, attributes, time.perf_counter() - started)
             case Load():
+                self.results.spread = lending.spread if lending else None
                 store.finish_step(layout, work.write(self.results), None, time.perf_counter() - started)
         if time.perf_counter() - started > CHECKPOINT_SECONDS:  # Any others go when the stage ends.
             store.files.remove(checkpoints)

@@ -105,21 +105,28 @@ class Pool:
             yield call.tag, result
 
     def map(self, address: worker.Address, dates: slice, task: Task, items: Sequence[Any]) -> list[Any]:
-        size = -(-len(items) // (2 * self.threads)) or 1
-        found = dict(self._batches(address, dates, task, items, size))
-        return [result for at in sorted(found) for result in found[at]]
+        return self._in_order(worker.run_tasks, (address, dates, dumps(task)), items)
+
+    def spread(self, address: worker.Address, task: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
+        """Like `map`, for a task that needs no panel."""
+        return self._in_order(worker.run_plain, (address, dumps(task)), items) if items else []
 
     def each(
         self, address: worker.Address, dates: slice, task: Task, items: Sequence[Any]
     ) -> Iterator[tuple[int, Any]]:
         """Each item's position and result, as they finish."""
-        return ((at, result) for at, (result,) in self._batches(address, dates, task, items, 1))
+        batches = self._batches(worker.run_tasks, (address, dates, dumps(task)), items, 1)
+        return ((at, result) for at, (result,) in batches)
+
+    def _in_order(self, function: Callable[..., Any], shared: tuple[Any, ...], items: Sequence[Any]) -> list[Any]:
+        size = -(-len(items) // (2 * self.threads)) or 1
+        found = dict(self._batches(function, shared, items, size))
+        return [result for at in sorted(found) for result in found[at]]
 
     def _batches(
-        self, address: worker.Address, dates: slice, task: Task, items: Sequence[Any], size: int
+        self, function: Callable[..., Any], shared: tuple[Any, ...], items: Sequence[Any], size: int
     ) -> Iterator[tuple[int, list[Any]]]:
-        starts, sent = range(0, len(items), size), dumps(task)
-        calls = (Call(worker.run_tasks, (address, dates, sent, dumps(items[at : at + size])), at) for at in starts)
+        calls = (Call(function, (*shared, dumps(items[at : at + size])), at) for at in range(0, len(items), size))
         for at, batch in self.run(calls):
             if isinstance(batch, KilledWorker):
                 raise RunStopped("An evaluation keeps killing its worker. Give the workers more memory.")

@@ -65,6 +65,13 @@ def run_tasks(address: Address, dates: slice, task: bytes, items: bytes) -> list
     return [function(panel, item) for item in pickle.loads(items)]
 
 
+def run_plain(address: Address, task: bytes, items: bytes) -> list[Any]:
+    """Like `run_tasks`, before the store has any quotes."""
+    with _planning:
+        _job(address)
+    return list(map(pickle.loads(task), pickle.loads(items)))
+
+
 def try_smallest_unit(job: Job, stage: Stage) -> tuple[float, Mapping[str, Any]]:
     """Its seconds, once kernels and imports are loaded, and its values. Nothing is written."""
     region = {dim: slice(0, min(block or 1, len(stage.coords[dim]))) for dim, block in stage.split.items()}

@@ -17,7 +17,7 @@ from .ledger import PLANS, RUN, Layout, Ledger
 from .sealed import seal_json, unseal_json
 
 FORMAT = 2
-REVISION = 4  # Of the methods. It rises when one is corrected, or when a study gains results.
+REVISION = 5  # Of the methods. It rises when one is corrected, or when a study gains results.
 WITH_INTERVALS = 3  # The first revision whose stages keep each fit's own intervals.
 RECORD = f"{RUN}/record"  # The root's attributes repeat it, for plain xarray.
 POINTS = "points"

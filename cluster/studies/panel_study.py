@@ -90,7 +90,9 @@ class PanelStudy(Study):
         return source_of(self.data.quotes, options, self.data.path)
 
     def _load(self, results: Results) -> list[str]:
-        return (results.source or self.source).write(results.store)
+        source = results.source or self.source
+        source.work_with(results.spread)
+        return source.write(results.store)
 
     def _choose(self, results: Results) -> list[str]:
         table, left_out = QuoteTable(results.store.arrays, "quotes"), Counter[str]()

@@ -16,6 +16,7 @@ from ..store.store import Store
 if TYPE_CHECKING:
     import xarray as xr
 
+    from ...calib.quotes.market.terms import Spread
     from .sources import Source
 
 
@@ -23,6 +24,7 @@ class Results:
     def __init__(self, store: Store) -> None:
         self.store, self.kept = store, Kept(store.files)
         self.source: Source | None = None  # The study's quotes, if the driver has read them already.
+        self.spread: Spread | None = None  # A map over the workers, lent while the quotes are read.
         self._panel = lru_cache(maxsize=2)(lambda start, stop: self.table.panel(slice(start, stop)))
 
     @cached_property

@@ -23,6 +23,7 @@ from ..store.store import Store
 if TYPE_CHECKING:
     import pandas as pd
 
+    from ...calib.quotes.market.terms import Spread
     from ...calib.quotes.stream import QuoteStream
 
 
@@ -37,6 +38,9 @@ class Source(ABC):
 
     def fingerprint(self) -> dict[str, str]:
         return {}
+
+    def work_with(self, spread: "Spread | None") -> None:  # noqa: B027 (most sources have nothing to spread)
+        """Lend a map over the workers, or take it back."""
 
     def write(self, store: Store) -> list[str]:
         """Put the quotes into a store. Returns the names of their arrays."""
@@ -91,6 +95,9 @@ class QuoteFiles(Source):
     def account(self) -> Account:
         return self._stream.account
 
+    def work_with(self, spread: "Spread | None") -> None:
+        self._stream.spread = spread
+
     def fingerprint(self) -> dict[str, str]:
         import pandas as pd
 
@@ -130,6 +137,9 @@ class SharedQuotes(Source):
 
     def account(self) -> Account:
         return self._source.account()
+
+    def work_with(self, spread: "Spread | None") -> None:
+        self._source.work_with(spread)
 
     def write(self, store: Store) -> list[str]:
         names = super().write(store)

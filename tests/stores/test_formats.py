@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 from stores.write import STUDIES, digests
+from support.toy import toy_estimate
 
 from smilecube.cluster.exporting import export
 from smilecube.cluster.reporting import report_of
@@ -95,6 +96,26 @@ def test_results_of_a_corrected_method_are_announced_and_no_others(old, run_stud
     )
     assert not corrections(old / "daily.zarr")
     assert not corrections(run_study(STUDIES["search"])[1])
+
+
+@pytest.mark.parametrize(
+    ("said", "fault"),
+    [
+        ({"warnings": ["These options are American. They are treated as European."]}, "read as European"),
+        (
+            {"notes": ["Forwards, by date and expiry: 2 from the forward file."], "dropped": {"in the money": 6}},
+            "not checked against put-call parity",
+        ),
+        ({"dropped": {"another snapshot": 973}}, "snapshot took one instant"),
+    ],
+)
+def test_quotes_that_were_misread_are_announced_also_in_a_study_that_takes_them(old, run_study, said, fault):
+    store = Store(old / "imported.zarr")
+    assert not corrections(store.url)
+    store.arrays.annotate("quotes", {"account": store.arrays.attrs("quotes")["account"] | said})
+    store.arrays.consolidate()
+    assert fault in corrections(store.url)
+    assert fault in corrections(run_study(toy_estimate(), quotes=store.url)[1])
 
 
 def test_one_that_goes_on_with_a_corrected_method_says_what_it_mixes(old, run_study):
