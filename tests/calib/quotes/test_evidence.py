@@ -59,7 +59,7 @@ def test_a_holidays_copy_is_dropped_before_its_maturities_can_refute_it(tmp_path
 def test_last_trades_refute_a_date():
     table = UNDATED.assign(last_trade_time="2021-03-15T15:41:07")
     assert not read(table, date="2021-03-15")[1].warnings
-    with pytest.raises(InputError, match='last traded later.*date = "2021-03-15"'):
+    with pytest.raises(InputError, match=r'last traded later.*date = "2021-03-15"'):
         read(table, date="2021-03-12")
     assert says(read(table, date="2021-03-16")[1].warnings, "2021-03-16, whose last trades are of 2021-03-15")
     assert says(read(table.assign(date="2021-03-12"))[1].warnings, "later than the quote date")

@@ -63,7 +63,7 @@ def test_the_holidays_of_other_exchanges(calendar, open_):
 def test_a_calendar_says_what_it_does_not_know():
     table = chain(["2061-03-15"], ["2061-06-17"])[PLAIN]
     assert says(read(table, calendar="XSHG")[1].warnings, "kept unchecked: 2061-03-15")
-    with pytest.raises(InputError, match="Unknown calendar 'XEURO'.*XEUR"):
+    with pytest.raises(InputError, match=r"Unknown calendar 'XEURO'.*XEUR"):
         read(table, calendar="XEURO")
 
 
