@@ -10,14 +10,14 @@ from pathlib import Path
 import psutil
 
 
-def best_times(*calls, repeats=5):
+def best_times(*calls, repeats=5, clock=time.perf_counter):
     """The least seconds of each call, after a warm-up. The calls take turns, so that noise hits them alike."""
     times = [[] for _ in calls]
     for _ in range(repeats + 1):
         for call, seen in zip(calls, times, strict=True):
-            start = time.perf_counter()
+            start = clock()
             call()
-            seen.append(time.perf_counter() - start)
+            seen.append(clock() - start)
     return [min(seen[1:]) for seen in times]
 
 

@@ -23,6 +23,9 @@ from .option import (
     within,
 )
 
+# The least vol sqrt(tau) to start from, for a price that is above every European one.
+_HIGH_START = 1.5
+
 
 @pasted
 def _in_closed_form(task: int, given: float, option: Option, times: Floats, amounts: Floats) -> tuple[bool, float]:
@@ -53,7 +56,7 @@ def _from_boundary(task: int, given: float, option: Option, none: Floats, tables
         # The European volatility is too high, so the steps come from the side on which the option is not exercised.
         total, price = european_total_vol(given, option, True), given
         if not total > 0.0:
-            total = straightened(given, bounds_of(option, none, none))
+            total = max(straightened(given, bounds_of(option, none, none)), _HIGH_START)
     vol, price = solve_put(total / root, price, option, tables, work)
     if task == VOL:
         return vol if vol * root <= LARGEST_TOTAL_VOL else math.nan

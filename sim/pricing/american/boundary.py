@@ -14,8 +14,9 @@ from .integrals import DEPTH, DRIFT, STEP, Put, boundary_step, premium_integral
 from .option import Option, carry_rates
 
 # The drift to expiry in standard deviations, up to which each scheme resolves the integrands.
-_FINE_DRIFT, _STEEP_DRIFT = 8.0, 60.0
-_MOST_STEPS = 25
+_DRIFTS = (4.0, 8.0, 60.0)
+# After so many steps the next scheme starts afresh.
+_PATIENCE = 15
 # Of the last step in log vol, and in the log depths, weighted by the time left. What remains is about their square.
 _ROUGH_TOLERANCE, _VOL_TOLERANCE, _DEPTH_TOLERANCE = 1e-2, 1e-4, 1e-5
 # A larger step in the depths may be the last, if its square is worth less than this share of the volatility.
@@ -84,9 +85,15 @@ def solve_put(vol: float, price: float, option: Option, tables: Floats, work: Fl
     payoff = (received - given) / received
     inverts, wanted = not math.isnan(price), price / received - max(payoff, 0.0)
     vol *= root
-    level, premium, value, slope = ROUGH, math.nan, math.nan, math.nan
-    _guess_depths(put, vol, SCHEMES[ROUGH], tables, work)
-    for steps in range(2 * _MOST_STEPS):
+    level, premium, value, slope = -1, math.nan, math.nan, math.nan
+    for steps in range(len(SCHEMES) * _PATIENCE):
+        drift = abs(put.rate - put.dividend) / vol
+        if not drift < _DRIFTS[STEEP]:
+            break
+        least = max(ROUGH if drift <= _DRIFTS[ROUGH] else FINE if drift <= _DRIFTS[FINE] else STEEP, steps // _PATIENCE)
+        if level < least:
+            level = least
+            _guess_depths(put, vol, SCHEMES[level], tables, work)
         scheme = SCHEMES[level]
         boundary_step(put, vol, scheme, tables, work)
         today = scheme.nodes - 1
@@ -107,14 +114,14 @@ def solve_put(vol: float, price: float, option: Option, tables: Floats, work: Fl
             growth = min(max(growth, -0.5), 0.5)
             vol *= 1.0 + growth
         size = _move_depths(growth, scheme, tables, work)
-        drift = abs(put.rate - put.dividend) / vol
-        if not (size < math.inf and drift < _STEEP_DRIFT):
+        if not size < math.inf:
             break
         if level != ROUGH:
-            harmless = size < _ROUGH_TOLERANCE and size * size * premium < _LEFT_IN_VOL * slope
+            exercised = not inverts and distance < -size * work[DEPTH + today]
+            harmless = size < _ROUGH_TOLERANCE and (exercised or size * size * premium < _LEFT_IN_VOL * slope)
             if (harmless or size < _DEPTH_TOLERANCE) and abs(growth) < _VOL_TOLERANCE:
                 return vol / root, received * value if distance > 0.0 else received - given
-        elif max(size, abs(growth)) < _ROUGH_TOLERANCE or steps == _MOST_STEPS:
-            level = FINE if drift < _FINE_DRIFT else STEEP
+        elif max(size, abs(growth)) < _ROUGH_TOLERANCE:
+            level = FINE
             _refine_depths(SCHEMES[level], tables, work)
     return math.nan, math.nan

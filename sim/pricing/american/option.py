@@ -17,7 +17,7 @@ PRICE, PREMIUM, VOL = range(3)
 LARGEST_TOTAL_VOL = 20.0
 SMALLEST_TOTAL_VOL = 1e-9
 # A price this close to its value at zero volatility, as a share of what changes hands, differs by rounding alone.
-_ROUNDING = 1e-14
+_ROUNDING = 1e-13
 
 
 class Option(NamedTuple):
@@ -131,7 +131,8 @@ class Bounds(NamedTuple):
     least: float  # The price at zero volatility
     margin: float  # Its rounding error
     most: float  # The price's limit as the volatility grows
-    k: float  # The size of log(strike / forward)
+    forward: float
+    k: float  # The size of log(strike / forward), within limits
 
 
 @inline
@@ -140,7 +141,7 @@ def bounds_of(option: Option, times: Floats, amounts: Floats) -> Bounds:
     received = option.spot if option.sign > 0.0 else option.strike
     most = received * max(1.0, math.exp(-carry_rates(option)[0] * option.tau))
     margin = _ROUNDING * most if least > 0.0 else 0.0
-    return Bounds(least, margin, most, min(abs(math.log(option.strike / forward)), 10.0))
+    return Bounds(least, margin, most, forward, min(abs(math.log(option.strike / forward)), 10.0))
 
 
 @inline

@@ -73,7 +73,8 @@ def american_vol(
     -------
     ndarray
         NaN where there is none: at or below the value at zero volatility, as for an option that is worth what exercise
-        pays now, and above the value at vol sqrt(tau) = 20. NaN too unless tau > 0 and every argument is finite.
+        pays now, and above the value at vol sqrt(tau) = 20. NaN too unless tau > 0 and every argument is finite. (Where
+        cash dividends may take the whole spot, a put can be worth less than at zero volatility. Two give such a price.)
     """
     return _apply(VOL, "price", (price, tau, spot, strike, rate, dividend), call, cash_dividends)
 
