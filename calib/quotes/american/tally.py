@@ -85,7 +85,7 @@ class Tally:
         else:
             text = "Dividends and the cost of borrowing the stock are taken as a yield, which each forward implies"
         if self._yields:
-            text += f" (typically {np.median(self._yields):.2%} up to the last expiry)"
+            text += f" (typically {np.median(self._yields):z.2%} up to the last expiry)"
         return f"{text}. The spot is taken from the forwards." if self._without_spot else f"{text}."
 
     def _corrections(self) -> str:
