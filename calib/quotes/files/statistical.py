@@ -52,7 +52,7 @@ def _frames(stream: IO[bytes], kind: str, rows: int) -> Iterator[pd.DataFrame]:
         if kind == "stata":
             reader = pd.read_stata(stream, chunksize=rows)
         else:
-            reader = pd.read_sas(stream, format=kind, chunksize=rows)
+            reader = pd.read_sas(stream, format=kind, chunksize=rows, encoding=None)
     read = 0
     while True:
         with _damage():

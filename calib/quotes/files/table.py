@@ -19,7 +19,7 @@ class Piece:
     cells: dict[int, pa.Array]  # by the column's position
     lines: Ints  # where each row is in its file, from 1
     ragged: list[int] = field(default_factory=list)  # the lines left out for their number of fields
-    lone: dict[int, str] = field(default_factory=dict)  # by line, the text of those among them that have one cell
+    short: dict[int, Row] = field(default_factory=dict)  # by line, those of them with too few, which may be headings
 
 
 # Called in a thread of the pool, so that the parsing happens there.
@@ -43,19 +43,19 @@ class Table:
 
 def piece_of_rows(rows: Iterable[tuple[int, Row]], width: int, wanted: Sequence[int]) -> Piece:
     """From numbered rows. Empty ones are passed over, and empty cells beyond `width` are harmless."""
-    lines, kept, ragged, lone = [], [], [], {}
+    lines, kept, ragged, short = [], [], [], {}
     for line, row in rows:
         if not "".join(row).strip():
             continue
         if len(row) < width or "".join(row[width:]).strip():
             ragged.append(line)
-            if len(filled := [cell for cell in row if cell.strip()]) == 1:
-                lone[line] = filled[0]
+            if len(row) < width:
+                short[line] = row
         else:
             lines.append(line)
             kept.append(row)
     cells = {column: pa.array([row[column] for row in kept], pa.string()) for column in wanted}
-    return Piece(cells, np.array(lines, dtype=np.int64), ragged, lone)
+    return Piece(cells, np.array(lines, dtype=np.int64), ragged, short)
 
 
 def filled_width(row: Row) -> int:

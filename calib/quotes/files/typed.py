@@ -41,9 +41,8 @@ def frame_table(name: str, frame: pd.DataFrame) -> Table:
         frame = frame.reset_index()
     columns = [arrow_column(frame.iloc[:, position]) for position in range(frame.shape[1])]
     names = [_text(label) for label in frame.columns]
-    return arrow_table(
-        name, names, lambda rows: iter(pa.Table.from_arrays(columns, names).combine_chunks().to_batches(rows))
-    )
+    whole = pa.Table.from_arrays(columns, names).combine_chunks()  # or one made by concat would come in its parts
+    return arrow_table(name, names, lambda rows: iter(whole.to_batches(rows)))
 
 
 def cube_table(name: str, cube: Any) -> Table:

@@ -14,10 +14,10 @@ from ..spelling.symbols import family, is_symbol
 from ..spelling.words import SETTLEMENTS, UNKNOWN, is_future_word, named_style, read_style, word
 from .known import SIDE_FIELDS, USUAL_NAMES
 
-_SAMPLE = 30  # cells
+_SAMPLE = 21  # cells
 _USES = Counter(name for names in USUAL_NAMES.values() for name in names.split())
 _HOLDS: dict[str, Callable[[str], bool]] = {
-    **dict.fromkeys(("date", "expiry", "last_trade"), is_date),
+    **dict.fromkeys(("date", "expiry", "last_trade", "received"), is_date),
     **dict.fromkeys(("secid", "special", "contract_size"), bool),
     **dict.fromkeys(("root", "underlying"), lambda text: not is_symbol(text)),
     "clock": lambda text: read_time(text) != NO_TIME,
@@ -35,6 +35,8 @@ _SHARED_NAMES: dict[tuple[str, str], Callable[[str], bool]] = {
 }
 # A column of these is taken though its cells are blank, unless another candidate's can be read.
 _TERMS = ("date", "expiry", "strike", "type", "symbol")
+# These only add to what is known of a quote, so a column that does not hold them is let be.
+_HINTS = ("exercise", "instrument", "clock", "last_trade", "root")
 _LISTING_NAMES = {"ticksize", "expirationtimestamp", "isactive", "settlementperiod"}
 
 
@@ -63,14 +65,19 @@ class Sample:
     def __init__(self, rows: Sequence[Row], types: Mapping[str, int]) -> None:
         self._rows, self._types = rows, types
         self._cells: dict[int, list[str]] = {}
+        self._whole: dict[int, list[str]] = {}
 
     def cells(self, column: int) -> list[str]:
-        """The first few that are not blank. A row of one cell is a heading, and says nothing of its column."""
+        """The first few that are not blank."""
         if column not in self._cells:
-            rows = (row for row in self._rows if len(row) > column and row[column] and sum(map(bool, row)) > 1)
-            texts = (trimmed(row[column]) for row in rows)
-            self._cells[column] = list(islice((text for text in texts if not is_blank(text)), _SAMPLE))
+            self._cells[column] = self._first(column, _SAMPLE)
         return self._cells[column]
+
+    def _first(self, column: int, count: int) -> list[str]:
+        # A row of one cell is a heading, and says nothing of its column.
+        rows = (row for row in self._rows if len(row) > column and row[column] and len(row) - row.count("") > 1)
+        texts = (trimmed(row[column]) for row in rows)
+        return list(islice((text for text in texts if not is_blank(text)), count))
 
     def mostly(self, column: int, holds: Callable[[str], object]) -> bool:
         cells = self.cells(column)
@@ -84,20 +91,26 @@ class Sample:
 
     def columns_of(self, holds: Callable[[str], object], width: int) -> list[int]:
         """Those whose cells are of one kind, whatever their headings."""
-        return [at for at in range(width) if any(map(holds, self.cells(at)[:3])) and self.mostly(at, holds)]
+        return [at for at in range(width) if any(map(holds, self._first(at, 3))) and self.mostly(at, holds)]
 
     def symbol_columns(self, width: int) -> list[int]:
         return [at for at in self.columns_of(family, width) if any(map(is_symbol, self.whole(at)))]
 
+    def is_empty(self) -> bool:
+        return not any(cell.strip() for row in self._rows for cell in row)
+
     def whole(self, column: int) -> list[str]:
-        return [row[column] for row in self._rows if len(row) > column]
+        if column not in self._whole:
+            self._whole[column] = [row[column] for row in self._rows if len(row) > column]
+        return self._whole[column]
 
 
 def choose_columns(names: Mapping[str, int], sample: Sample, departures: Mapping[str, str]) -> dict[str, int]:
     """For each field the first candidate that can be read, or else the first that can be nothing else."""
     found = {}
     for field, usual in {**USUAL_NAMES, **_side_names(), **departures}.items():
-        candidates = [name for name in usual.split() if name in names]
+        ranks = _ranks(usual)
+        candidates = sorted(names.keys() & ranks.keys(), key=ranks.__getitem__)
         if field == "date":
             candidates = [name for name in candidates if not _is_listing_time(name, names, sample)]
         if (column := _best(field, candidates, names, sample, field in departures)) is not None:
@@ -115,11 +128,14 @@ def _best(field: str, candidates: list[str], names: Mapping[str, int], sample: S
             return column
         if name + "2" in names and not stricter and sample.holds(field, names[name + "2"]):
             return names[name + "2"]
-        if _USES[name] < 2 or (own and len(candidates) == 1):
+        unclaimed = field == "expiry" and not sample.holds("maturity", column)
+        if _USES[name] < 2 or unclaimed or (own and len(candidates) == 1):
             if not sample.cells(column) and field not in _TERMS:
                 return column
             unreadable.append(column)
-    return unreadable[0] if unreadable and not field.endswith("symbol") else None
+    if field.endswith("symbol"):  # A header with no rows has nothing else to show that it is one of quotes.
+        return names[candidates[0]] if candidates and sample.is_empty() else None
+    return unreadable[0] if unreadable and field not in _HINTS else None
 
 
 def _is_listing_time(name: str, names: Mapping[str, int], sample: Sample) -> bool:
@@ -130,6 +146,11 @@ def _is_listing_time(name: str, names: Mapping[str, int], sample: Sample) -> boo
     times = [86400 * stamp.key + stamp.seconds for stamp in stamps]
     at_listing = all(stamp.seconds % 1 == 0 and 8 * 3600 <= stamp.seconds < 9 * 3600 for stamp in stamps)
     return at_listing or (max(times) - min(times) > 86400 and all(stamp.seconds % 1 == 0 for stamp in stamps))
+
+
+@cache
+def _ranks(names: str) -> dict[str, int]:
+    return {name: rank for rank, name in enumerate(dict.fromkeys(names.split()))}
 
 
 @cache

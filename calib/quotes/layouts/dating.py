@@ -1,6 +1,7 @@
 """Where a table's quote date and expiries come from: a column, contract names, headings, an option or its name."""
 
 import re
+from itertools import islice, takewhile
 
 import numpy as np
 import pyarrow as pa
@@ -9,11 +10,11 @@ from ..evidence.maturities import only_date
 from ..options import how_to_set
 from ..spelling.dates import NO_DATE, dates_in_name, is_date, iso, read_date, read_dates, settle
 from ..spelling.numbers import is_number, read_number
-from ..spelling.symbols import is_symbol, read_symbols, terms_of
+from ..spelling.symbols import is_symbol, month_of, read_symbols, terms_of
 from ..spelling.words import TYPES, word
 from .columns import Sample, plain_name
 from .draft import Draft
-from .groups import DATE, Groups, expiry_in_title, first_filled, heading_of
+from .groups import DATE, Groups, expiry_in_title, heading_of
 from .known import LOOSE_DATES, QUOTE_FIELDS
 
 _AS_OF = r"\b(?:as o[fn]|(?:quote|trade|valuation|pricing) date)[\s:|]*" + DATE
@@ -22,7 +23,8 @@ _AS_OF = r"\b(?:as o[fn]|(?:quote|trade|valuation|pricing) date)[\s:|]*" + DATE
 def read_titles(draft: Draft) -> None:
     title = "|".join(cell for row in draft.titles for cell in row)
     for name, pattern in {"date": _AS_OF, **draft.plan.layout.title}.items():
-        if not draft.has(name) and (match := re.search(pattern, title, re.IGNORECASE)):
+        match = re.search(pattern, title, re.IGNORECASE)
+        if match and not draft.has(name) and (name != "date" or is_date(match[1])):
             draft.give(name, match[1].strip())
 
 
@@ -33,13 +35,12 @@ def read_groups(draft: Draft) -> None:
     sources = [side.get(name) for side in draft.plan.sides for name in ("strike", "symbol", *QUOTE_FIELDS)]
     quotes = sorted({source for source in sources if isinstance(source, int)})
     first = expiry_in_title(draft.titles)
-    top = next(row for row in draft.body if "".join(row).strip())
-    below = heading_of(top, quotes)
-    needed = (first.expiry and not _has_expiry(draft)) or (first.type and not _has_type(draft)) or first.days
-    if not needed and not (below and any(below)):
+    # Headings are looked for above the first quote only, so that a remark below the last is not taken for one.
+    above = takewhile(lambda row: not any(is_number(row[at]) for at in quotes[1:] if at < len(row)), draft.body)
+    headed = any(any(heading_of(row, quotes) or ()) for row in above)
+    if not (headed or first.days or (first.expiry and not _has_expiry(draft)) or (first.type and not _has_type(draft))):
         return
-    marked = next((row for row in draft.body if any(heading_of(row, quotes) or ())), top)
-    groups = draft.plan.groups = Groups(len(draft.plan.header.names), first_filled(marked) or 0, quotes, first)
+    groups = draft.plan.groups = Groups(len(draft.plan.header.names), quotes, first)
     draft.body = list(groups.rows(draft.body))
     draft.sample = Sample(draft.body, draft.types)
     stated = {name for name, column in groups.sources.items() if any(row[column] for row in draft.body)}
@@ -69,9 +70,10 @@ def read_sheet_name(draft: Draft) -> None:
 
 
 def _has_expiry(draft: Draft) -> bool:
-    symbols = [text for text in draft.cells("symbol")[:200] if is_symbol(text)] if draft.has("symbol") else []
-    dated = sum(terms_of(text).expiry != NO_DATE for text in symbols)
-    return draft.has("expiry") or dated > 0.9 * len(symbols) or (draft.has("symbol") and not symbols)
+    if draft.has("expiry") or not draft.has("symbol"):
+        return draft.has("expiry")
+    symbols = list(islice(filter(is_symbol, draft.cells("symbol")), 20))
+    return sum(terms_of(text).expiry != NO_DATE for text in symbols) >= 0.9 * len(symbols)
 
 
 def _has_type(draft: Draft) -> bool:
@@ -83,7 +85,14 @@ def choose_expiry(draft: Draft) -> None:
     if draft.column("expiry") is not None and not draft.sample.holds("expiry", draft.column("expiry") or 0):
         _replace_unreadable(draft, "expiry", bool(given) or _has_other_expiry(draft))
     timed = draft.has("maturity") or draft.has("days")
-    if not _has_expiry(draft) and given == "filename" and named == NO_DATE:
+    if timed and len(set(draft.cells("days" if draft.has("days") else "maturity"))) > max(
+        len(set(draft.cells("date"))), 1
+    ):
+        given = None  # They are of several expiries.
+    if not (_has_expiry(draft) or timed) and len({month_of(text) for text in draft.cells("symbol")} - {""}) > 1:
+        remedy = draft.offer("expiry") or " Export it again with a column of expiries, such as OPT_EXPIRE_DT."
+        draft.ask(f"has tickers of several months, which do not give the day of expiry.{remedy}")
+    elif not _has_expiry(draft) and given == "filename" and named == NO_DATE:
         draft.ask("has no date such as 2024-04-25 or 25-Apr-2024 in its name, for its expiry. Rename it.")
     elif not _has_expiry(draft) and given:
         draft.give("expiry", iso(named) if given == "filename" else given)
@@ -138,7 +147,11 @@ def _date_in_name(draft: Draft) -> int:
     elif len(set(days)) > 1:
         own = {read_date(text).key for text in set(draft.cells("expiry"))}
         own |= {terms_of(text).expiry for text in draft.cells("symbol")}
-        expiries |= own if len(own - {NO_DATE}) == 1 else set()
+        own_name = set(dates_in_name(re.split(r"[/\\]", draft.table.name)[-1]))
+        if len(own - {NO_DATE}) == 1:
+            expiries |= own
+        elif len(own_name) > 1:
+            expiries |= own & {max(own_name)}
     return [NO_DATE, *(day for day in days if day not in expiries)][-1]
 
 

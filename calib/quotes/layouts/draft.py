@@ -7,9 +7,9 @@ import numpy as np
 
 from ....sim.arrays import Floats
 from ..account import listed
-from ..files.table import Pending, Table
+from ..files.table import Pending, Table, filled_width
 from ..options import ReadOptions, how_to_name
-from ..spelling.numbers import read_number
+from ..spelling.numbers import is_number, read_number
 from ..spelling.words import type_words
 from .columns import Sample
 from .groups import Groups
@@ -37,6 +37,7 @@ class Plan:
     percent: set[str] = field(default_factory=set)  # the fields that are in percent
     maturity_in_days: bool = False
     values_assumed: bool = False  # the quotes are taken for prices, though nothing says so
+    roots: set[str] = field(default_factory=set)  # those of the first rows
     groups: Groups | None = None
     notes: list[str] = field(default_factory=list)
     used: set[str] = field(default_factory=set)  # the options that bear on this table
@@ -45,8 +46,9 @@ class Plan:
     def wanted(self) -> list[int]:
         """The table's own columns that are read."""
         columns = {source for side in self.sides for source in side.values() if isinstance(source, int)}
-        if self.groups:
-            columns = {self.groups.column, *self.groups.quotes, *columns} - set(self.groups.sources.values())
+        if self.groups:  # A heading may stand in any.
+            columns -= set(self.groups.sources.values())
+            columns = set(range(max(filled_width(self.header.names), max(columns, default=0) + 1)))
         return sorted(columns)
 
     def pieces(self, table: Table) -> Iterator[Pending]:
@@ -96,6 +98,8 @@ class Draft:
         sources = dict.fromkeys(side[name] for side in self.plan.sides for name in fields if name in side)
         columns = [source for source in sources if isinstance(source, int)]
         texts = [source for source in sources if isinstance(source, str)]
+        if len(columns) == 1:
+            return texts + self.sample.whole(columns[0])
         return texts + [row[column] for row in self.body for column in columns if column < len(row)]
 
     def heading(self, name: str) -> str:
@@ -122,7 +126,9 @@ class Draft:
 
     def _could_hold(self, name: str, column: int) -> bool:
         if name == "type":
-            return len(set(self.sample.whole(column)) - {""}) == 2 or self.sample.holds(name, column)
+            texts = set(self.sample.whole(column)) - {""}
+            if len(texts) == 2 and not any(is_number(text) and len(text) > 3 for text in texts):
+                return not self.sample.holds("expiry", column)
         return self.sample.holds(name, column)
 
     def lacks(self, name: str, otherwise: str = "Export the file again with one.") -> str:

@@ -22,6 +22,7 @@ DATE = (
 )
 _DAYS = re.compile(r"\((\d+) ?d(?:ays)?\)", re.IGNORECASE)
 _EXPIRES = re.compile(r"\b(?:exp(?:ir\w*)?|maturity|verfall\w*|échéance|到期日)\b\.?(?: date| on| at)?[\s:|=-]*", re.I)
+_MONTH = re.compile(r"\d[/-]\d|(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\W{0,2}\d", re.IGNORECASE)
 _NO_EXPIRY = re.compile(r"\b(as o[fn]|updated?|download\w*|saved|source|generated|printed)\b", re.IGNORECASE)
 
 
@@ -36,29 +37,37 @@ class Heading(NamedTuple):
         return Heading(*(before if now is None else now for now, before in zip(self, earlier, strict=True)))
 
 
-def read_heading(text: str) -> Heading | None:
-    """One that cannot be read ends the group before it, since the rows below may be of any expiry."""
-    text = trimmed(text)
-    if not text or family(text) or (is_number(text) and not is_date(text)):
+def read_heading(row: Row) -> Heading | None:
+    """That of a row which holds no quote. A date needs a label, unless it stands alone."""
+    cells = list(dict.fromkeys(text for cell in row if (text := trimmed(cell))))
+    text = " ".join(cells)
+    if not cells or (is_number(text) and not re.fullmatch(DATE, text)) or family(text):
         return None
     if word(text) in TYPES:
         return Heading(type=text)
+    label, days = _EXPIRES.search(text), _DAYS.search(text)
     dates = [date for date in re.findall(DATE, text) if is_date(date)]
-    if len(dates) != 1 or _NO_EXPIRY.search(text):
-        return Heading("", "") if re.search(r"\d", text) else Heading()
-    days = _DAYS.search(text)
     kinds = re.findall(r"\b(?:call|put)s?\b", text.lower())
+    if label and (date := re.match(DATE, text[label.end() :])) and is_date(date[1]):
+        dates = [date[1]]
+    elif _NO_EXPIRY.search(text):
+        return Heading()
+    elif len(dates) != 1:
+        # An expiry that cannot be read ends the group before it.
+        return Heading("", "") if days or _MONTH.search(text) else Heading()
+    elif len(cells) > 1 and not days:
+        return None
     return Heading(dates[0], days[1] if days else "", kinds[0] if len(kinds) == 1 else None)
 
 
 def expiry_in_title(rows: Iterable[Row]) -> Heading:
     """Above the header, a date is an expiry only if the title says so."""
     found = Heading()
-    for text in (" ".join(cell.strip() for cell in row if cell.strip()) for row in rows):
-        if (label := _EXPIRES.search(text)) and (date := re.match(DATE, text[label.end() :])) and is_date(date[1]):
-            found = Heading(date[1], "").after(found)
-        elif _DAYS.search(text) or word(text) in ("call", "calls", "put", "puts"):
-            found = (read_heading(text) or Heading()).after(found)
+    for row in rows:
+        text = " ".join(cell.strip() for cell in row if cell.strip())
+        labelled = (label := _EXPIRES.search(text)) and re.match(DATE, text[label.end() :])
+        if labelled or _DAYS.search(text) or word(text) in ("call", "calls", "put", "puts"):
+            found = (read_heading(row) or Heading()).after(found)
     return found
 
 
@@ -67,8 +76,7 @@ class Groups:
     """Takes the headings out of a table's rows, and adds their terms as three more columns, from `width` on."""
 
     width: int
-    column: int  # where the headings stand
-    quotes: Sequence[int]  # the columns that are empty beside a heading
+    quotes: Sequence[int]  # the columns that have no number in a heading's row
     first: Heading  # what holds before any
 
     @property
@@ -101,21 +109,22 @@ class Groups:
 
     def _headings(self, piece: Piece) -> dict[int, Heading]:
         bare = np.ones(len(piece.lines), dtype=bool)
-        for column in set(self.quotes) - {self.column}:
-            texts, positions = distinct(piece.cells[column])
-            bare &= np.array([not is_number(text) and not family(text) for text in texts], dtype=bool)[positions]
-        texts, positions = distinct(piece.cells[self.column].filter(bare))
-        lone = piece.lone | {int(line): texts[at] for line, at in zip(piece.lines[bare], positions, strict=True)}
-        return {line: heading for line, text in lone.items() if (heading := read_heading(text)) is not None}
+        for column in self.quotes:
+            texts, positions = distinct(piece.cells[column].filter(bare))
+            bare[bare] = np.array([not _is_quote(text) for text in texts], dtype=bool)[positions]
+        columns = [distinct(piece.cells[column].filter(bare)) for column in sorted(piece.cells)]
+        cells = zip(*([texts[at] for at in positions] for texts, positions in columns), strict=True)
+        rows = piece.short | dict(zip(piece.lines[bare].tolist(), map(list, cells), strict=True))
+        found = {line: heading_of(row, self.quotes) for line, row in rows.items()}
+        return {line: heading for line, heading in found.items() if heading is not None}
 
 
 def heading_of(row: Row, quotes: Sequence[int]) -> Heading | None:
-    """That of a row which has no number or contract name in the columns `quotes`, other than in its first cell."""
-    first = first_filled(row)
-    if first is None or any(is_number(row[at]) or family(row[at]) for at in quotes if first < at < len(row)):
+    """That of a row which has no number or contract name in the columns `quotes`."""
+    if any(_is_quote(row[at]) for at in quotes if at < len(row)):
         return None
-    return read_heading(row[first])
+    return read_heading(row)
 
 
-def first_filled(row: Row) -> int | None:
-    return next((at for at, cell in enumerate(row) if cell.strip()), None)
+def _is_quote(text: str) -> bool:
+    return (is_number(text) and not re.fullmatch(DATE, text)) or bool(family(text))

@@ -143,6 +143,9 @@ class _Candidate:
         for side, kind in zip(sides, order, strict=True):
             side["type"] = kind
         self.add_symbols(sides)
+        if all(self.kind_in(int(side["symbol"])) if "symbol" in side else False for side in sides):
+            for side in sides:
+                del side["type"]  # A row of totals then has none.
         return sides if {"strike", "symbol"} & set(sides[0]) else []
 
     def order_of_sides(self) -> list[str]:
@@ -163,7 +166,8 @@ class _Candidate:
             twin = self.names.get(f"{plain_name(self.row[column])}2")
             if twin is None or twin in self.found.values() or field in {*self.options.columns, *idle, "days"}:
                 continue
-            if self.sample.holds(field, twin):
+            copied = field not in QUOTE_FIELDS and self.sample.whole(twin) == self.sample.whole(column)  # by a merge
+            if self.sample.holds(field, twin) and not copied:
                 raise InputError(
                     f"{self.table.name} has two columns called '{self.row[column].strip()}'. Choose by number, as in"
                     f' columns = {{{field} = "#{column + 1}"}}, or for calls beside puts'
@@ -172,7 +176,7 @@ class _Candidate:
 
     def refusal(self) -> NoQuotes:
         name, hint = self.table.name, encoding_hint(self.table)
-        if what := companion(self.names.keys()):
+        if what := companion(self.names.keys(), self.is_daily()):
             return Companion(f"{name} holds no quotes: it looks like {what}")
         cells = [cell.strip()[:40] for cell in self.row if cell.strip()]
         for field, column in self.mapped.items():
@@ -186,7 +190,11 @@ class _Candidate:
             lacking["bid"] = "bid and ask, price or iv"
         taken = self.found.values()
         spare = [cell.strip()[:40] for at, cell in enumerate(self.row) if at not in taken and self.holds_numbers(at)]
-        if lacking and spare:
+        if "strike" in lacking and "iv" in side and "delta" in self.names:
+            remedy = (
+                "Volatilities by delta need their strikes too: export those, which OptionMetrics calls impl_strike."
+            )
+        elif lacking and spare:
             remedy = f"Name the columns, as in {how_to_name(next(iter(lacking)))}. Not yet used: {listed(spare, 20)}."
         else:
             remedy = "Quotes need a strike, an expiry, and a price or volatility. Export those, or leave this file out."
@@ -194,6 +202,12 @@ class _Candidate:
             f"{name} is in no known layout: no column was found for {', nor for '.join(lacking.values()) or 'expiry'}."
             f" Its header seems to be: {listed(cells, 30) or 'nothing'}. {remedy}{hint}"
         )
+
+    def is_daily(self) -> bool:
+        """Whether the table has about one row for each date and security."""
+        keys = [self.found.get("date"), self.found.get("underlying"), self.names.get("secid"), self.names.get("permno")]
+        rows = list(zip(*(self.sample.whole(column) for column in keys if column is not None), strict=False))
+        return len(set(rows)) >= 0.9 * len(rows)
 
     def holds_numbers(self, column: int) -> bool:
         return bool(self.row[column].strip()) and self.sample.holds("strike", column)

@@ -100,7 +100,7 @@ def _cboe_sides(volume: str, open_interest: str) -> dict[str, str]:
 # An option on a coin is written on the future of its expiry, whose price these feeds call that of the underlying.
 _COINS = {
     "date": f"timestamp {USUAL_NAMES['date']} creationtimestamp creationtimestampx creationtimestampy",
-    "forward": f"underlyingprice {USUAL_NAMES['forward']}",
+    "forward": f"underlyingprice futuresprice futureprice {USUAL_NAMES['forward']}",
     "spot": "indexprice estimateddeliveryprice spot spotprice",
 }
 
@@ -170,7 +170,7 @@ LAYOUTS = {
     "historicaloptiondata": Layout("underlyinglast optionroot quotedate", us=True),
     "historicaloptiondata-l2": Layout("underlyingsymbol underlyingprice optionsymbol datadate", us=True),
     "yfinance": Layout("contractsymbol lasttradedate", us=True),
-    "tardis": Layout("localtimestamp strikeprice expiration underlyingprice", _COINS),
+    "tardis": Layout("localtimestamp strikeprice expiration underlyingprice", _COINS | {"received": "localtimestamp"}),
     "deribit": Layout("underlyingindex underlyingprice | estimateddeliveryprice", _COINS, symbols="coin"),
     "bloomberg": Layout("ticker ivm", symbols="bloomberg"),
     "orats": Layout(

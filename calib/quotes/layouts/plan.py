@@ -4,8 +4,9 @@ from collections import Counter
 
 from ....sim.errors import InputError
 from ..account import listed
-from ..files.table import Table
-from ..market.listings import underlying_of
+from ..files.limits import TITLE_ROWS
+from ..files.table import HEAD_ROWS, Table
+from ..market.listings import plain_symbol, underlying_of
 from ..options import ReadOptions, how_to_set
 from ..spelling.cells import trimmed
 from ..spelling.numbers import is_blank, is_number, is_tenor
@@ -58,6 +59,9 @@ def plan_table(table: Table, options: ReadOptions) -> Plan:
 
 
 def _choose_symbols(draft: Draft) -> None:
+    if draft.has("symbol", "root") and not "".join(draft.cells("root")).strip():
+        draft.forget("root")
+    draft.plan.roots = {plain_symbol(trimmed(text)) for text in set(draft.cells("root"))}
     if not (draft.has("symbol") and any(map(family, draft.cells("symbol")))):
         if draft.has("symbol") and "symbol" in draft.options.columns:
             draft.note(f"The column '{draft.heading('symbol')}' is not used: its contract names are of no known kind.")
@@ -68,6 +72,8 @@ def _choose_symbols(draft: Draft) -> None:
 
 
 def _choose_strikes(draft: Draft) -> None:
+    if draft.has("symbol", "strike") and all(is_blank(trimmed(text)) for text in draft.cells("strike")):
+        draft.forget("strike")
     if not draft.plan.layout.cleaned and (draft.has("strike") or draft.has("symbol")):
         draft.forget("moneyness")
     if not any(map(draft.has, ("symbol", "strike", "moneyness"))):
@@ -79,11 +85,14 @@ def _choose_strikes(draft: Draft) -> None:
 
 def _choose_types(draft: Draft) -> None:
     """A word that fills much of the column and is not known is asked about. A rare one spoils only its rows."""
-    words = Counter(map(word, draft.cells("type"))) if draft.column("type") is not None else Counter[str]()
-    words = Counter({text: count for text, count in words.items() if not is_blank(text) and not is_future_word(text)})
+    cells = Counter(draft.cells("type") if draft.column("type") is not None else [])
+    words = Counter[str]()
+    for text, count in cells.items():
+        if not is_blank(trimmed(text)) and not is_future_word(text):
+            words[word(text)] += count
     unknown = sum(count for text, count in words.items() if text not in draft.types)
     priced = any(map(draft.has, ("bid", "ask", "price"))) or not any(map(draft.has, VOLATILITIES))
-    if draft.column("type") is not None and not any(map(is_future_word, set(draft.cells("type")))) and not words:
+    if draft.column("type") is not None and not any(map(is_future_word, cells)) and not words:
         draft.forget("type")
     elif unknown > max(1, 0.3 * words.total()) or (words and unknown == words.total()):
         own = draft.options.call_word or draft.options.put_word or "type" in draft.options.columns
@@ -92,7 +101,7 @@ def _choose_types(draft: Draft) -> None:
             draft.note(f"The column '{draft.heading('type')}' is not used, as it does not say call or put.")
             draft.forget("type")
         else:
-            found = listed((repr(trimmed(text)[:20]) for text in dict.fromkeys(draft.cells("type")) if text.strip()), 4)
+            found = listed((repr(trimmed(text)[:20]) for text in cells if text.strip()), 4)
             calls, puts = (how_to_set(name, '"..."') for name in ("call_word", "put_word"))
             draft.ask(
                 f"has {found} in '{draft.heading('type')}', which do not tell calls from puts. Set {calls} and"
@@ -136,7 +145,7 @@ def _choose_values(draft: Draft) -> None:
         draft.rename(iv="vendor_iv", bid_iv="vendor_bid_iv", ask_iv="vendor_ask_iv")
         draft.forget("premium", *(("vendor_bid_iv", "vendor_ask_iv") if has("vendor_iv") else ()))
         plan.used.add("price_unit")
-        plan.values_assumed = values is None and plan.header.layout == "plain"
+        plan.values_assumed = values is None and (plan.header.layout == "plain" or plan.layout.calls_first)
         if not typed:
             either = how_to_set("values", '"volatilities"')
             doubt = (
@@ -154,7 +163,13 @@ def _check_numbers(draft: Draft) -> None:
     """A column of which no cell can be read would spoil every row."""
     for name in filter(draft.has, (*_NEEDED_NUMBERS, *_OPTIONAL)):
         column = draft.column(name)
-        if column is None or not (cells := draft.sample.cells(column)):
+        cells = [] if column is None else draft.sample.cells(column)
+        if column is not None and not cells and _alone_empty(draft, name):
+            draft.ask(
+                f"has only empty cells in '{draft.heading(name)}'. Export the file again, or hide that column with"
+                f' columns = {{{name} = ""}}.{draft.offer(name)}'
+            )
+        if not cells:
             continue
         if name == "settlement":
             readable = any(word(text) in SETTLEMENTS for text in cells)
@@ -173,6 +188,14 @@ def _check_numbers(draft: Draft) -> None:
                 f"has cells such as {cells[0][:40]!r} in '{draft.heading(name)}', which should hold {what}. Correct"
                 f' them, or hide that column with columns = {{{name} = ""}}.{draft.offer(name)}'
             )
+
+
+def _alone_empty(draft: Draft, name: str) -> bool:
+    """A whole file may have no quotes, as after hours. But it has strikes, and where there are bids there are asks."""
+    whole = len(draft.table.head) < HEAD_ROWS - TITLE_ROWS and len(draft.plan.sides) == 1
+    if name == "ask":
+        return whole and len(draft.numbers(draft.cells("bid"))) > 0
+    return whole and name == "strike" and not draft.has("moneyness") and not draft.has("instrument")
 
 
 def _ask_underlying(draft: Draft) -> None:

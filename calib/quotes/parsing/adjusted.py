@@ -1,7 +1,7 @@
 """Contracts that deliver something else than the usual lot, as they do after a split or a merger."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Sequence, Set
 
 import numpy as np
 
@@ -18,17 +18,17 @@ _WEEKLY = re.compile(r"(ODX|OES|OSM|OEB|OGB|OGM|OGS|EW|EX|QN|MQ|YM|LO|LN|OG|SO|Z
 _US_LOT = 100
 
 
-def numbered_roots(roots: Names, underlyings: Names | None, us: Flags) -> Flags:
+def numbered_roots(roots: Names, underlyings: Names | None, us: Flags, known: Set[str]) -> Flags:
     """The rows whose root is that of the usual contract and one digit.
 
     In the United States no other root has that form. Elsewhere the usual root must be seen too, as the row's
-    underlying or among the roots.
+    underlying or among these roots and the `known` ones.
     """
     texts, positions = [plain_symbol(text) for text in roots[0]], roots[1]
     adjusted = np.zeros(len(positions), dtype=bool)
     for root in set(filter(_NUMBERED.fullmatch, texts)):
         rows = np.array([text == root for text in texts])[positions]
-        seen: Flags | bool = root[:-1] in texts
+        seen: Flags | bool = root[:-1] in texts or root[:-1] in known
         if underlyings:
             names = np.array([underlying_of(text) for text in underlyings[0]], dtype=object)
             rows &= (names != root)[underlyings[1]]

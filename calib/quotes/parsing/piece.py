@@ -3,7 +3,10 @@
 from collections.abc import Sequence
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
+from ....sim.arrays import Flags
 from ....sim.errors import InputError
 from ..account import Account
 from ..files.table import Piece
@@ -46,16 +49,27 @@ def read_records(
 
 def _without_fillers(piece: Piece, plan: Plan) -> Piece:
     """Empty rows are not rows, and nor are the headers inside files that were joined end to end."""
-    empty = repeated = np.ones(len(piece.lines), dtype=bool)
+    empty, repeated = np.ones((2, len(piece.lines)), dtype=bool)
     for column in plan.wanted:
-        texts, positions = distinct(piece.cells[column])
-        heading = trimmed(plan.header.names[column])
-        empty = empty & np.array([not text for text in texts], dtype=bool)[positions]
-        repeated = repeated & np.array([text == heading for text in texts], dtype=bool)[positions]
+        cells, heading = piece.cells[column], trimmed(plan.header.names[column])
+        if not heading[:1].isdigit():  # Time stamps are all distinct, and need not be looked at one by one.
+            others = ~_starts_with_digit(cells)
+            empty, repeated = empty & others, repeated & others
+        rows = empty | repeated
+        texts, positions = distinct(cells.filter(rows))
+        empty[rows] &= np.array([not text for text in texts], dtype=bool)[positions]
+        repeated[rows] &= np.array([text == heading for text in texts], dtype=bool)[positions]
         if not (empty | repeated).any():
             return piece
     keep = ~(empty | repeated)
     return Piece({column: cells.filter(keep) for column, cells in piece.cells.items()}, piece.lines[keep], piece.ragged)
+
+
+def _starts_with_digit(cells: pa.Array) -> Flags:
+    if pa.types.is_integer(cells.type) or pa.types.is_temporal(cells.type):
+        return cells.is_valid().to_numpy(zero_copy_only=False)
+    first = pc.utf8_slice_codeunits(cells.cast(pa.string()).fill_null(""), 0, 1)
+    return pc.ascii_is_decimal(first).to_numpy(zero_copy_only=False)
 
 
 def _check_prices(parts: list[Columns], plan: Plan) -> None:

@@ -93,7 +93,7 @@ class SideReader:
     def drop_adjusted(self) -> None:
         for source in filter(self.side.__contains__, ("root", "symbol")):
             if roots := self.names(source):
-                self.drop(adjusted.numbered_roots(roots, self.names("underlying"), self.us), ADJUSTED)
+                self.drop(adjusted.numbered_roots(roots, self.names("underlying"), self.us, self.plan.roots), ADJUSTED)
         if "special" in self.side:
             self.drop(each_distinct(self.cells("special"), adjusted.is_special_settlement, bool), ADJUSTED)
         if "contract_size" in self.side:
@@ -127,6 +127,12 @@ class SideReader:
                 self.refuse(self.out[name] == NO_DATE, name)
         if "clock" in self.side and "clock" not in self.out:
             self.out["clock"] = read_times(self.cells("clock"))
+        if "received" in self.side and "clock" in self.out:
+            # A day's recording starts with the quotes that stood at midnight, which were made the day before.
+            received = read_dates(self.cells("received"), self.options.date_order)[0]
+            standing = received == self.out["date"] + 1
+            self.out["date"] = np.where(standing, received, self.out["date"])
+            self.out["clock"] = np.where(standing, 0.0, self.out["clock"])
 
     def read_numbers(self) -> None:
         for name in filter(self.side.__contains__, NUMBERS):

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from ....sim.arrays import Floats, Ints
 from .cells import distinct, trimmed
-from .clocks import CLOCK, NO_TIME, clock_seconds, read_unix, split_stamps, unix_column
+from .clocks import CLOCK, NO_TIME, clock_seconds, read_unix, split_stamps, unix_column, unix_times
 
 NO_DATE = -(10**6)
 UNDECIDED = 10**6
@@ -63,14 +63,14 @@ def read_dates(column: pa.Array, order: str | None) -> tuple[Ints, Floats, dict[
         column = column.dictionary_decode()
     if pa.types.is_timestamp(column.type):
         return *_typed_stamps(column), {}
-    if pa.types.is_null(column.type) or len(cells := column.unique()) <= _MANY:
+    floats = pa.types.is_floating(column.type)
+    if pa.types.is_null(column.type) or (len(cells := column.unique()) <= _MANY and not floats):
         return _each_date(column, order)
     texts = pc.ascii_trim_whitespace(cells.cast(pa.string()).fill_null(""))
-    days, seconds = unix_column(texts)
+    days, seconds = unix_times(cells.cast(pa.float64()).fill_null(0).to_numpy()) if floats else unix_column(texts)
     keys: NDArray[Any] = days.astype(np.int32)
     seen: dict[str, str] = {}
-    rest = seconds == NO_TIME
-    if rest.any():
+    if (rest := seconds == NO_TIME).any():
         dates, clocks = split_stamps(texts.filter(rest))
         keys[rest], own, seen = _each_date(pc.if_else(clocks == NO_TIME, texts.filter(rest), dates), order)
         seconds[rest] = np.where(clocks == NO_TIME, own, clocks)

@@ -77,6 +77,8 @@ def read_numbers(column: pa.Array, decimal: str = ".", percent: bool = False) ->
 
 
 def is_number(text: str) -> bool:
+    if text.replace(".", "", 1).isdecimal():
+        return True
     return any(math.isfinite(read_number(text, decimal)) for decimal in ".,")
 
 

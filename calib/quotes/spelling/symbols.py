@@ -18,7 +18,18 @@ from .cells import distinct, trimmed
 from .dates import NO_DATE, read_date
 from .words import CALL, PUT, TYPES, UNKNOWN
 
-__all__ = ["CALL", "PUT", "UNKNOWN", "Contracts", "coin_of", "family", "is_symbol", "read_symbols", "terms_of"]
+__all__ = [
+    "CALL",
+    "PUT",
+    "UNKNOWN",
+    "Contracts",
+    "coin_of",
+    "family",
+    "is_symbol",
+    "month_of",
+    "read_symbols",
+    "terms_of",
+]
 
 # These match a name's stem, which is the name without the digits at its end.
 _DIGITS = "0123456789."
@@ -73,9 +84,15 @@ def coin_of(name: str) -> str:
     return terms_of(name).root if family(name) == "future" else name
 
 
+def month_of(text: str) -> str:
+    """What a Bloomberg ticker says of its expiry, which may be a month alone. Other names give nothing."""
+    ticker = _BLOOMBERG.fullmatch(trimmed(text).upper().rstrip(_DIGITS))
+    return ticker[3] if ticker else ""
+
+
 def read_symbols(column: pa.Array, strikes: bool) -> Contracts:
     """What cannot be read is "", NO_DATE, UNKNOWN or NaN. A strike at the end is read only if `strikes` is set."""
-    names = pc.utf8_trim(column.cast(pa.string()).fill_null(""), " \t\u00a0\u200b'\"")
+    names = pc.utf8_trim(column.cast(pa.string()).fill_null(""), " \t\u00a0\u200b\0'\"")
     # Without the strike's digits, a day's thousands of symbols are a few dozen.
     stems, positions = distinct(pc.ascii_rtrim(names, _DIGITS))
     terms = [_terms(stem.upper()) for stem in stems]

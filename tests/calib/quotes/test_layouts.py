@@ -16,6 +16,7 @@ from support.quote_chains import (
 )
 from support.quote_layouts import (
     LAYOUTS,
+    OTHER_MARKETS,
     datashop,
 )
 
@@ -26,9 +27,9 @@ TABLE = chain()
 ONE_DAY = chain(DATES[:1])
 
 
-@pytest.mark.parametrize("name", LAYOUTS)
+@pytest.mark.parametrize("name", LAYOUTS | OTHER_MARKETS)
 def test_each_layout_gives_the_volatilities_that_made_its_prices(tmp_path, name):
-    quotes, account = read(saved(tmp_path, LAYOUTS[name](TABLE)))
+    quotes, account = read(saved(tmp_path, (LAYOUTS | OTHER_MARKETS)[name](TABLE)))
     assert_recovers(quotes, TABLE)
     assert any(note.startswith(f"Layout: {name.split()[0]}.") for note in account.notes)
     assert (account.read, account.dropped, account.warnings) == (len(TABLE), {"in the money": len(TABLE) / 2}, [])

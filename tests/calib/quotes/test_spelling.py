@@ -4,14 +4,16 @@ import datetime
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from support.quote_chains import PLAIN, assert_recovers, chain, dated, occ, read, saved
 
 from smilecube.calib.quotes.files import text as text_files
-from smilecube.calib.quotes.spelling.dates import iso, read_date
+from smilecube.calib.quotes.spelling.dates import dates_in_name, is_date, iso, read_date, read_dates
 from smilecube.calib.quotes.spelling.numbers import read_number
+from smilecube.calib.quotes.spelling.symbols import read_symbols
 from smilecube.sim.errors import InputError
 
 TABLE = chain()
@@ -148,3 +150,71 @@ def test_numbers(text, decimal, number):
 )
 def test_what_is_not_a_number_is_never_read_as_one(text, decimal):
     assert np.isinf(read_number(text, decimal))
+
+
+# 2024-03-12, from 16:00:00.125 on, twice a second.
+MILLISECONDS = 1710259200125 + 500 * np.arange(300)
+MOMENTS = pd.Series(pd.to_datetime(MILLISECONDS, unit="ms"))
+STAMPS = {
+    "seconds": MILLISECONDS / 1000,
+    "milliseconds": MILLISECONDS,
+    "microseconds as text": (MILLISECONDS * 1000).astype(str),
+    "nanoseconds": MILLISECONDS * 10**6,
+    "nanoseconds as floats": MILLISECONDS * 1e6,
+    "exponents": [f"{count:.12E}" for count in MILLISECONDS],
+    "ISO": MOMENTS.dt.strftime("%Y-%m-%dT%H:%M:%S.%f+01:00"),
+    "American": MOMENTS.dt.strftime("%b %d, %Y %I:%M:%S.%f %p"),
+    "typed": MOMENTS.dt.tz_localize("Asia/Tokyo"),
+}
+
+
+@pytest.mark.parametrize("rows", [3, 300])
+@pytest.mark.parametrize("name", STAMPS)
+def test_time_stamps_keep_their_fractions_and_many_are_not_read_one_by_one(name, rows):
+    read_date.cache_clear()
+    keys, seconds, _ = read_dates(pa.array(STAMPS[name][:rows]), None)
+    assert set(map(iso, keys)) == {"2024-03-12"}
+    np.testing.assert_array_equal(seconds, 57600.125 + 0.5 * np.arange(rows))
+    assert read_date.cache_info().misses < 9
+
+
+@pytest.mark.parametrize("text", ["2024-03-1216:00", "20240312T160000Z", "202403121600", "1,710,259,200,000"])
+def test_a_time_that_is_joined_to_its_date(text):
+    stamp = read_date(text)
+    assert (iso(stamp.key), stamp.seconds) == ("2024-03-12", 57600)
+
+
+def test_a_unix_time_that_a_spreadsheet_cut_to_three_digits_is_no_date():
+    assert not is_date("1.71E+12")
+
+
+@pytest.mark.parametrize(
+    ("name", "dates"),
+    [
+        ("option-chain-ED-NIFTY-25-Apr-2024.csv", ["2024-04-25"]),
+        ("2024/03/12/fo25APR2024bhav.csv", ["2024-03-12", "2024-04-25"]),
+        ("BTC-29MAR24_2024-03-12.csv", ["2024-03-29", "2024-03-12"]),
+        ("top 50 march 2024-03-12.csv", ["2024-03-12"]),
+        ("Apr 25, 2024.csv", ["2024-04-25"]),
+        ("SX5E_Calls_Jun24_10marks20.xlsx", []),
+    ],
+)
+def test_the_dates_in_a_name(name, dates):
+    assert list(map(iso, dates_in_name(name))) == dates
+
+
+@pytest.mark.parametrize(
+    ("symbol", "root", "strike"),
+    [
+        ("SPXW 240621P4500000", "SPXW", 4500),
+        (".SPY240621P450.5", "SPY", 450.5),
+        ("SX5E 06/21/24 P5000 Index", "SX5E", 5000),
+        ("BRK/B US 6/21/24 P412.5", "BRK/B", 412.5),
+        ("XRP_USDC-21JUN24-0d625-P", "XRP", 0.625),
+        ("BTC_USDC-21JUN24-60000-P", "BTC_USDC", 60000),
+        ("BTC-USD-240621-60000-P", "BTC", 60000),
+    ],
+)
+def test_contract_names(symbol, root, strike):
+    found = read_symbols(pa.array([symbol]), True)
+    assert (found.roots, iso(found.expiry[0]), found.type[0], found.strike[0]) == ([root], "2024-06-21", -1, strike)
