@@ -246,7 +246,7 @@ class SideReader:
         if names:
             findings.underlyings |= names.among(keep) - {""}
         findings.us |= (
-            self.plan.layout.us or bool(self.us[keep].any()) or bool(findings.underlyings & listings.EUROPEAN)
+            self.plan.layout.us or bool((self.us & keep).any()) or bool(findings.underlyings & listings.EUROPEAN)
         )
         if secids:
             findings.secids |= secids.among(keep)

@@ -63,9 +63,17 @@ def read_dates(column: pa.Array, order: str | None) -> tuple[Ints, Floats, dict[
         column = column.dictionary_decode()
     if pa.types.is_timestamp(column.type):
         return *_typed_stamps(column), {}
-    floats = pa.types.is_floating(column.type)
-    if pa.types.is_null(column.type) or (len(cells := column.unique()) <= _MANY and not floats):
-        return _each_date(column, order)
+    if pa.types.is_null(column.type):
+        column = column.cast(pa.string())
+    encoded = column.dictionary_encode(null_encoding="encode")
+    cells, positions = encoded.dictionary, encoded.indices.to_numpy()
+    read = _many_dates if len(cells) > _MANY or pa.types.is_floating(cells.type) else _each_date
+    keys, seconds, seen = read(cells, order)
+    return keys[positions], seconds[positions], seen
+
+
+def _many_dates(cells: pa.Array, order: str | None) -> tuple[Ints, Floats, dict[str, str]]:
+    floats = pa.types.is_floating(cells.type)
     texts = pc.ascii_trim_whitespace(cells.cast(pa.string()).fill_null(""))
     days, seconds = unix_times(cells.cast(pa.float64()).fill_null(0).to_numpy()) if floats else unix_column(texts)
     keys: NDArray[Any] = days.astype(np.int32)
@@ -74,8 +82,7 @@ def read_dates(column: pa.Array, order: str | None) -> tuple[Ints, Floats, dict[
         dates, clocks = split_stamps(texts.filter(rest))
         keys[rest], own, seen = _each_date(pc.if_else(clocks == NO_TIME, texts.filter(rest), dates), order)
         seconds[rest] = np.where(clocks == NO_TIME, own, clocks)
-    positions = pc.index_in(column, value_set=cells).to_numpy()
-    return keys[positions], seconds[positions], seen
+    return keys, seconds, seen
 
 
 def _each_date(column: pa.Array, order: str | None) -> tuple[Ints, Floats, dict[str, str]]:
