@@ -24,6 +24,13 @@ _LEFT_IN_VOL = 3e-7
 
 
 @inline
+def _level_for(drift: float) -> int:
+    if drift <= _DRIFTS[ROUGH]:
+        return ROUGH
+    return FINE if drift <= _DRIFTS[FINE] else STEEP
+
+
+@inline
 def _guess_depths(put: Put, vol: float, scheme: Scheme, tables: Floats, work: Floats) -> None:
     """The limits near expiry, bent towards the depth of the perpetual put."""
     tilt = (put.rate - put.dividend) / (vol * vol) - 0.5
@@ -90,7 +97,7 @@ def solve_put(vol: float, price: float, option: Option, tables: Floats, work: Fl
         drift = abs(put.rate - put.dividend) / vol
         if not drift < _DRIFTS[STEEP]:
             break
-        least = max(ROUGH if drift <= _DRIFTS[ROUGH] else FINE if drift <= _DRIFTS[FINE] else STEEP, steps // _PATIENCE)
+        least = max(_level_for(drift), steps // _PATIENCE)
         if level < least:
             level = least
             _guess_depths(put, vol, SCHEMES[level], tables, work)
@@ -109,6 +116,7 @@ def solve_put(vol: float, price: float, option: Option, tables: Floats, work: Fl
                 # Newton's step on the root of the time value, which is linear in the volatility near the boundary.
                 growth = 2.0 * (math.sqrt(wanted * excess) - excess) / slope
             else:
+                # Move the boundary to where the parabola that starts at it gives the time value.
                 needed = vol * math.sqrt(wanted / (put.rate - put.dividend * spot))
                 growth = (needed - distance) / (work[DRIFT + today] - needed)
             growth = min(max(growth, -0.5), 0.5)

@@ -35,12 +35,24 @@ _LOWEST_SPOT = 0.05
 
 @inline
 def _longest_step(option: Option, vol: float, end: float, fineness: float) -> float:
+    # Where the volatility is high, the second term keeps the error in it down, and the third the spacing.
     steps = _STEPS + _STEPS_FOR_VOL * vol + 3.0 * vol * vol * end / _WIDEST_SPACING**2
     if pays_between_dividends(option):
         earned, lost = carry_rates(option)
         # The more exercise earns and the faster the spot drifts, the thinner is the layer at the boundary.
         steps += _STEPS_FOR_CARRY * max(earned, earned - lost) * math.sqrt(end) / vol
     return end / min(fineness * min(steps, _MOST_STEPS), 4.0 * _MOST_STEPS)
+
+
+@inline
+def _stage(option: Option, vol: float, ex_date: float, end: float, kink: float, fineness: float) -> tuple[float, float]:
+    """The start and the step of the stage that leads to `end`. `kink` is the first time with one from then on."""
+    step = min(_longest_step(option, vol, end, fineness), (end - ex_date) / _STEPS_IN_A_STAGE)
+    # A kink that has had little time to spread would fall between the nodes of a coarse grid.
+    fresh = max(0.4 * (kink - end), 1e-6 * end)
+    if fresh < step:
+        return end - (_STEPS_IN_A_STAGE - 1.0) * fresh, fresh
+    return ex_date, step
 
 
 @inline
@@ -105,13 +117,7 @@ def lattice_price(
         if waiting and times[waiting - 1] == end:
             waiting -= 1
             drop = amounts[waiting]
-        start = times[waiting - 1] if waiting else 0.0
-        step = min(_longest_step(option, vol, end, fineness), (end - start) / _STEPS_IN_A_STAGE)
-        # A kink that has had little time to spread would fall between the nodes of a coarse grid.
-        fresh = max(0.4 * (kink - end), 1e-6 * end)
-        if fresh < step:
-            step = fresh
-            start = end - (_STEPS_IN_A_STAGE - 1.0) * step
+        start, step = _stage(option, vol, times[waiting - 1] if waiting else 0.0, end, kink, fineness)
         low, high = _span(option, vol, start, end, times[:waiting], amounts[:waiting], floor)
         spacing = max(vol * math.sqrt(3.0 * step), (high - low) / _MOST_NODES, _FINEST_SPACING)
         step = (spacing / vol) ** 2 / 3.0
