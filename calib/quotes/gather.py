@@ -125,7 +125,7 @@ class Gatherer:
                     for share in self.shares.values():
                         share.findings.used |= plan.used
                     if table.unread_beside:
-                        self._account.note(f"Passed over: {listed(table.unread_beside)}.")
+                        self._account.warn(f"Passed over: {listed(table.unread_beside)}.")
                     for text in plan.notes:
                         self._account.note(text)
                     for pending in plan.pieces(table):

@@ -14,6 +14,7 @@ from .layouts.known import FIELDS, LAYOUTS
 
 # Gruber (2015), section 2.2.1, after Bakshi, Cao and Chen (1997).
 _GRUBER = {"min_price": 0.375, "min_days": 10, "max_days": 365, "drop_unchanged": True, "drop_below_tick": True}
+_TIME = r"([01]?\d|2[0-3])(:[0-5]\d){1,2}"
 FILE_OPTIONS = ("zero_curve", "forward_file", "dividends")
 
 
@@ -46,6 +47,9 @@ class ReadOptions(Settings):
     put_word: str | None = Field(default=None, description="How the type column says 'put', if that is not known.")
     settlement: Literal["am", "pm"] | None = Field(
         default=None, description="For files with no flag and no option root."
+    )
+    expiry_time: str | None = Field(
+        default=None, description="When options settle, as HH:MM on the quotes' own clock. Maturities then count hours."
     )
     exercise: Literal["european", "american"] | None = Field(
         default=None, description="For files that do not say. American prices are converted to European ones."
@@ -114,7 +118,9 @@ class ReadOptions(Settings):
             raise InputError(f"call_word and put_word are both '{self.call_word}'. Give each its own.")
         return self
 
-    @field_validator("date", "expiry", "snapshot", "underlying", "call_word", "put_word", *FILE_OPTIONS, mode="before")
+    @field_validator(
+        "date", "expiry", "expiry_time", "snapshot", "underlying", "call_word", "put_word", *FILE_OPTIONS, mode="before"
+    )
     @classmethod
     def _as_text(cls, value: Any) -> Any:
         # TOML has dates and times of its own, and OptionMetrics names an underlying by a number.
@@ -133,8 +139,15 @@ class ReadOptions(Settings):
     @field_validator("snapshot")
     @classmethod
     def _clock_time(cls, text: str | None) -> str | None:
-        if text is not None and not re.fullmatch(r"first|last|([01]?\d|2[0-3])(:[0-5]\d){1,2}", text):
+        if text is not None and not re.fullmatch(f"first|last|{_TIME}", text):
             raise InputError(f"'{text}' is not a snapshot. Write first, last, or a time such as 15:45.")
+        return text
+
+    @field_validator("expiry_time")
+    @classmethod
+    def _time_of_day(cls, text: str | None) -> str | None:
+        if text is not None and not re.fullmatch(_TIME, text):
+            raise InputError(f"'{text}' is not a time of day. Write one such as 08:00.")
         return text
 
     @field_validator("layout")

@@ -14,6 +14,7 @@ import pandas as pd
 
 from ...sim.errors import InputError
 from .account import Account, listed
+from .files import formats
 from .files.sources import find_sources
 from .gather import MOST_THREADS, Gatherer
 from .market.chain import Chain
@@ -60,7 +61,8 @@ class QuoteStream:
     def _cleaned(self, reading: "_Pass") -> Iterator[pd.DataFrame]:
         account = self.account = Account()
         if self._passed_over:
-            account.note(f"Passed over, as not named like quote files: {listed(self._passed_over)}.")
+            say = account.warn if any(map(formats.may_hold_data, self._passed_over)) else account.note
+            say(f"Passed over, as not named like quote files: {listed(map(formats.described, self._passed_over))}.")
         gatherer = reading.gathered()
         dates = gatherer.dates(self.options.underlying, account)
         share, days = gatherer.shares[self.options.underlying], dates.days

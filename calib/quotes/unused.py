@@ -19,6 +19,7 @@ REASONS = {
     "price_unit": "no prices are read",
     "type": "the files say which options are calls and which are puts",
     "settlement": "the files show each option's settlement, or give maturities",
+    "expiry_time": "the quotes have no time of day, or no expiry dates",
     "exercise": "the files state the style",
     "underlying": "the files do not name their underlying",
     "snapshot": "the quotes have no time of day",

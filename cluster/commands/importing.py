@@ -8,7 +8,9 @@ from ...calib.quotes.options import FILE_OPTIONS, ReadOptions
 from ...sim.errors import InputError
 from ..errors import RunStopped
 
-_METAVARS = {"date": "DATE", "expiry": "DATE", "snapshot": "TIME"} | dict.fromkeys(FILE_OPTIONS, "FILE")
+_METAVARS = {"date": "DATE", "expiry": "DATE", "expiry_time": "TIME", "snapshot": "TIME"} | dict.fromkeys(
+    FILE_OPTIONS, "FILE"
+)
 
 
 def command(

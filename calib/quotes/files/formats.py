@@ -46,3 +46,13 @@ def by_content(start: bytes) -> tuple[str, str] | None:
 def by_name(path: PurePath) -> tuple[str, str] | None:
     """Likewise, by the end of its name."""
     return next(((what, remedy) for what, _, ends, remedy in _NOT_READ if path.suffix.lower() in ends.split()), None)
+
+
+def described(path: PurePath) -> str:
+    """A file that is passed over, with its format if that is known."""
+    return f"{path} ({kind[0]}, which is not read)" if (kind := by_name(path)) else str(path)
+
+
+def may_hold_data(path: PurePath) -> bool:
+    """Whether quotes may be lost by passing it over."""
+    return bool(by_name(path)) and path.suffix.lower() not in (".pdf", ".html", ".htm")

@@ -32,11 +32,11 @@ _DAMAGE = (EOFError, OSError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, pa
 _NESTING = 3
 
 
-def find_sources(given: Any) -> tuple[list[Any], list[str]]:
+def find_sources(given: Any) -> tuple[list[Any], list[Path]]:
     """The files and Python objects to read, each once and in a fixed order, and the files of folders passed over."""
     single = isinstance(given, str | os.PathLike | pd.DataFrame | pd.Series | dict) or hasattr(given, "dims")
     sources: dict[Any, Any] = {}
-    passed_over: list[str] = []
+    passed_over: list[Path] = []
     for item in [given] if single or not isinstance(given, Iterable) else given:
         if isinstance(item, pd.DataFrame) or hasattr(item, "dims"):
             sources[id(item)] = item
@@ -51,7 +51,7 @@ def find_sources(given: Any) -> tuple[list[Any], list[str]]:
     return list(sources.values()), passed_over
 
 
-def _files(path: Path, passed_over: list[str]) -> list[Path]:
+def _files(path: Path, passed_over: list[Path]) -> list[Path]:
     if path.is_file():
         return [path]
     if (path / "zarr.json").exists():
@@ -79,11 +79,9 @@ def _may_hold_quotes(path: PurePath) -> bool:
     )
 
 
-def _others(paths: Iterable[PurePath]) -> list[str]:
-    """The files that are not read. Those that may hold data come first, each with its format."""
-    kinds = {path: formats.by_name(path) for path in paths if not _may_hold_quotes(path)}
-    known = [f"{path} ({kind[0]}, which is not read)" for path, kind in kinds.items() if kind]
-    return known + [str(path) for path, kind in kinds.items() if not kind]
+def _others(paths: Iterable[Path]) -> list[Path]:
+    """The files that are not read. Those of a known format come first."""
+    return sorted((path for path in paths if not _may_hold_quotes(path)), key=lambda path: not formats.by_name(path))
 
 
 def _no_quote_files(subject: str, paths: Sequence[PurePath]) -> InputError:
@@ -196,7 +194,7 @@ def _archive(name: str, stream: IO[bytes], file: IO[bytes], options: ReadOptions
         members = [member for member, path in paths.items() if _may_hold_quotes(path)]
         if not members:
             raise _no_quote_files(f"{name} holds", list(paths.values()))
-        unread = _others(PurePath(name, path) for path in paths.values() if formats.by_name(path))
+        unread = [formats.described(PurePath(name, path)) for path in paths.values() if formats.may_hold_data(path)]
         for member in members:
             try:
                 opened = archive.open(member)

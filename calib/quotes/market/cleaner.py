@@ -56,8 +56,8 @@ class Cleaner:
         chains = _through(chains, self._whole_date, self._quotes, self.coins.to_currency, self.exercise.check)
         self.terms.set_on(chains)
         chains = _through(chains, self._moneyness, self._sides, self._volatilities, self._filters)
-        chains = _through(chains, self.terms.tally.add_quotes, self.vendor.check, self.volatility_index.check)
-        return list(map(_table, chains))
+        checks = self.terms.tally.add_quotes, self.coins.check_hours, self.vendor.check, self.volatility_index.check
+        return list(map(_table, _through(chains, *checks)))
 
     def _whole_date(self, chain: Chain) -> None:
         self.dates.examine(chain)

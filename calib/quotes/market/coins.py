@@ -7,10 +7,13 @@ from ..account import Account, counted
 from ..options import ReadOptions, how_to_set
 from ..spelling.symbols import CALL
 from .chain import Chain
+from .contracts import quote_time
 from .expiries import Expiries
 
 NO_LEVEL = "priced in the underlying, whose own price is not known"
 _PRICES = ("price", "bid", "ask")
+_USUAL_SETTLEMENT = 8 * 3600
+_NOTABLE = 0.02
 _NEAR = 0.03  # in log(K/F)
 
 
@@ -18,6 +21,7 @@ class Coins:
     def __init__(self, options: ReadOptions) -> None:
         self._options = options
         self._scaled = 0
+        self._worst_clock = 0.0  # the share of a volatility that whole days may have cost
         self.used: set[str] = set()
 
     def to_currency(self, chain: Chain) -> None:
@@ -42,6 +46,14 @@ class Coins:
         self._scaled += int(np.count_nonzero(priced & np.isfinite(level)))
         chain.drop(priced & np.isnan(level), NO_LEVEL)
 
+    def check_hours(self, chain: Chain) -> None:
+        """Of a date's cleaned quotes. Coins trade all day, so quotes may be far from the hour of settlement."""
+        if self._scaled and not self._options.expiry_time and (time := quote_time(chain)) is not None:
+            apart = (_USUAL_SETTLEMENT - time) / 86400
+            self._worst_clock = max(
+                self._worst_clock, abs(np.sqrt(max(1 + apart / max(chain["days"].min(), 1), 0)) - 1)
+            )
+
     def remark(self, account: Account) -> None:
         if self._scaled:
             text = (
@@ -51,6 +63,12 @@ class Coins:
                 choice = how_to_set("price_unit", '"currency"')
                 text += f" Only so do they fit their strikes. If that is wrong, set {choice}."
             account.note(text)
+        if self._worst_clock > _NOTABLE:
+            choice = how_to_set("expiry_time", '"08:00"')
+            account.warn(
+                "Maturities count whole days. If these options settle at 08:00 on the quotes' clock, as Deribit's do in"
+                f" UTC, the shortest volatilities are off by up to {self._worst_clock:.0%} of themselves. Set {choice}."
+            )
         if account.dropped[NO_LEVEL]:
             account.warn(
                 f"{counted(account.dropped[NO_LEVEL], 'quote')} in coins could not be turned into currency. Name a"

@@ -6,7 +6,7 @@ from ....sim.arrays import Flags
 from ....sim.errors import InputError
 from ..options import ReadOptions, how_to_set
 from ..records import MONTHLY, OPEN, UNSTATED
-from ..spelling.dates import NO_DATE, NO_TIME, iso
+from ..spelling.dates import NO_DATE, NO_TIME, iso, read_time
 from . import listings
 from .chain import Chain
 from .snapshots import several_snapshots
@@ -47,8 +47,17 @@ def set_maturities(chain: Chain, options: ReadOptions, us: bool, morning_index: 
     chain["maturity"] = np.where(
         dated, (expiry - chain.day) / 365 - MORNING_YEARS * chain["morning"], chain["maturity"]
     )
+    if options.expiry_time and (time := quote_time(chain)) is not None and dated.any():
+        used.add("expiry_time")
+        chain["maturity"] = chain["maturity"] + dated * (read_time(options.expiry_time) - time) / 86400 / 365
     chain["position"] = np.where(np.isnan(chain["moneyness"]), chain["strike"], chain["moneyness"])
     chain.take(np.lexsort([chain[name] for name in reversed(CONTRACT)]))
+
+
+def quote_time(chain: Chain) -> float | None:
+    """The seconds since midnight of the date's typical quote, since each expiry must have one maturity."""
+    times = chain["clock"][chain["clock"] != NO_TIME]
+    return float(np.median(times)) if len(times) else None
 
 
 def drop_duplicates(chain: Chain, options: ReadOptions, used: set[str]) -> None:

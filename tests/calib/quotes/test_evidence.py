@@ -187,6 +187,19 @@ def test_coins_are_found_without_options_in_the_money_and_can_be_denied():
         read(table[PLAIN[:-1]], price_unit="underlying")
 
 
+def test_the_hours_to_a_coins_settlement_are_asked_for_and_counted():
+    table = chain(DATES[:1], ["2021-03-17", EXPIRIES[0]], range(3900, 4051, 25))
+    maturity = table.maturity - 12 / 24 / 365
+    intrinsic = np.maximum(np.where(table.type == "call", 1, -1) * (1 - table.strike / table.forward), 0)
+    table = table.assign(maturity=maturity, mark=black_price(table.iv, maturity, table.moneyness) + intrinsic)
+    given = table[[*PLAIN[:4], "mark", "forward"]].assign(date=f"{DATES[0]} 20:00")
+    assert says(read(given)[1].warnings, 'off by up to 13% of themselves. Set expiry_time = "08:00"')
+    quotes, account = read(given, expiry_time="08:00")
+    assert_recovers(quotes, table, ["maturity", "iv"])
+    assert not account.warnings
+    assert says(read(DAY[PLAIN], expiry_time="08:00")[1].notes, "expiry_time had no effect")
+
+
 @pytest.mark.parametrize("level", [0.05, 1.1, 2.5, 5.0])
 @pytest.mark.parametrize("rows", [DAY, outside(DAY)])
 def test_a_cheap_underlying_is_no_coin(level, rows):
