@@ -35,7 +35,8 @@ test-lowest: .venv/.versions
 	$(BIN)/uv pip install --quiet --python build/lowest --resolution lowest-direct -e ".[clusters]"
 	$(BIN)/uv pip install --quiet --python build/lowest hypothesis pytest
 	$(KEEP_BYTECODE) SMILECUBE_LOWEST=1 build/lowest/bin/pytest -rs tests/parts/test_lowest.py \
-		tests/parts/test_batch_answers.py tests/calib/quotes/test_spelling.py
+		tests/parts/test_batch_answers.py tests/calib/quotes/test_spelling.py tests/calib/quotes/test_formats.py \
+		tests/calib/quotes/test_market.py tests/calib/quotes/test_snapshots.py
 
 build/image-python/bin/python: deploy/Dockerfile
 	micromamba create --yes --quiet --prefix $(abspath build/image-python) --override-channels --channel conda-forge \

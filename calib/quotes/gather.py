@@ -128,6 +128,8 @@ class Gatherer:
                         self._account.warn(f"Passed over: {listed(table.unread_beside)}.")
                     for text in plan.notes:
                         self._account.note(text)
+                    for text in plan.warnings:
+                        self._account.warn(text)
                     for pending in plan.pieces(table):
                         yield len(self.plans) - 1, partial(self._read, pending, plan)
         if self._bare and not self.plans:

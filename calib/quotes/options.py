@@ -52,7 +52,7 @@ class ReadOptions(Settings):
         default=None, description="When options settle, as HH:MM on the quotes' own clock. Maturities then count hours."
     )
     exercise: Literal["european", "american"] | None = Field(
-        default=None, description="For files that do not say. American prices are converted to European ones."
+        default=None, description="The style, if the files do not say. American prices are converted."
     )
     underlying: str | None = Field(default=None, description="The one to read, of several.")
     snapshot: str | None = Field(

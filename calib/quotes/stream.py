@@ -49,6 +49,7 @@ class QuoteStream:
         self.files = [each for each in self._sources if isinstance(each, Path)] + curves
         self.account = Account()
         self.spread: Spread | None = None
+        self.progress: Callable[[str], None] | None = None
         self._shared: _Pass | None = None
 
     def __iter__(self) -> Iterator[pd.DataFrame]:
@@ -73,7 +74,7 @@ class QuoteStream:
         snapshots = Snapshots(dates, self.options, account, findings.used)
         waiting: list[Chain] = []
         rows = 0
-        for day in days:
+        for done, day in enumerate(days, 1):
             waiting.append(Chain(day, snapshots.of(day), gatherer.plans, account))
             rows += len(waiting[-1])
             if rows >= FRAME_ROWS or day == days[-1]:
@@ -81,6 +82,8 @@ class QuoteStream:
                 account.kept += sum(len(quotes["iv"]) for quotes in cleaned)
                 account.dates += len(cleaned)
                 waiting, rows = [], 0
+                if self.progress and done < len(days):
+                    self.progress(f"{done:,} of {len(days):,} dates")
                 if cleaned:
                     yield _frame(cleaned, share.shelf.fields)
         snapshots.remark()

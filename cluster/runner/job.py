@@ -93,7 +93,8 @@ class Job:
                 attributes = {group: each.attrs for group, each in groups.items() if each.attrs}
                 store.finish_step(layout, names, attributes, time.perf_counter() - started)
             case Load():
-                self.results.spread = lending.spread if lending else None
+                lent = lending or Lending()
+                self.results.spread, self.results.progress = lent.spread, lent.progress
                 store.finish_step(layout, work.write(self.results), None, time.perf_counter() - started)
         if time.perf_counter() - started > CHECKPOINT_SECONDS:  # Any others go when the stage ends.
             store.files.remove(checkpoints)

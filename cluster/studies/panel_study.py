@@ -91,7 +91,7 @@ class PanelStudy(Study):
 
     def _load(self, results: Results) -> list[str]:
         source = results.source or self.source
-        source.work_with(results.spread)
+        source.work_with(results.spread, results.progress)
         return source.write(results.store)
 
     def _choose(self, results: Results) -> list[str]:

@@ -1,5 +1,6 @@
 """What a study may read of its store: the input, and whatever earlier stages wrote."""
 
+from collections.abc import Callable
 from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING, Any
 
@@ -24,7 +25,9 @@ class Results:
     def __init__(self, store: Store) -> None:
         self.store, self.kept = store, Kept(store.files)
         self.source: Source | None = None  # The study's quotes, if the driver has read them already.
-        self.spread: Spread | None = None  # A map over the workers, lent while the quotes are read.
+        # Lent while the quotes are read: a map over the workers, and a way to tell of progress.
+        self.spread: Spread | None = None
+        self.progress: Callable[[str], None] | None = None
         self._panel = lru_cache(maxsize=2)(lambda start, stop: self.table.panel(slice(start, stop)))
 
     @cached_property

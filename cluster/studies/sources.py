@@ -3,7 +3,7 @@
 import hashlib
 import os
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -39,8 +39,8 @@ class Source(ABC):
     def fingerprint(self) -> dict[str, str]:
         return {}
 
-    def work_with(self, spread: "Spread | None") -> None:  # noqa: B027 (most sources have nothing to spread)
-        """Lend a map over the workers, or take it back."""
+    def work_with(self, spread: "Spread | None", progress: Callable[[str], None] | None) -> None:  # noqa: B027 (most sources have nothing to spread)
+        """Lend a map over the workers and a way to tell of progress, or take them back."""
 
     def write(self, store: Store) -> list[str]:
         """Put the quotes into a store. Returns the names of their arrays."""
@@ -95,8 +95,8 @@ class QuoteFiles(Source):
     def account(self) -> Account:
         return self._stream.account
 
-    def work_with(self, spread: "Spread | None") -> None:
-        self._stream.spread = spread
+    def work_with(self, spread: "Spread | None", progress: Callable[[str], None] | None) -> None:
+        self._stream.spread, self._stream.progress = spread, progress
 
     def fingerprint(self) -> dict[str, str]:
         import pandas as pd
@@ -138,8 +138,8 @@ class SharedQuotes(Source):
     def account(self) -> Account:
         return self._source.account()
 
-    def work_with(self, spread: "Spread | None") -> None:
-        self._source.work_with(spread)
+    def work_with(self, spread: "Spread | None", progress: Callable[[str], None] | None) -> None:
+        self._source.work_with(spread, progress)
 
     def write(self, store: Store) -> list[str]:
         names = super().write(store)

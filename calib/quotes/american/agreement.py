@@ -11,7 +11,7 @@ from .day import AmericanDay, Carry
 
 _MOST_STEPS = 15
 _SETTLED = 2e-6  # of the forward. The last secant step leaves much less.
-_SLOPES = (-3.0, -0.3)  # of a step's length in the forward, which is -1 without early exercise
+_SLOPES = (-3.0, -0.1)  # of a step's length in the forward, which is -1 without early exercise
 
 
 class Agreement(NamedTuple):

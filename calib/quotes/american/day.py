@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ....sim.arrays import Flags, Floats, Ints
-from ....sim.pricing.american import american_vol, exercise_premium
+from ....sim.pricing.american import american_price, american_vol, exercise_premium
 from ..market.forwards import Terms, given
 from ..options import ReadOptions
 
@@ -37,11 +37,30 @@ class AmericanDay:
     price: Floats
     bid: Floats
     ask: Floats
+    futures: bool = False  # Each expiry has a future of its own as its underlying, which costs nothing to carry.
+    trial_yield: float = 0.0  # It serves where neither a spot nor the forwards show one.
+
+    @property
+    def stated_yield(self) -> Floats:
+        return given(self.terms.dividend, self.options.dividend)
+
+    @property
+    def may_be_futures(self) -> bool:
+        """Whether nothing that is known speaks of one stock for all expiries."""
+        spot = given(self.terms.spot, self.options.spot)
+        one_spot = len(spot) > 1 and np.ptp(spot) <= _SPOT_ERROR * spot[0]
+        return not (self.futures or one_spot or self.terms.cash or np.isfinite(self.stated_yield).any())
+
+    def shows_yield(self, forward: Floats) -> bool:
+        """Whether a spot, or else these forwards among themselves, imply one."""
+        maturity = self.terms.maturity[np.isfinite(forward)]
+        has_spot = np.isfinite(given(self.terms.spot, self.options.spot)).any()
+        return bool(has_spot or (len(maturity) and np.ptp(maturity) > _LEAST_SPAN))
 
     def carry(self, forward: Floats, rate: Floats) -> Carry:
         """Early exercise depends on the spot and the yield, and not only on the forward that they give together."""
         maturity, cash = self.terms.maturity, self.terms.cash
-        dividend = given(self.terms.dividend, self.options.dividend)
+        dividend = rate if self.futures else self.stated_yield
         paid = cash.worth(maturity, rate) if cash else 0.0
         level = np.log(forward + paid) - rate * maturity  # the log of the spot, less yield times maturity
         if np.isnan(dividend).any() and np.isfinite(level).any():
@@ -53,6 +72,9 @@ class AmericanDay:
     def volatilities(self, rows: Ints, carry: Carry) -> Floats:
         """Those at which these rows' American prices are their quotes. NaN where there is none."""
         return american_vol(self.price[rows], **self._contracts(rows, carry))
+
+    def prices(self, rows: Ints, volatility: Floats, carry: Carry) -> Floats:
+        return american_price(volatility, **self._contracts(rows, carry))
 
     def premiums(self, rows: Ints, volatility: Floats, carry: Carry) -> Floats:
         """What the right to exercise early is worth."""
@@ -83,7 +105,7 @@ class AmericanDay:
         first, last = known[0], known[-1]
         maturity = self.terms.maturity
         span = maturity[last] - maturity[first]
-        usual_yield = (level[first] - level[last]) / span if span > _LEAST_SPAN else 0.0
+        usual_yield = (level[first] - level[last]) / span if span > _LEAST_SPAN else self.trial_yield
         implied = level[first] + usual_yield * maturity[first]
         stated = given(self.terms.spot, self.options.spot)[first]
         if np.isnan(stated):

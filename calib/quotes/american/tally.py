@@ -3,16 +3,15 @@
 import numpy as np
 
 from ....sim.pricing.black import black_vol
-from ..account import Account, counted
+from ..account import Account, counted, listed
 from ..market.chain import Chain
+from ..market.parity import USUAL_NOISE
 from ..options import ReadOptions, how_to_set
 from ..spelling.dates import iso
-from .conversion import Converted
+from .conversion import ENOUGH, LEAST_PAIRS, Converted
 from .day import AmericanDay
 
 _NOTABLE = 0.001  # of a volatility
-_ENOUGH = 0.9  # of the pairs agree
-_LEAST_PAIRS = 10
 _LEAST_YIELD = -0.02  # Lending a stock earns a fee, and never costs one.
 _LONG = 0.1  # years
 
@@ -24,13 +23,21 @@ class Tally:
         self._total = 0.0
         self._largest = 0.0, ""
         self._yields: list[float] = []  # implied ones, of each date's last expiry
-        self._stated_yield = self._without_spot = False
+        self._stated_yield = self._without_spot = self._without_spreads = False
+        self._futures = 0  # dates
+        self._unknown_yield: list[str] = []  # dates
 
     def add_date(self, day: AmericanDay, converted: Converted) -> None:
         self._pairs += converted.pairs
         self._agreeing += converted.agreeing
-        if self._options.dividend is not None or np.isfinite(day.terms.dividend).any():
-            self._stated_yield = True
+        self._without_spreads |= bool(converted.pairs and np.isnan(day.bid).all())
+        self._futures += converted.futures
+        self._stated_yield |= bool(np.isfinite(day.stated_yield).any())
+        if converted.futures or np.isfinite(day.stated_yield).any():
+            return
+        if converted.pairs < LEAST_PAIRS and not day.shows_yield(converted.forwards.forward):
+            if not day.terms.cash and day.terms.maturity.max() > _LONG:
+                self._unknown_yield.append(iso(day.terms.day))
             return
         self._without_spot |= self._options.spot is None and bool(np.isnan(day.terms.spot).all())
         implied = converted.carry.dividend[np.isfinite(converted.carry.dividend) & (day.terms.maturity > _LONG)]
@@ -63,14 +70,21 @@ class Tally:
         if self._pairs:
             share = self._agreeing / self._pairs
             strikes = counted(self._pairs, "strike")
-            text = f"Converted calls and puts agree within their spreads at {share:.1%} of {strikes}."
-            if share >= _ENOUGH or self._pairs < _LEAST_PAIRS:
+            limit = f"{USUAL_NOISE:.2%} of the strike" if self._without_spreads else "their spreads"
+            text = f"Converted calls and puts agree within {limit} at {share:.1%} of {strikes}."
+            if share >= ENOUGH or self._pairs < LEAST_PAIRS:
                 account.note(text)
             elif self._options.dividends:
                 account.warn(f"{text} Check the rate and the dividends, and that the quotes are of one instant.")
             else:
                 choice = how_to_set("dividends", '"FILE"')
                 account.warn(f"{text} Check the rate. If the stock pays cash dividends, set {choice}.")
+        if self._unknown_yield:
+            dates, choice = listed(self._unknown_yield, 3), how_to_set("dividend", "0.02")
+            account.warn(
+                f"With no spot, few pairs and no two expiries a month apart, nothing shows the yield on {dates}. None"
+                f" was assumed. If the stock pays dividends, give its spot, or set {choice}."
+            )
         if self._yields and np.median(self._yields) < _LEAST_YIELD:
             account.warn(
                 f"The forwards grow {-np.median(self._yields):.1%} a year faster than the rate and the dividends allow."
@@ -78,12 +92,14 @@ class Tally:
             )
 
     def _assumed(self) -> str:
+        if self._futures:
+            return f"On {counted(self._futures, 'date')} the prices are those of options on futures, and were taken so."
         if self._stated_yield:
             return f"The given yield is assumed{', beside the cash dividends' if self._options.dividends else ''}."
         if self._options.dividends:
             text = "The spot falls by each cash dividend, and what else the forwards hold is taken as a yield"
         else:
-            text = "Dividends and the cost of borrowing the stock are taken as a yield, which each forward implies"
+            text = "Dividends and the cost of borrowing the stock are taken as a yield, which the quotes imply"
         if self._yields:
             text += f" (typically {np.median(self._yields):z.2%} up to the last expiry)"
         return f"{text}. The spot is taken from the forwards." if self._without_spot else f"{text}."

@@ -54,7 +54,8 @@ class DateCheck:
         if implied is None:
             return
         apart = abs(implied.day - chain.day) - implied.slack
-        if apart <= (_A_DAY if is_given else _CONVENTIONS):
+        rounded_down = implied.in_whole_days and implied.day > chain.day
+        if apart <= (_A_DAY if is_given and not rounded_down else _CONVENTIONS):
             return
         if not implied.certain and in_trading_days(chain.day, expiry, stated):
             return
@@ -66,8 +67,8 @@ class DateCheck:
                 f" date, and that one is taken. {hide}"
             )
         doubt = (
-            "The quote date disagrees with the files' own maturities: {}. The quote date was used. If it is wrong, so"
-            " is every maturity and volatility: correct it, or leave it out to take it from the maturities."
+            "The quote date disagrees with the files' own maturities: {}. The quote date was used. Unless the vendor"
+            " counts days in another way, it is wrong, and so is every maturity and volatility."
         )
         self._waiting.append((doubt, f"{iso(chain.day)}, where expiry less maturity gives {other}"))
 

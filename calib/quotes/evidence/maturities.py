@@ -20,6 +20,7 @@ class ImpliedDate(NamedTuple):
     day: float  # with the fraction that the hours of quote and settlement leave
     slack: float  # the days by which rounding in the file may have moved it
     certain: bool  # the maturities can only be in calendar time
+    in_whole_days: bool  # which vendors round down, or count from both ends
 
 
 def implied_date(expiry: Ints, stated: Floats) -> ImpliedDate | None:
@@ -40,7 +41,12 @@ def implied_date(expiry: Ints, stated: Floats) -> ImpliedDate | None:
         if agree.mean() >= _MOST and slack < _COARSEST and unit * stated.max() < _FURTHEST:
             whole_days = unit > 1 and slack < 0.01 and abs(day - round(day)) <= slack + 1e-6
             certain = np.ptp(expiry[agree]) >= _APART or whole_days
-            found.append((np.ptp(dates[agree]) + abs(day - round(day)) / 10, ImpliedDate(day, slack, bool(certain))))
+            found.append(
+                (
+                    np.ptp(dates[agree]) + abs(day - round(day)) / 10,
+                    ImpliedDate(day, slack, bool(certain), _are_whole(stated)),
+                )
+            )
     return min(found)[1] if found else None
 
 
@@ -49,7 +55,8 @@ def only_date(expiry: Ints, stated: Floats) -> int | None:
     implied = implied_date(expiry, stated)
     if implied is None or not implied.certain or abs(implied.day - round(implied.day)) + implied.slack > 0.4:
         return None
-    return round(implied.day)
+    # A weekend shows that the vendor counts a day more or less than we do.
+    return round(implied.day) if np.is_busday(np.datetime64(round(implied.day), "D")) else None
 
 
 def in_trading_days(day: int, expiry: Ints, stated: Floats) -> bool:

@@ -4,12 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ....sim.arrays import Flags, Floats
 from ..account import Account, counted, listed
 from ..market.chain import Chain
 from ..spelling.dates import iso
 
 # As shares of a volatility. A vendor's own forward moves its calls and its puts in opposite ways, and often by a tenth.
 _LEVEL, _SIDES = 0.08, 0.25
+_ONE_EXPIRY = 1.5  # times those limits
 _LEAST_DAYS = 10  # Before that, the count of hours matters too much.
 _LEAST_QUOTES = 3
 _PLACEHOLDER = 0.01  # What some vendors print where they have none.
@@ -42,11 +44,13 @@ class VendorCheck:
         ours, theirs = ours[rows], theirs[rows]
         if np.median(theirs) > 5 or np.median(theirs / ours) > 50:
             theirs = theirs / 100
-        gaps, puts = ours / theirs - 1, chain["moneyness"][rows] < 0
-        sides = [np.median(gaps[side]) for side in (puts, ~puts) if side.any()]
-        gap = float(np.median(np.abs(gaps)))
-        off = gap > _SIDES or abs(np.mean(sides)) > (_LEVEL if len(sides) == 2 else 2 * _LEVEL)
-        self._dates.append(_Compared(gap, chain.day, float(np.median(ours)), float(np.median(theirs)), bool(off)))
+        maturity, puts = chain["maturity"][rows], chain["moneyness"][rows] < 0
+        compared = [_compare(chain.day, ours, theirs, puts, 1)]
+        # A wrong date or clock shows in the first expiries, and the others would hide it.
+        for first in (maturity == each for each in np.unique(maturity)[:2]):
+            if first.sum() >= _LEAST_QUOTES and chain["days"][rows][first][0] >= _LEAST_DAYS:
+                compared.append(_compare(chain.day, ours[first], theirs[first], puts[first], _ONE_EXPIRY))
+        self._dates.append(next((each for each in compared if each.off), compared[0]))
 
     def remark(self, account: Account) -> None:
         if not self._dates:
@@ -61,7 +65,15 @@ class VendorCheck:
         gap, day, ours, theirs, _ = max(off)
         account.warn(
             f"Our volatilities disagree with the vendor's own on {len(off):,} of {counted(len(self._dates), 'date')}:"
-            f" {listed((iso(each.day) for each in off), 3)}. On {iso(day)} they are typically {gap:.0%} apart near the"
+            f" {listed((iso(each.day) for each in off), 3)}. On {iso(day)} they are up to {gap:.0%} apart near the"
             f" money, with medians of {ours:.1%} (ours) and {theirs:.1%}. Ours were kept. Check the date, the unit of"
             " the prices, the forwards and the exercise style; if those are right, the vendor's are off."
         )
+
+
+def _compare(day: int, ours: Floats, theirs: Floats, puts: Flags, leniency: float) -> _Compared:
+    gaps = ours / theirs - 1
+    sides = [np.median(gaps[side]) for side in (puts, ~puts) if side.any()]
+    gap, level = float(np.median(np.abs(gaps))), abs(np.mean(sides))
+    off = gap > leniency * _SIDES or level > leniency * (_LEVEL if len(sides) == 2 else 2 * _LEVEL)
+    return _Compared(gap, day, float(np.median(ours)), float(np.median(theirs)), bool(off))

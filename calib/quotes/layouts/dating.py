@@ -185,6 +185,13 @@ def choose_date(draft: Draft) -> None:
         in_heading = draft.heading("stated_maturity") == "stated_maturity"
         source = "the days in its heading" if in_heading else f"its '{draft.heading('stated_maturity')}'"
         draft.note(f"The quote date is each expiry less {source}.")
+        counts = np.array([read_number(text, draft.plan.decimal) for text in draft.cells("stated_maturity")])
+        if not in_heading and not np.any(counts[np.isfinite(counts)] % 1):
+            choice = how_to_set("date", '"YYYY-MM-DD"', '"filename"')
+            draft.plan.warnings.append(
+                "The quote date was taken from whole days to expiry, which some vendors round down or count from both"
+                f" ends. So it may be a day off. To be sure, set {choice}."
+            )
     elif not draft.has("date"):
         hint, choices = _suggested(_date_in_name(draft))
         trades = [read_date(text).key for text in draft.cells("last_trade") if is_date(text)]

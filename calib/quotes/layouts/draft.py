@@ -40,6 +40,7 @@ class Plan:
     roots: set[str] = field(default_factory=set)  # those of the first rows
     groups: Groups | None = None
     notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
     used: set[str] = field(default_factory=set)  # the options that bear on this table
 
     @property

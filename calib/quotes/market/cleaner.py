@@ -104,6 +104,7 @@ class Cleaner:
         chain["inside"] = (chain["type"] != UNKNOWN) & (chain["type"] != np.where(chain["moneyness"] < 0, PUT, CALL))
         twin = chain.same_as_next("maturity", "position")
         spare = np.append(twin, False) | np.append(False, twin) | (not self.options.use_in_the_money)
+        spare &= chain["stands_in"] != 1
         intrinsic = np.where(chain["inside"], chain["discount"] * np.abs(chain["forward"] - chain["strike"]), 0)
         self.below_intrinsic += int((chain["price"] < intrinsic / 2).sum())
         chain["price"] = chain["price"] - intrinsic
@@ -177,6 +178,7 @@ class Cleaner:
     def _doubt_of_units(self, account: Account) -> str | None:
         scale = how_to_set("strike_scale", "N")
         unit = f"Prices, strikes and spot must share one unit. To divide the strikes, set {scale}."
+        unit += ' For prices in coins, set price_unit = "underlying".'
         if (slope := self.terms.discounts.odd_slope()) is not None:
             return f"Put-call parity gives a discount of {slope:.2g}. {unit}"
         if self.far_strikes:

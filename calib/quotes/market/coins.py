@@ -14,6 +14,8 @@ NO_LEVEL = "priced in the underlying, whose own price is not known"
 _PRICES = ("price", "bid", "ask")
 _USUAL_SETTLEMENT = 8 * 3600
 _NOTABLE = 0.02
+_PRECISE = 0.01  # of the slope of parity
+_MOST_RATE = 0.25
 _NEAR = 0.03  # in log(K/F)
 
 
@@ -40,6 +42,7 @@ class Coins:
             self.used.add("spot")
         # A price in coins times the forward is not discounted, whatever the rate of interest.
         undiscounted = priced & (level != chain["spot"]) & (level != self._options.spot)
+        chain["in_forwards"] = undiscounted
         chain["discount"] = np.where(undiscounted, 1.0, chain["discount"])
         for name in _PRICES:
             chain[name] = chain[name] * level
@@ -98,6 +101,8 @@ def _are_in_coins(chain: Chain, level: Floats) -> bool:
     k = np.log(strike / level)
     if np.median(np.abs(k)) > 1:  # The strikes are in another unit.
         return False
+    if (verdict := _by_parity(chain)) is not None:
+        return verdict
     inside = k * kind < -_NEAR
     if inside.sum() >= 2:
         share = price[inside] / np.abs(level - strike)[inside]  # of what exercise would pay
@@ -110,3 +115,15 @@ def _are_in_coins(chain: Chain, level: Floats) -> bool:
     nearest = np.abs(k) <= max(_NEAR, np.abs(k).min())
     volatility = np.median((price / (0.4 * np.sqrt(chain["maturity"][known])))[nearest])
     return bool(volatility / np.median(level) < 0.005 and 0.05 < volatility < 5 and np.abs(k).min() < 0.15)
+
+
+def _by_parity(chain: Chain) -> bool | None:
+    """Call less put falls by the discount for each unit of strike, or in coins by one over the forward."""
+    expiries = Expiries(chain)
+    for at, pairs in expiries.pairs(chain).items():
+        slope, error = pairs.discount()
+        if error < _PRECISE * slope:
+            if abs(np.log(slope)) < 3 * _PRECISE + _MOST_RATE * expiries.maturity[at]:
+                return False
+            return bool(abs(np.log(slope * pairs.forward(slope))) < 3 * _PRECISE) or None
+    return None

@@ -23,6 +23,7 @@ DIVIDENDS = Companion(
     "ex_date (or date) and amount (or dividend)",
     texts={"name": "symbol ticker underlying", "secid": "secid", "kind": "distrtype", "cancelled": "cancelflag"},
 )
+_QUARTER = 91
 _ORDINARY = "1"  # OptionMetrics' other distributions are splits and the like, for which contracts are adjusted.
 
 
@@ -47,7 +48,7 @@ class Dividends:
         table = _of_one_underlying(path, table, underlyings, secids)
         if (table["amount"] < 0).any():
             raise InputError(f"{path} has a negative dividend. Correct or remove it.")
-        last_row = int(table["date"].max())
+        last_row = table["date"].max() if len(table) else np.inf  # A stock that is not listed pays none.
         table = table[table["amount"] > 0]
         ordinary = np.ones(len(table), dtype=bool)
         if "kind" in table:
@@ -59,32 +60,46 @@ class Dividends:
         by_date = paid.groupby("date")["amount"].sum()
         self._dates, self._amounts = by_date.index.to_numpy(np.int64), by_date.to_numpy(float)
         # The next dividend is not due before most of the usual gap has passed.
-        gap = 0.8 * np.median(np.diff(self._dates)) if len(self._dates) > 1 else 0
+        gap = 0.8 * (np.median(np.diff(self._dates)) if len(self._dates) > 1 else _QUARTER)
         self._known_until = max(last_row, self._dates.max(initial=0) + gap)
         self._used: set[int] = set()
-        self._beyond = 0
+        self._beyond = self._guessed = 0
 
-    def after(self, day: int, maturity: Floats) -> Cash:
-        """Those up to the last of these maturities, in years."""
+    def after(self, day: int, maturity: Floats, level: float) -> Cash:
+        """Those up to the last of these maturities, in years. `level` is about the stock's price."""
         time = (self._dates - day) / 365
         due = (time > 0) & (time <= maturity.max())
+        if (largest := self._amounts[due].max(initial=0)) > level / 2:
+            raise InputError(
+                f"By {self._name}, a stock at about {level:g} pays a dividend of {largest:g}. Give the amounts for one"
+                " share, in the currency of the strikes and not in cents."
+            )
         known_until = (self._known_until - day) / 365
         self._used.update(self._dates[due].tolist())
         self._beyond += int(np.count_nonzero(maturity > known_until))
         return Cash(time[due], self._amounts[due], known_until)
 
+    def count_guessed(self, expiries: int) -> None:
+        self._guessed += expiries
+
     def remark(self, account: Account) -> None:
+        if self._guessed:
+            account.warn(
+                f"{self._name} says nothing beyond {iso(int(self._known_until))}, and no put-call pair shows what is"
+                f" paid later. For {self._guessed:,} of the dates' expiries the forward assumes that nothing is. If"
+                " more dividends are due, add them."
+            )
         if not self._used:
-            account.warn(f"No dividend in {self._name} falls between a quote date and an expiry. Check its dates.")
+            account.warn(
+                f"No dividend in {self._name} is of this underlying and between a quote date and an expiry, so none"
+                " was assumed. If it pays some, check the file's names and dates."
+            )
             return
         text = f"Cash dividends: {len(self._used):,} from {self._name}, taken as known beforehand."
         if self._left_out:
             text += f" Left out as repeated, cancelled or not ordinary: {counted(self._left_out, 'row')}."
-        if self._beyond:
-            text += (
-                f" The file says nothing beyond {iso(int(self._known_until))}, and {self._beyond:,} of the dates'"
-                " expiries are later. Put-call pairs make up for what is missing, as a yield."
-            )
+        if self._beyond > self._guessed:
+            text += f" Beyond {iso(int(self._known_until))} the file says nothing, and an implied yield stands in."
         account.note(text)
 
 
@@ -97,10 +112,11 @@ def _of_one_underlying(path: Path, table: pd.DataFrame, underlyings: Set[str], s
             return table[names.isin(known[column])]
     for column, names in labels.items():
         wanted = {name for name in known[column] if column == "secid" or not name.isdigit()}
-        if wanted or names.nunique() > 1:
-            quotes = f"those of {listed(sorted(wanted))}" if wanted else "of no named underlying"
+        if wanted:
+            return table.iloc[:0]
+        if names.nunique() > 1:
             raise InputError(
-                f"{path} has dividends of {listed(sorted(set(names)))}, and the quotes are {quotes}. Give a file with"
-                " their dividends alone."
+                f"{path} has dividends of {listed(sorted(set(names)))}, and the quotes do not say whose they are."
+                " Give a file with their dividends alone."
             )
     return table

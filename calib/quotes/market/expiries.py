@@ -26,10 +26,6 @@ class Expiries:
             low[at] = np.nanmedian(column[self.rows(at)])
         return low
 
-    def spread(self, column: Floats) -> Floats:
-        """How far apart each expiry's rows are."""
-        return np.fmax.reduceat(column, self.starts) - np.fmin.reduceat(column, self.starts)
-
     def rows(self, at: int | np.integer) -> slice:
         return slice(self.starts[at], self.starts[at + 1] if at + 1 < len(self) else None)
 

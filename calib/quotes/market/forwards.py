@@ -25,7 +25,7 @@ class Terms:
     spot: Floats
     dividend: Floats  # a yield
     forward: Floats
-    forward_spread: Floats  # how far apart the rows' own forwards are
+    forward_spread: Floats  # the scatter of the rows' own forwards
     listed_forward: Floats  # that of the forward file
     premium_forward: Floats  # that which volatilities and their premiums imply
     cash: Cash | None
@@ -49,6 +49,7 @@ class Forwards:
     overruled: Flags  # The rows' own forwards are not to be used.
     origins: Origins = field(default_factory=Origins)
     refuted: list[Refuted] = field(default_factory=list)
+    guessed: int = 0  # the expiries whose forward rests on dividends beyond the end of their file
 
 
 def choose_forwards(
@@ -108,6 +109,8 @@ def _fill_from_carry(found: Forwards, terms: Terms, discount: Floats, options: R
     spot, dividend = given(terms.spot, options.spot), given(terms.dividend, options.dividend)
     paid = np.zeros(len(maturity))
     if terms.cash:
+        known_until = max(terms.cash.known_until, maturity[np.isfinite(forward)].max(initial=0))
+        found.guessed = int(np.count_nonzero((maturity > known_until) & np.isnan(dividend)))
         dividend = np.nan_to_num(dividend)
         paid = terms.cash.worth(maturity, np.nan_to_num(rate - dividend))
     carry = rate - dividend

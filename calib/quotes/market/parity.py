@@ -12,7 +12,7 @@ _LEAST_WITNESSES = 3  # Fewer pairs may be stale themselves.
 _OUTLIER = 4.0  # in robust standard deviations
 _SELF_CHECKING = 8  # so many pairs show their own scatter
 _EXACT = 1e-5  # a smaller scatter, as a share of the quotes' width, is rounding
-_USUAL_NOISE = 5e-4  # of mid prices that come without their spreads, as a share of the strike
+USUAL_NOISE = 5e-4  # of mid prices that come without their spreads, as a share of the strike
 
 
 @dataclass(frozen=True)
@@ -81,7 +81,7 @@ def near_pairs(strike: Floats, difference: Floats, width: Floats, maturity: floa
 def pair_noise(strike: Floats, width: Floats) -> Floats:
     """Half of each pair's two spreads. No pair counts for much more than a typical one."""
     noise = np.nan_to_num(width) / 2
-    typical = np.median(noise) or _USUAL_NOISE * strike.max()
+    typical = np.median(noise) or USUAL_NOISE * strike.max()
     return np.maximum(noise, max(typical, 1e-12 * strike.max()))
 
 

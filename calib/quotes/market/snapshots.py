@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from ....sim.arrays import Flags, Floats, Ints
 from ....sim.errors import InputError
-from ..account import Account
+from ..account import Account, counted
 from ..files import limits
 from ..options import ReadOptions, how_to_set
 from ..records import Columns
@@ -16,12 +16,14 @@ from ..spelling.dates import NO_DATE, NO_TIME, iso, read_time
 
 PASSED_OVER = "another snapshot"
 _ONE_SWEEP = 300.0  # seconds: a quote that is further from a snapshot of most options was withdrawn, or not yet listed
+_OLD = 1800.0
 
 
 class Snapshots:
     def __init__(self, dates: Dates, options: ReadOptions, account: Account, used: set[str]) -> None:
         self._dates, self._wanted, self._account, self._used = dates, options.snapshot, account, used
         self._widest = 0.0  # the most seconds between two quotes that one date kept
+        self._old = 0
 
     def of(self, day: int) -> list[Columns]:
         parts, rows = [], 0
@@ -38,6 +40,11 @@ class Snapshots:
                 f"The rows have times of their own, so each option's {which} quote is taken. Those of one date lie up"
                 f" to {self._widest / 60:,.0f} minutes apart."
             )
+        if self._old:
+            self._account.warn(
+                f"The quotes of {counted(self._old, 'option')} are over {_OLD / 60:g} minutes from the others of their"
+                " date. In a feed of every change they still stand. In any other they are stale, and bend the smile."
+            )
 
     def _all(self, day: int) -> Iterator[Columns]:
         if self._dates.rows(day) > limits.QUOTES_A_DATE:
@@ -53,16 +60,18 @@ class Snapshots:
             return
         self._used.add("snapshot")
         best = ranks.max(initial=-np.inf)
-        swept = 2 * np.count_nonzero(ranks == best) >= len(ranks)
+        at_once = np.count_nonzero(ranks == best)
+        swept = 2 * at_once >= len(ranks) and 2 * (self._dates.rows(day) - len(ranks)) >= at_once
         if len(ranks) and not swept:
             self._widest = max(self._widest, float(np.ptp(ranks)))
+            self._old += int(np.count_nonzero(ranks < best - _OLD))
         start = 0
         for part in self._dates.take(day):
             rank = self._rank(part)
             keep: Flags = np.isfinite(rank)
             at = np.searchsorted(options, _option_keys(part)[keep])
-            if swept:  # Two quotes of one option at one time are duplicates, which are dealt with later.
-                keep[keep] = (rank[keep] == ranks[at]) & (rank[keep] >= best - _ONE_SWEEP)
+            if 2 * at_once >= len(ranks):  # Two quotes of one option at one time are duplicates, for a later step.
+                keep[keep] = (rank[keep] == ranks[at]) & (rank[keep] >= best - (_ONE_SWEEP if swept else np.inf))
             else:
                 keep[keep] = start + np.flatnonzero(keep) == places[at]
             start += len(keep)

@@ -1,7 +1,7 @@
 """Forwards and discounts for a run of dates, and European prices where they are American."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -28,7 +28,8 @@ from .premiums import from_premiums
 # Gives [task(item) for item in items]. Tasks are importable functions, so that they can travel to workers.
 Spread = Callable[[Callable[[Any], Any], Sequence[Any]], list[Any]]
 
-NO_VOLATILITY = "American, and no volatility gives its price"
+NO_VOLATILITY = "American, and its price shows no volatility, as at or near what exercise pays"
+_SPOTS_APART = 0.01
 _PARITY = "put-call parity"
 
 
@@ -90,17 +91,24 @@ class TermSetter:
         if self._listed:
             listed = self._listed.forwards(chain.day, chain["expiry"][starts], chain["morning"][starts])
         premium_forward, premium_discount = from_premiums(chain, expiries)
+        own = np.where(chain["forward"] > 0, chain["forward"], np.nan)
+        forward, dividend, cash = expiries.typical(own), expiries.typical(chain["dividend"]), None
+        if self._dividends:
+            cash = self._dividends.after(chain.day, maturity, float(np.median(chain["strike"])))
+            if np.isfinite(dividend).any():
+                chain.account.note("The files' dividend yield is not used, since the cash dividends stand for it.")
+                dividend[:] = np.nan
         terms = Terms(
             day=chain.day,
             expiry=chain["expiry"][starts],
             maturity=maturity,
             spot=spot,
-            dividend=expiries.typical(chain["dividend"]),
-            forward=expiries.typical(chain["forward"]),
-            forward_spread=np.nan_to_num(expiries.spread(chain["forward"])),
+            dividend=dividend,
+            forward=forward,
+            forward_spread=np.nan_to_num(1.4826 * expiries.typical(np.abs(own - forward[expiries.of_row]))),
             listed_forward=listed,
             premium_forward=premium_forward,
-            cash=self._dividends.after(chain.day, maturity) if self._dividends else None,
+            cash=cash,
         )
         american = self._american(chain, expiries, terms)
         discount = self.discounts.stated(chain, expiries, american is not None)
@@ -111,19 +119,30 @@ class TermSetter:
     def _american(self, chain: Chain, expiries: Expiries, terms: Terms) -> AmericanDay | None:
         stated = chain["style"]
         american: Flags = np.where(stated == 0, self._options.exercise == "american", stated == AMERICAN)
+        if self._options.exercise == "european" and american.any():
+            self._origins.used.add("exercise")
+            chain.account.warn("The files call these options American. They were read as European, as you asked.")
+            return None
         american &= np.isnan(chain["iv"]) & np.isfinite(chain["price"]) & ~chain["cleaned"]
         if not american.any():
             return None
         self._origins.used |= {"spot", "dividend"} if self._options.dividend is None else {"dividend"}
-        return AmericanDay(
+        day = AmericanDay(
             terms,
             self._options,
             expiries.paired_puts(chain) if self._options.forwards != "spot" else {},
             expiries.of_row,
             american,
             chain["type"] == CALL,
-            *(chain[name] for name in ("strike", "price", "bid", "ask")),
+            chain["strike"],
+            chain["price"],
+            chain["bid"],
+            chain["ask"],
         )
+        # Without pairs to decide, a spot that differs by expiry is each one's future.
+        spots = terms.spot[np.isfinite(terms.spot)]
+        differ = len(spots) > 1 and np.ptp(spots) > _SPOTS_APART * spots[0]
+        return replace(day, futures=True) if differ and day.may_be_futures and not day.paired_puts else day
 
     def _set_european(self, date: _Date) -> None:
         pairs, slopes = {}, None
@@ -140,6 +159,7 @@ class TermSetter:
         self._set_forwards(date, converted.forwards)
         self.tally.add_date(day, converted)
         chain["converted"], chain["early_exercise"] = day.american, converted.premium
+        chain["stands_in"] = converted.stands_in
         chain["price"] = chain["price"] - converted.premium
         for name in ("bid", "ask"):
             chain[name] = np.maximum(chain[name] - converted.premium, 0)
@@ -154,6 +174,12 @@ class TermSetter:
         self.discounts.origins.fill(
             date.discount, unpriced.astype(float), "set to 1, as volatilities came with no rate"
         )
+        if self._dividends:
+            self._dividends.count_guessed(found.guessed)
+        # Prices in coins were multiplied by the forward that was stated.
+        again = (chain["in_forwards"] == 1) & found.overruled[expiries.of_row] & (chain["forward"] > 0)
+        for name in ("price", "bid", "ask") if again.any() else ():
+            chain[name] = np.where(again, chain[name] * found.forward[expiries.of_row] / chain["forward"], chain[name])
         own = (chain["forward"] > 0) & ~found.overruled[expiries.of_row]
         chain["forward"] = np.where(own, chain["forward"], found.forward[expiries.of_row])
         chain["discount"] = date.discount[expiries.of_row]

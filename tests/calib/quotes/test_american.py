@@ -10,6 +10,7 @@ from support.american_chains import DATES, EXPIRIES, QUOTED, american_chain, bes
 from support.quote_chains import PLAIN, chain, occ, outside, read, saved, says
 
 from smilecube.calib.quotes import stream
+from smilecube.calib.quotes.market.terms import NO_VOLATILITY
 from smilecube.sim import black_vol
 from smilecube.sim.errors import InputError
 
@@ -147,7 +148,7 @@ def test_layouts_of_dividends(tmp_path, text):
     ("text", "message"),
     [
         ("pay_date,amount\n2024-04-12,1.5\n", "needs the columns ex_date.*pay_date, amount"),
-        ("ticker,date,amount\nXYZ,2024-04-12,1.5\n", "dividends of XYZ, and the quotes are those of ABC"),
+        ("date,amount\n2024-04-12,150\n", "not in cents"),
         ("date,amount\n2024-04-12,-1.5\n", "negative dividend"),
         ("date,amount\n2024-04-12,soon\n", "line 2, cannot be read"),
     ],
@@ -161,7 +162,7 @@ def test_a_bad_dividends_file_is_refused(tmp_path, text, message):
 @pytest.mark.parametrize(
     ("cash", "warning"),
     [
-        ([("2019-04-12", 1.5)], "No dividend in dividends.csv falls"),
+        ([("2019-04-12", 1.5)], "No dividend in dividends.csv is"),
         ([("2024-04-12", 15.0)], "dividends are too large"),
     ],
 )
@@ -187,14 +188,79 @@ def test_a_style_column_is_heeded_row_by_row():
     assert_converts(read(table[[*QUOTED, "exercise_style"]], rate=0.03)[0], table)
 
 
-def test_puts_alone_give_the_whole_smile_but_for_those_that_are_exercised():
+def test_puts_alone_give_the_whole_smile_but_for_those_about_to_be_exercised():
     table = american_chain(0.08, skew=0.0, strikes=range(80, 151, 10)).query("type == 'put'")
     options = {"exercise": "american", "rate": 0.08, "dividend": 0.0, "use_in_the_money": True}
-    exercised = table.mid - (table.strike - table.spot) < 1e-9
-    quotes, account = read(table[[*QUOTED, "spot"]].assign(bid=table.bid - 0.002 * exercised), **options)
-    assert account.dropped == {"American, and no volatility gives its price": exercised.sum()}
-    assert list(quotes.strike) == list(table.strike[~exercised])
+    quotes, account = read(table[[*QUOTED, "spot"]], **options)
+    time_value = table.mid - np.maximum(table.strike - table.spot, 0)
+    kept = time_value[
+        table.set_index(["maturity", "strike"]).index.isin(quotes.set_index(["maturity", "strike"]).index)
+    ]
+    assert kept.min() > 0.02 and set(time_value[time_value > 1].index) <= set(kept.index)
+    assert account.dropped == {NO_VOLATILITY: len(table) - len(kept)}
     np.testing.assert_allclose(quotes.iv, 0.3, atol=1e-6)
+
+
+@pytest.mark.parametrize(("rate", "dividend"), [(0.05, 0.3), (0.25, 0.0)])
+def test_between_spot_and_forward_the_twin_stands_in_for_an_option_about_to_be_exercised(rate, dividend):
+    table = american_chain(rate, dividend, skew=0.0, strikes=np.arange(65, 141, 2.5))
+    # No one bids under what exercise pays, so the mid of such an option is above its value.
+    exercise = np.where(table.type == "call", 1, -1) * (table.spot - table.strike)
+    bid = np.maximum(table.mid - 0.02, exercise)
+    quotes, account = read(table[[*QUOTED, "spot"]].assign(bid=bid, ask=bid + 0.04), exercise="american", rate=rate)
+    assert account.dropped[NO_VOLATILITY] > 2
+    assert_converts(quotes, table, volatility=5e-4, forward=5e-4)
+
+
+@pytest.mark.parametrize("dividend", [0.013, 0.08])
+def test_one_expiry_with_no_spot_shows_its_yield_in_the_premiums(dividend):
+    table = american_chain(dividend=dividend, expiries=EXPIRIES[2:])
+    quotes, account = read(table[QUOTED], exercise="american", rate=0.05)
+    assert_converts(quotes, table, volatility=2e-4, forward=1e-4)
+    assert not account.warnings
+    few = pd.concat([outside(table), table[table.strike == 100]]).drop_duplicates()
+    assert says(read(few[QUOTED], exercise="american", rate=0.05)[1].warnings, "nothing shows the yield")
+
+
+@pytest.mark.parametrize(("level", "options"), [([], {}), (["forward"], {"rate": 0.05}), (["spot"], {"rate": 0.05})])
+def test_options_on_futures_are_told_by_their_prices(level, options):
+    table = american_chain(0.05, 0.05)
+    backwardation = table.expiry.map(dict(zip(EXPIRIES, [1, 0.94, 0.85], strict=True)))
+    money = ["strike", "bid", "ask", "spot", "forward"]
+    table[money] = table[money].mul(backwardation, axis=0)
+    quotes, account = read(table[QUOTED + level], exercise="american", **options)
+    assert_converts(quotes, table, volatility=2e-4)
+    assert says(account.notes, "options on futures")
+    assert not account.warnings
+
+
+def test_mid_prices_are_checked_too():
+    table = american_chain(0.002, cash=CASH)[[*QUOTED[:4], "mid", "spot"]]
+    assert says(read(table, exercise="american", rate=0.002)[1].warnings, "agree within 0.05% of the strike")
+
+
+def test_dividends_that_end_early_or_stand_twice(tmp_path):
+    table = outside(american_chain(0.03, cash=CASH))
+    given, options = table[[*QUOTED, "spot"]], {"exercise": "american", "rate": 0.03}
+    short = dividends_file(tmp_path, CASH[:2])
+    assert says(read(given, dividends=short, **options)[1].warnings, "For 1 of the dates' expiries the forward assumes")
+    quotes, account = read(given.assign(dividend_yield=0.06), dividends=dividends_file(tmp_path), **options)
+    np.testing.assert_allclose(quotes.forward, table.forward)
+    assert says(account.notes, "dividend yield is not used")
+
+
+def test_a_stock_that_a_dividends_file_lacks_pays_none(tmp_path):
+    table, path = american_chain(), saved(tmp_path, "ticker,date,amount\nXYZ,2024-04-12,1.5\n", "dividends.csv")
+    quotes, account = read(table[QUOTED].assign(ticker="ABC"), exercise="american", rate=0.05, dividends=path)
+    assert_converts(quotes, table)
+    assert says(account.warnings, "No dividend in dividends.csv is of this underlying")
+
+
+def test_a_style_column_can_be_overruled():
+    table = american_chain()[QUOTED]
+    quotes, account = read(table.assign(exercise_style="A"), exercise="european")
+    pd.testing.assert_frame_equal(quotes, read(table)[0])
+    assert says(account.warnings, "read as European, as you asked")
 
 
 def test_a_stated_forward_is_checked_against_converted_pairs():

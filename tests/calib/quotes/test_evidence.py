@@ -25,10 +25,10 @@ CALENDAR_TIME = {
 @pytest.mark.parametrize("column", CALENDAR_TIME.values(), ids=CALENDAR_TIME)
 def test_maturities_give_the_date_and_refute_a_wrong_one(tmp_path, column):
     path = saved(tmp_path, UNDATED.assign(**column), "quotes20210203.csv")
-    for options in ({}, {"date": DATES[0]}):
-        quotes, account = read(path, **options)
-        assert_recovers(quotes, DAY)
-        assert not account.warnings
+    quotes, account = read(path)
+    assert_recovers(quotes, DAY)
+    assert says(account.warnings, "may be a day off") == (column is CALENDAR_TIME["days"])
+    assert not read(path, date=DATES[0])[1].warnings
     with pytest.raises(InputError, match=r"is not of 2021-02-03.*gives 2021-03-15"):
         read(path, date="filename")
     assert says(read(path, date="2021-03-16")[1].warnings, "2021-03-16, where expiry less maturity gives 2021-03-15")
@@ -47,6 +47,14 @@ def test_other_ways_to_count_raise_no_alarm_and_give_no_date(column, expiries):
 
 def test_a_vendor_may_count_both_ends():
     assert not read(DAY[PLAIN].assign(dte=DAYS + 1))[1].warnings
+
+
+def test_days_that_are_rounded_down_neither_date_a_file_on_a_weekend_nor_refute_its_date():
+    friday = chain(["2021-03-12"])
+    table = friday[PLAIN[1:]].assign(dte=np.rint(friday.maturity * 365) - 1)
+    with pytest.raises(InputError, match="no quote date"):
+        read(table)
+    assert not read(table, date="2021-03-12")[1].warnings
 
 
 def test_a_holidays_copy_is_dropped_before_its_maturities_can_refute_it(tmp_path):
@@ -105,6 +113,12 @@ def test_parity_overrules_a_forward_that_is_outside_the_spreads(tmp_path, in_a_f
     assert says(account.warnings, "step at the money")
 
 
+def test_empty_or_jittering_forwards_do_not_hide_a_wrong_one():
+    jitter = 1.005 + 0.0015 * np.random.default_rng(0).standard_normal(len(DAY))
+    table = DAY.assign(bid=DAY.mid - 0.25, ask=DAY.mid + 0.25, forward=DAY.forward * jitter * (DAY.strike > 3600))
+    assert_recovers(read(table[[*PLAIN, "forward"]])[0], DAY)
+
+
 def test_two_pairs_or_scattered_last_prices_do_not_overrule_a_forward():
     table = DAY.assign(bid=DAY.mid - 0.25, ask=DAY.mid + 0.25, forward=DAY.forward + 3)
     few = pd.concat([outside(table), table[table.strike.isin([3900, 4000])]]).drop_duplicates()
@@ -140,7 +154,7 @@ def test_the_vendors_volatilities_are_compared_with_ours(unit):
     _, account = read(DAY[PLAIN].assign(iv=unit * (DAY.iv + 0.002)))
     assert says(account.notes, "typically 0.20 points from the files' own")
     assert not account.warnings
-    _, account = read(DAY[PLAIN].assign(iv=unit * DAY.iv, date="2021-01-04"))
+    _, account = read(DAY[PLAIN].assign(iv=unit * DAY.iv, date="2021-02-22"))
     assert says(account.warnings, "disagree with the vendor's own on 1 of 1 date")
 
 
@@ -177,6 +191,21 @@ def test_prices_in_coins(level, options):
     assert_recovers(quotes, DAY, ["strike", "forward", "iv"])
     assert says(account.notes, "54 quotes are in coins")
     assert not account.warnings
+
+
+def test_coins_follow_the_forward_that_parity_gives():
+    quotes, account = read(in_coins()[PLAIN[:-1]].assign(forward=DAY.forward * 1.02))
+    assert says(account.warnings, "Parity's was taken")
+    # What is left is of second order: 2% of the pairs' mean distance from the money, which is under 1%.
+    np.testing.assert_allclose(quotes.forward, outside(DAY).forward, rtol=2e-4)
+    np.testing.assert_allclose(quotes.iv, outside(DAY).iv, atol=1e-3)
+
+
+@pytest.mark.parametrize("level", [0.6, 1.3])
+def test_a_coin_that_costs_about_a_dollar(level):
+    table = in_coins()
+    table[["strike", "forward"]] *= level / 4000
+    assert_recovers(read(table[[*PLAIN[:-1], "forward"]])[0], table, ["iv"])
 
 
 def test_coins_are_found_without_options_in_the_money_and_can_be_denied():

@@ -111,7 +111,8 @@ def share_within_spreads(raw, quotes, spot, cash=None):
 def test_spy_with_its_cash_dividends(market_data):
     path, prices = (market_data / "american" / f"spy_{name}_2021.csv.gz" for name in ("options", "prices_dividends"))
     quotes, account = read(path, exercise="american", dividends=prices, rate=0.002)
-    assert (account.dates, account.warnings) == (252, [])
+    assert account.dates == 252
+    assert ["says nothing beyond 2022" in text for text in account.warnings] == [True]
     raw, paid = pd.read_csv(path, parse_dates=["quotedate", "expiration"]), pd.read_csv(prices, parse_dates=["date"])
     agrees = []
     for date, day in raw.assign(expiry=raw.expiration, call=raw.type == "call").groupby("quotedate"):

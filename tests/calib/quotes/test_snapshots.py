@@ -48,6 +48,12 @@ def test_an_option_that_a_whole_snapshot_lacks_is_not_taken_from_hours_before():
     assert_recovers(read(pd.concat([stamped(EARLY, "10:00", 0), stamped(late, "15:45", 0)]), snapshot="last")[0], late)
 
 
+def test_an_options_only_quote_is_kept_and_an_old_one_is_pointed_out():
+    quotes, account = read(pd.concat([stamped(LATE[:9], "15:00", 0), stamped(LATE[9:], "16:00", 0)]), snapshot="last")
+    assert_recovers(quotes, LATE)
+    assert says(account.warnings, "9 options are over 30 minutes from the others")
+
+
 def test_a_time_before_every_quote_leaves_nothing():
     with pytest.raises(InputError, match="54  dropped: another snapshot"):
         read(stamped(LATE, "15:45", 1), snapshot="09:00")
