@@ -1,6 +1,6 @@
 """Converting American quotes: the error under stochastic volatility, and the time and memory of a million.
 
-It runs for about ten minutes.
+It runs for about four minutes.
 """
 
 import sys

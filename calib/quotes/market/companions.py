@@ -32,7 +32,7 @@ class Companion:
 
 
 def read_companion(path: Path, kind: Companion, options: ReadOptions) -> pd.DataFrame:
-    """Dates are days since 1970. A row with an empty number is left out."""
+    """Dates are days since 1970, and an empty number is NaN."""
     if not path.is_file():
         raise InputError(f"There is no file {path}. Check the path.")
     orders: dict[str, str] = {}
@@ -57,6 +57,7 @@ def _parts(table: Table, kind: Companion, options: ReadOptions, orders: dict[str
         piece = pending()
         values: dict[str, Any] = {}
         faulty = list(piece.ragged)
+        filled = np.any([each_distinct(cells, bool, bool) for cells in piece.cells.values()], axis=0)
         for name, column in columns.items():
             if name in kind.texts:
                 values[name] = each_distinct(piece.cells[column], str, object)
@@ -66,10 +67,10 @@ def _parts(table: Table, kind: Companion, options: ReadOptions, orders: dict[str
                 orders |= seen
             else:
                 values[name] = read_numbers(piece.cells[column], decimal)
-            faulty += piece.lines[(values[name] == NO_DATE) | np.isinf(values[name])].tolist()
+            faulty += piece.lines[filled & ((values[name] == NO_DATE) | np.isinf(values[name]))].tolist()
         if faulty:
             raise InputError(f"{table.name}, {table.unit} {min(faulty)}, cannot be read. Correct or remove it.")
-        yield pd.DataFrame(values).dropna()
+        yield pd.DataFrame(values)[filled]
 
 
 def _decimal_mark(table: Table, column: int, options: ReadOptions) -> str:

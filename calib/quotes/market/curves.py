@@ -46,7 +46,7 @@ class CurveFiles:
 
     @cached_property
     def _forward_table(self) -> pd.DataFrame:
-        return read_companion(Path(str(self._options.forward_file)), _FORWARDS, self._options)
+        return read_companion(Path(str(self._options.forward_file)), _FORWARDS, self._options).dropna()
 
     @cached_property
     def _dividend_table(self) -> pd.DataFrame:
@@ -55,7 +55,7 @@ class CurveFiles:
 
 class ZeroCurves:
     def __init__(self, path: Path, options: ReadOptions) -> None:
-        self.table = read_companion(path, _ZERO_CURVE, options).sort_values(["date", "days"])
+        self.table = read_companion(path, _ZERO_CURVE, options).dropna().sort_values(["date", "days"])
         self.table = self.table[self.table["rate"] > -99]  # the mark of a missing value
 
     def rates(self, day: int, maturity: Floats) -> Floats:

@@ -49,6 +49,9 @@ class Dividends:
         if (table["amount"] < 0).any():
             raise InputError(f"{path} has a negative dividend. Correct or remove it.")
         last_row = table["date"].max() if len(table) else np.inf  # A stock that is not listed pays none.
+        # A price history may leave the days without a dividend empty. In a list of dividends, an empty one is lost.
+        empty = table["amount"].isna()
+        self._without_amount = table["date"][empty].map(iso).tolist() if empty.mean() <= 0.5 else []
         table = table[table["amount"] > 0]
         ordinary = np.ones(len(table), dtype=bool)
         if "kind" in table:
@@ -83,6 +86,8 @@ class Dividends:
         self._guessed += expiries
 
     def remark(self, account: Account) -> None:
+        if self._without_amount:
+            account.warn(f"{self._name} gives no amount for {listed(self._without_amount)}, so none was assumed there.")
         if self._guessed:
             account.warn(
                 f"{self._name} says nothing beyond {iso(int(self._known_until))}, and no put-call pair shows what is"
@@ -106,7 +111,8 @@ class Dividends:
 def _of_one_underlying(path: Path, table: pd.DataFrame, underlyings: Set[str], secids: Set[str]) -> pd.DataFrame:
     known = {"secid": {flag(each) for each in secids}, "name": underlyings}
     spelled = {"secid": flag, "name": listings.underlying_of}
-    labels = {column: table[column].map(spelled[column]) for column in known if column in table}
+    named = [column for column in known if column in table and (table[column] != "").any()]
+    labels = {column: table[column].map(spelled[column]) for column in named}
     for column, names in labels.items():
         if names.isin(known[column]).any():
             return table[names.isin(known[column])]

@@ -129,6 +129,7 @@ def test_cash_dividends_also_give_the_forwards_of_european_options(tmp_path):
 @pytest.mark.parametrize(
     "text",
     [
+        "symbol,date,dividend\n,2024-04-11,\n,,\n,2024-04-12,1.5\n,2024-04-15,\n",
         "Date,Dividends\n2024-04-12 00:00:00-04:00,1.5\n",
         "symbol,date,close,divCash\nABC,2024-04-11,99,0.0\nABC,2024-04-12,98,1.5\nXYZ,2024-04-15,50,0.7\n",
         "Ex/EFF Date,Type,Cash Amount,Payment Date\n04/12/2024,Cash,$1.50,04/30/2024\n12/15/2023,Cash,$1.40,\n",
@@ -162,6 +163,7 @@ def test_a_bad_dividends_file_is_refused(tmp_path, text, message):
 @pytest.mark.parametrize(
     ("cash", "warning"),
     [
+        ([("2024-04-12", 0.15), ("2024-07-12", None)], "gives no amount for 2024-07-12"),
         ([("2019-04-12", 1.5)], "No dividend in dividends.csv is"),
         ([("2024-04-12", 15.0)], "dividends are too large"),
     ],
