@@ -9,9 +9,9 @@ from pydantic import FiniteFloat, field_validator
 
 from ..calib.panel import Panel
 from ..calib.sample import smile_edges
-from ..sim.arrays import Floats
-from ..sim.settings import Settings
-from ..sim.synthetic import Positive, as_list, increasing
+from ..sim.helpers.arrays import Floats
+from ..sim.helpers.settings import Settings
+from ..sim.panels.synthetic import Positive, as_list, increasing
 
 STANDARD_DAYS = (2, 7, 14, 21, 30, 45, 60, 91, 122, 182, 273, 365, 547, 730, 1095, 1825)
 MOST_MATURITIES, MOST_STRIKES = 16, 61

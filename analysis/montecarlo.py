@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ..sim.arrays import Floats
-from ..sim.errors import InputError
+from ..sim.helpers.arrays import Floats
+from ..sim.helpers.errors import InputError
 
 if TYPE_CHECKING:
     import xarray as xr

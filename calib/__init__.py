@@ -1,13 +1,6 @@
 """From quotes to a model: reading, estimators, resampling and standard errors."""
 
-from ..sim.exports import lazily
+import lazy_loader
 
-_HOMES = {
-    "Estimator": ".estimators.base",
-    "Fit": ".estimators.base",
-    "Panel": ".panel",
-    "load_estimator": ".estimators.registry",
-    "read_quotes": ".quotes.read",
-}
-__all__ = list(_HOMES)
-__getattr__, __dir__ = lazily(__name__, _HOMES)
+# `__init__.pyi` lists the public names. Each is imported on first use, so that commands and workers start quickly.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any, Self, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from ..sim.arrays import Flags, Floats, Ints
-from ..sim.errors import InputError
-from ..sim.surfaces import Surfaces, date_labels
+from ..sim.helpers.arrays import Flags, Floats, Ints
+from ..sim.helpers.errors import InputError
+from ..sim.panels.surfaces import Surfaces, date_labels
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..sim.arrays import Floats, Ints
-from ..sim.models.base import AffineModel
+from ..sim.contracts.model import AffineModel
+from ..sim.helpers.arrays import Floats, Ints
 from ..sim.pricing.prices import determined_vols, quote_prices
 
 

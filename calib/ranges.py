@@ -5,8 +5,8 @@ from typing import Annotated
 import numpy as np
 from pydantic import AfterValidator
 
-from ..sim.arrays import Floats
-from ..sim.errors import InputError
+from ..sim.helpers.arrays import Floats
+from ..sim.helpers.errors import InputError
 
 
 def _days(days: tuple[float, float]) -> tuple[float, float]:

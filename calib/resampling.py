@@ -7,10 +7,10 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from ..sim.arrays import Flags, Floats, Ints
-from ..sim.errors import InputError
-from ..sim.seeds import generator
-from ..sim.settings import Settings
+from ..sim.helpers.arrays import Flags, Floats, Ints
+from ..sim.helpers.errors import InputError
+from ..sim.helpers.seeds import generator
+from ..sim.helpers.settings import Settings
 from .estimators.base import Estimator, Fit
 from .inference.draws import Interval
 from .inference.long_run import critical_value
@@ -62,7 +62,7 @@ class Bootstrap(Settings):
             positions, starts = _draw_blocks(panel.dates, self.length(panel.dates, fit.precision), random)
             drawn = panel.take_dates(positions)
             return replace(drawn, follows=drawn.follows & ~starts)
-        from .parametric import simulate_from_fit
+        from .parametric_bootstrap import simulate_from_fit
 
         return simulate_from_fit(estimator, panel, fit, random, self.states, self.noise)
 

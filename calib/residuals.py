@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from ..sim.arrays import Floats
+from ..sim.helpers.arrays import Floats
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, field_validator, model_validator
 
-from ..sim.arrays import Flags, Floats, Ints
-from ..sim.errors import InputError
+from ..sim.helpers.arrays import Flags, Floats, Ints
+from ..sim.helpers.errors import InputError
+from ..sim.helpers.settings import Settings
 from ..sim.pricing.black import black_price
-from ..sim.settings import Settings
 from .panel import Panel
 
 Weekday = Literal["monday", "tuesday", "wednesday", "thursday", "friday"]

@@ -1,9 +1,6 @@
 """Running studies: study files, the runner, the store and the command line."""
 
-from ..sim.exports import lazily
+import lazy_loader
 
-_HOMES = {
-    "run": ".running",
-}
-__all__ = list(_HOMES)
-__getattr__, __dir__ = lazily(__name__, _HOMES)
+# `__init__.pyi` lists the public names. Each is imported on first use, so that commands and workers start quickly.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -11,7 +11,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from ..sim.errors import InputError, NumericalFailure
+from ..sim.helpers.errors import InputError, NumericalFailure
 from .errors import RunStopped, StorageError
 
 # Each command is the function `command` of a module, which is imported only when it is the one asked for.

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..calib.quotes.options import is_store
-from ..sim.settings import dotted_items
+from ..sim.helpers.settings import dotted_items
 from .store.contents import parts, stage_statuses
 from .store.store import WITH_INTERVALS, Store
 

@@ -14,7 +14,7 @@ from typing import Self
 
 from zarr.core.sync import sync
 
-from ..sim.errors import InputError
+from ..sim.helpers.errors import InputError
 from .errors import RunStopped, StorageError
 from .store.files import Files
 from .store.lock import LOCK, Lock, live_driver

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ..analysis.report.document import Table
 from ..analysis.report.formats import as_csv, as_latex
-from ..sim.errors import InputError, suggest
+from ..sim.helpers.errors import InputError, suggest
 from .corrections import correction_warnings
 from .provenance import provenance_report
 from .reporting import report_of, study_of

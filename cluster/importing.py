@@ -4,9 +4,9 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
-from ..calib.quotes.account import Account
+from ..calib.quotes.cleaning_log import CleaningLog
 from ..calib.quotes.options import ReadOptions
-from ..sim.errors import InputError
+from ..sim.helpers.errors import InputError
 from .drafts import Scratch
 from .provenance import first_entry
 from .store.ledger import Layout
@@ -16,7 +16,7 @@ from .studies.sources import QuoteFiles
 _GROUP = "quotes"
 
 
-def import_quotes(paths: Sequence[str], out: str | os.PathLike[str], options: ReadOptions) -> tuple[Store, Account]:
+def import_quotes(paths: Sequence[str], out: str | os.PathLike[str], options: ReadOptions) -> tuple[Store, CleaningLog]:
     """The store is made aside and put in place when it is whole, so a bad file leaves `out` as it was."""
     source, store = QuoteFiles(list(paths), options), Store(out)
     store.refuse_if_foreign()

@@ -9,7 +9,7 @@ from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
 from ..analysis.report.document import Report, Table
-from ..sim.arrays import Flags
+from ..sim.helpers.arrays import Flags
 from .code_version import code_version, package_versions
 from .store.contents import parts
 from .store.ledger import Layout

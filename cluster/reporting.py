@@ -7,8 +7,8 @@ from pathlib import Path
 
 from ..analysis.report.document import Report
 from ..analysis.report.quotes import account_report
-from ..sim.errors import InputError
-from ..sim.lookup import is_own, own_code_allowed
+from ..sim.helpers.errors import InputError
+from ..sim.helpers.lookup import is_own, own_code_allowed
 from .corrections import correction_warnings
 from .provenance import provenance_report
 from .store.audit import refuse_if_damaged

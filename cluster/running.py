@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from distributed import Client
 
-from ..sim.errors import InputError, NumericalFailure
+from ..sim.helpers.errors import InputError, NumericalFailure
 from .backends.choice import choose_backend
 from .backends.connection import Connection
 from .code_version import code_version
@@ -107,7 +107,7 @@ def run_table(
     ):
         store.stay_at(store.url)
         lock.stay_with(store.files)
-        store.files.patience = worker.PATIENCE
+        store.files.retry_seconds = worker.RETRY_SECONDS
         if pinned and not store.ledger.complete:
             progress.say(f"The store goes on with the settings that it began with: {', '.join(pinned)}.")
         *points, whole = open_jobs(store, wanted, progress, scratch)

@@ -11,8 +11,8 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from ..sim.errors import InputError, suggest
-from ..sim.limits import DEEPEST, check_extent, shortened, too_deep, too_long
+from ..sim.helpers.errors import InputError, suggest
+from ..sim.helpers.limits import DEEPEST, check_extent, shortened, too_deep, too_long
 
 EXAMPLES = Path(__file__).with_name("examples")
 LARGEST_FILE = 10_000_000

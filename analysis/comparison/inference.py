@@ -13,9 +13,9 @@ from scipy.special import ndtri
 
 from ...calib.inference.long_run import LongRun, long_run
 from ...calib.inference.newey_west import degrees_of_freedom
-from ...sim.arrays import Floats
-from ...sim.errors import InputError
-from ...sim.seeds import generator
+from ...sim.helpers.arrays import Floats
+from ...sim.helpers.errors import InputError
+from ...sim.helpers.seeds import generator
 
 FEWEST_DATES = 8
 

@@ -8,10 +8,10 @@ from pydantic import Field, FiniteFloat, field_validator
 from scipy.special import ndtr
 
 from ...calib.panel import Panel
-from ...sim.arrays import Floats, Ints
+from ...sim.helpers.arrays import Floats, Ints
+from ...sim.helpers.settings import Settings
+from ...sim.panels.synthetic import Positive, as_list, increasing
 from ...sim.pricing.black import black_price
-from ...sim.settings import Settings
-from ...sim.synthetic import Positive, as_list, increasing
 
 SUMS = ("quotes", "squared_iv", "absolute_iv", "squared_price", "with_spread", "within_spread")
 MEASURES = {

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ...sim.arrays import Flags, Floats
+from ...sim.helpers.arrays import Flags, Floats
 from .inference import FEWEST_DATES, diebold_mariano, lags_for, model_confidence_set
 from .measures import MEASURES, STRIKE_AXES, Comparison, measures_of
 

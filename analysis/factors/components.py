@@ -5,8 +5,8 @@ from collections.abc import Hashable, Iterator
 import numpy as np
 import xarray as xr
 
-from ...sim.arrays import Floats, Ints
-from ...sim.errors import InputError
+from ...sim.helpers.arrays import Floats, Ints
+from ...sim.helpers.errors import InputError
 from .blocks import blocks
 from .describe import described
 from .inputs import variable

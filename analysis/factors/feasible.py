@@ -7,10 +7,10 @@ import numpy as np
 import xarray as xr
 from scipy.spatial import ConvexHull
 
-from ...sim.arrays import Floats
-from ...sim.errors import InputError, suggest
-from ...sim.models.base import AffineModel, Model
-from ...sim.models.matrix_state import from_matrix
+from ...sim.contracts.matrix_state import from_matrix
+from ...sim.contracts.model import AffineModel, Model
+from ...sim.helpers.arrays import Floats
+from ...sim.helpers.errors import InputError, suggest
 from ...sim.pricing.prices import implied_vols
 from .describe import described
 from .states import affine, by_state, labelled_state

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ...sim.arrays import Floats
-from ...sim.errors import InputError
+from ...sim.helpers.arrays import Floats
+from ...sim.helpers.errors import InputError
 
 # No index option or variance swap is this long, so a larger number is one of days.
 LONGEST_QUOTED = 20.0

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ...sim.arrays import Floats, Ints
+from ...sim.helpers.arrays import Floats, Ints
 from ...sim.kernels.jit import inline, kernel
 
 # A maturity this close to the first or last quoted one takes its value: 30 days stand for a month.

@@ -9,8 +9,8 @@ import pandas as pd
 import xarray as xr
 
 from ...calib.panel import Panel
-from ...sim.arrays import Floats, Ints
-from ...sim.errors import InputError
+from ...sim.helpers.arrays import Floats, Ints
+from ...sim.helpers.errors import InputError
 from . import smile_kernels
 from .blocks import blocks, place_of
 

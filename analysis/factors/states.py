@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ...sim.arrays import Floats
-from ...sim.errors import InputError
-from ...sim.models.base import AffineModel, Model
-from ...sim.models.matrix_state import from_matrix, to_matrix
+from ...sim.contracts.matrix_state import from_matrix, to_matrix
+from ...sim.contracts.model import AffineModel, Model
+from ...sim.helpers.arrays import Floats
+from ...sim.helpers.errors import InputError
 from .blocks import blocks, place_of
 from .describe import described
 from .inputs import variable

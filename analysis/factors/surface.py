@@ -7,8 +7,8 @@ import pandas as pd
 import xarray as xr
 from scipy.special import ndtri
 
-from ...sim.arrays import Floats
-from ...sim.errors import InputError, suggest
+from ...sim.helpers.arrays import Floats
+from ...sim.helpers.errors import InputError, suggest
 from .describe import described
 from .inputs import LONGEST_QUOTED, years
 from .smile_kernels import add_moments, fill_delta_variances

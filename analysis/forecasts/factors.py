@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from ...sim.models.base import AffineModel
+from ...sim.contracts.model import AffineModel
 from .windows import first_test_position
 
 

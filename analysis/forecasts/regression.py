@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from ...calib.inference.long_run import too_short
-from ...sim.arrays import Floats
+from ...sim.helpers.arrays import Floats
 from ..factors.describe import described
 from .windows import LEAST_TEST_WINDOWS, Windows, checked_target, designs, split_windows
 

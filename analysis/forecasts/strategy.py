@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ...sim.arrays import Flags, Floats
-from ...sim.errors import InputError
+from ...sim.helpers.arrays import Flags, Floats
+from ...sim.helpers.errors import InputError
 from ..factors.describe import described
 from .windows import LEAST_TEST_WINDOWS, Windows, checked_target, on_dates
 

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ...sim.arrays import Floats, Ints
-from ...sim.errors import InputError
-from ...sim.seeds import generator
+from ...sim.helpers.arrays import Floats, Ints
+from ...sim.helpers.errors import InputError
+from ...sim.helpers.seeds import generator
 from ..factors.describe import described
 from .regression import BY_TERM, LONG_NAMES, fit_horizon, gathered
 from .windows import Windows, checked_target, designs, on_dates, split_windows

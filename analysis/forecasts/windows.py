@@ -11,8 +11,8 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from ...calib.inference.long_run import LongRun, long_run
-from ...sim.arrays import Flags, Floats
-from ...sim.errors import InputError
+from ...sim.helpers.arrays import Flags, Floats
+from ...sim.helpers.errors import InputError
 from ..factors.inputs import variable
 
 # Below this many windows that do not overlap, a standard error is itself very uncertain.

@@ -10,9 +10,9 @@ from scipy.optimize import least_squares
 from ...calib.likelihood.mean_targeting import mean_penalty, moves_every_mean
 from ...calib.optimise.space import Space
 from ...calib.optimise.uncertainty import FLAT_CURVATURE
-from ...sim.arrays import Floats
-from ...sim.errors import InputError
-from ...sim.models.base import AffineModel, Model
+from ...sim.contracts.model import AffineModel, Model
+from ...sim.helpers.arrays import Floats
+from ...sim.helpers.errors import InputError
 from ..factors.states import affine, labelled_state
 
 # Steps are weighted as if the state were this share of its mean higher, or dates near zero would decide everything.

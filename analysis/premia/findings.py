@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ...sim.errors import InputError
-from ...sim.models.base import AffineModel
+from ...sim.contracts.model import AffineModel
+from ...sim.helpers.errors import InputError
 from ..factors.components import principal_components
 from ..factors.feasible import feasible_set, feasible_share
 from ..factors.states import state_factors, state_summary, stochastic_coefficients

@@ -7,8 +7,8 @@ import numpy as np
 import xarray as xr
 
 from ...calib.inference.long_run import FEWEST_DATES, long_run
-from ...sim.arrays import Floats
-from ...sim.models.base import AffineModel
+from ...sim.contracts.model import AffineModel
+from ...sim.helpers.arrays import Floats
 from ..factors.describe import described
 from .drift import drift_influence
 from .term_structure import PARTS, premium_loadings

@@ -6,9 +6,9 @@ import numpy as np
 import xarray as xr
 
 from ...calib.inference.long_run import long_run
-from ...sim.arrays import Floats
-from ...sim.models.base import Model
-from ...sim.models.jumps import JumpMeasure
+from ...sim.contracts.model import Model
+from ...sim.helpers.arrays import Floats
+from ...sim.jumps.laws import JumpMeasure
 from ..factors.describe import described
 from ..factors.states import affine, labelled_state, state_factors
 from ..forecasts.windows import LEAST_TEST_WINDOWS, ROUNDING, Windows, checked_target, on_dates, split_windows

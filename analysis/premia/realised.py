@@ -8,8 +8,8 @@ import pandas as pd
 import xarray as xr
 
 from ...calib.panel import Panel
-from ...sim.arrays import Floats, Ints
-from ...sim.errors import InputError, suggest
+from ...sim.helpers.arrays import Floats, Ints
+from ...sim.helpers.errors import InputError, suggest
 from ..factors.describe import described
 from ..factors.inputs import LONGEST_QUOTED, variable, years
 from ..factors.smiles import Smiles

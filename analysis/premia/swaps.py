@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ...sim.arrays import Floats
+from ...sim.helpers.arrays import Floats
 from ..factors.describe import described
 from ..factors.inputs import LONGEST_QUOTED, years
 from ..factors.smile_kernels import fill_swap_rates

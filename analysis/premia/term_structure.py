@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ...sim.arrays import Floats
-from ...sim.models.base import Model
-from ...sim.models.dynamics import Dynamics
+from ...sim.contracts.dynamics import Dynamics
+from ...sim.contracts.model import Model
+from ...sim.helpers.arrays import Floats
 from ..factors.describe import described
 from ..factors.inputs import years
 from ..factors.states import affine, labelled_state

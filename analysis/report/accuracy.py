@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ...sim.arrays import Floats
+from ...sim.contracts.model import AffineModel, Model
 from ...sim.cumulants.expansion import cumulant_vols
-from ...sim.declared.pricing import monte_carlo_prices
 from ...sim.expansions.one_factor import short_maturity_vols
-from ...sim.models.base import AffineModel, Model
+from ...sim.helpers.arrays import Floats
 from ...sim.models.registry import load_model
+from ...sim.pricing.monte_carlo import monte_carlo_prices
 from ...sim.pricing.prices import implied_vols
 from .document import Figure, Report, Table
 from .drawing import IV_LABEL, MONEYNESS_LABEL, legend_above, panels

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ...sim.arrays import Floats
+from ...sim.helpers.arrays import Floats
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

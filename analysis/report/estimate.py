@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ...calib.inference.draws import bias, uniform_band
-from ...sim.lookup import look_up
+from ...sim.helpers.lookup import look_up
 from .document import Figure, Report, Table
 from .drawing import function_axes, histograms, legend_above, panels, panels_size
 from .fit_view import FitView

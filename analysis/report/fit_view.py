@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 from ...calib.estimators.base import Estimator, Fit
 from ...calib.panel import Panel
 from ...calib.resampling import Bootstrap
-from ...sim.arrays import Floats
+from ...sim.helpers.arrays import Floats
 
 if TYPE_CHECKING:
     import xarray as xr

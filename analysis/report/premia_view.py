@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 import xarray as xr
 
-from ...sim.models.base import Model
+from ...sim.contracts.model import Model
 from ..factors.states import affine, model_half_lives
 
 

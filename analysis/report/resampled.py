@@ -7,7 +7,7 @@ import numpy as np
 
 from ...calib.inference.draws import bias, intervals, standard_errors, studentised_intervals, tamed, usable, widen
 from ...calib.resampling import Bootstrap
-from ...sim.arrays import Floats
+from ...sim.helpers.arrays import Floats
 from ..montecarlo import covers_too_rarely
 from .fit_view import FitView
 

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from ...calib.likelihood.market import EXTRAPOLATED
-from ...sim.arrays import Floats
+from ...calib.likelihood.workspace import EXTRAPOLATED
+from ...sim.helpers.arrays import Floats
 from .document import Figure, Report, Table
 from .drawing import panels
 from .fit_view import FitView

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ...sim.arrays import Floats
-from ...sim.errors import InputError, NumericalFailure
-from ...sim.models.base import AffineModel, Model
+from ...sim.contracts.model import AffineModel, Model
+from ...sim.helpers.arrays import Floats
+from ...sim.helpers.errors import InputError, NumericalFailure
 from ...sim.pricing.prices import implied_vols
 from .of_model import moved
 
@@ -62,6 +62,6 @@ def moved_curves(model: Model, state: Floats, tau: float, change: float, seed: i
 def _vols(model: Model, state: Floats, tau: list[float] | Floats, k: list[float] | Floats, seed: int) -> Floats:
     if isinstance(model, AffineModel):
         return implied_vols(model, state, tau, k)
-    from ...sim.declared.pricing import monte_carlo_prices
+    from ...sim.pricing.monte_carlo import monte_carlo_prices
 
     return monte_carlo_prices(model, state, tau, k, _PATHS, seed).iv

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ...calib.inference.long_run import FEWEST_DATES, LongRun, long_run, too_short, two_sided
-from ...sim.arrays import Floats
+from ...sim.helpers.arrays import Floats
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...sim.arrays import Floats
-from ...sim.errors import InputError, NumericalFailure
+from ...sim.contracts.model import AffineModel, Model, check_model
 from ...sim.expansions.terms import expansion_terms, read_states
-from ...sim.models.base import AffineModel, Model, check_model
+from ...sim.helpers.arrays import Floats
+from ...sim.helpers.errors import InputError, NumericalFailure
 from ...sim.paths.simulate import starting_state
 
 if TYPE_CHECKING:

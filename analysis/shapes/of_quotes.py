@@ -7,9 +7,9 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from ...calib.panel import Panel
-from ...sim.arrays import Flags, Floats, Ints
-from ...sim.errors import InputError
-from ...sim.settings import Settings
+from ...sim.helpers.arrays import Flags, Floats, Ints
+from ...sim.helpers.errors import InputError
+from ...sim.helpers.settings import Settings
 from .of_model import SHAPES, curvature
 
 if TYPE_CHECKING:

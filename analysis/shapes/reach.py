@@ -11,11 +11,11 @@ from contextlib import suppress
 import numpy as np
 
 from ...calib.optimise.space import Space
-from ...sim.arrays import Flags, Floats
-from ...sim.errors import InputError, NumericalFailure
-from ...sim.models.base import Model
-from ...sim.paths.request import PathRequest
-from ...sim.seeds import derived_seed, generator
+from ...sim.contracts.model import Model
+from ...sim.contracts.request import PathRequest
+from ...sim.helpers.arrays import Flags, Floats
+from ...sim.helpers.errors import InputError, NumericalFailure
+from ...sim.helpers.seeds import derived_seed, generator
 from .of_model import shape_series, summed
 
 # Each pattern, with the fact and the verdict on quotes that it matches.

@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any, ClassVar, Protocol, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from ...sim.arrays import Floats
-from ...sim.errors import InputError
-from ...sim.models.base import AffineModel, Model
-from ...sim.settings import Settings
+from ...sim.contracts.model import AffineModel, Model
+from ...sim.helpers.arrays import Floats
+from ...sim.helpers.errors import InputError
+from ...sim.helpers.settings import Settings
 from ..inference.precision import Precision
 from ..inference.wald import Restrictions, Wald, wald_test
 from ..panel import QUOTE_ORDER, Panel

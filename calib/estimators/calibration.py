@@ -5,10 +5,10 @@ from typing import Any, Literal, Self
 
 from pydantic import field_validator, model_validator
 
-from ...sim.errors import InputError
-from ...sim.models.base import AffineModel
-from ...sim.models.values import Box
-from ..likelihood.market import Errors
+from ...sim.contracts.model import AffineModel
+from ...sim.helpers.errors import InputError
+from ...sim.helpers.values import Box
+from ..likelihood.workspace import Errors
 from ..optimise.search import Search
 from ..optimise.space import Space
 from .restricted import Restricted

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 import numpy as np
 from pydantic import Field
 
-from ...sim.arrays import Flags, Floats
+from ...sim.contracts.model import AffineModel, Model
 from ...sim.cumulants.expansion import MOST_CUMULANTS, MOST_ORDER, cumulants_of, return_cumulants
 from ...sim.cumulants.svi_fit import fit_svi
-from ...sim.errors import InputError, NumericalFailure
-from ...sim.models.base import AffineModel, Model
+from ...sim.helpers.arrays import Flags, Floats
+from ...sim.helpers.errors import InputError, NumericalFailure
 from ..inference.medians import median_precision
 from ..panel import Panel
 from ..regression.cumulant_smile import ExpandedSmile, fit_expansion

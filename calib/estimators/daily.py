@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 from pydantic import field_validator
 
-from ...sim.arrays import Floats
-from ...sim.errors import NumericalFailure
-from ...sim.models.base import AffineModel
+from ...sim.contracts.model import AffineModel
+from ...sim.helpers.arrays import Floats
+from ...sim.helpers.errors import NumericalFailure
 from ..inference.medians import median_precision
 from ..likelihood.least_squares import LeastSquares
-from ..likelihood.market import fitted_vols, unresolved
 from ..likelihood.screen import Screen
+from ..likelihood.workspace import fitted_vols, unresolved
 from ..optimise.objective import Objective
 from ..optimise.search import Search
 from ..optimise.uncertainty import Uncertainty, independent, sandwich

@@ -7,15 +7,15 @@ from typing import Any, ClassVar
 import numpy as np
 from pydantic import Field
 
-from ...sim.arrays import Floats
-from ...sim.errors import InputError, NumericalFailure
-from ...sim.models.base import PHYSICAL_PREFIX, AffineModel, Model
-from ...sim.models.values import Box, number, refuse_unknown
+from ...sim.contracts.model import PHYSICAL_PREFIX, AffineModel, Model
+from ...sim.helpers.arrays import Floats
+from ...sim.helpers.errors import InputError, NumericalFailure
+from ...sim.helpers.values import Box, number, refuse_unknown
 from ..inference.wald import Restrictions, Wald
 from ..likelihood.kalman import AUTOCORRELATION, STD, Carry, Kalman
 from ..likelihood.least_squares import LeastSquares
-from ..likelihood.market import LEAST_STD
 from ..likelihood.mean_targeting import moves_every_mean
+from ..likelihood.workspace import LEAST_STD
 from ..optimise.objective import Objective
 from ..optimise.space import Space
 from ..panel import Panel

@@ -6,8 +6,8 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from pydantic import Field, field_validator
 
-from ...sim.arrays import Floats
-from ...sim.errors import InputError
+from ...sim.helpers.arrays import Floats
+from ...sim.helpers.errors import InputError
 from ..panel import Panel
 from ..ranges import VolatilityRange, middle_range
 from ..regression.local_linear import FEWEST_VALUES, Bandwidth

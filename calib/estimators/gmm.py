@@ -6,9 +6,9 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from ...sim.arrays import Flags
-from ...sim.errors import InputError, NumericalFailure
-from ...sim.models.heston import Heston
+from ...sim.helpers.arrays import Flags
+from ...sim.helpers.errors import InputError, NumericalFailure
+from ...sim.models.square_root.heston import Heston
 from ..inference.long_run import FEWEST_DATES, error_notes
 from ..moments.heston import LABELS, TERMS, Region, solve_exactly, terms_at
 from ..moments.heston_moments import HestonMoments

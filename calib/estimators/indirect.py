@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Literal, Self
 import numpy as np
 from pydantic import model_validator
 
-from ...sim.errors import InputError
-from ...sim.models.base import AffineModel
+from ...sim.contracts.model import AffineModel
+from ...sim.helpers.errors import InputError
 from ..likelihood.groups import UNWEIGHTED
 from ..likelihood.least_squares import LeastSquares
-from ..likelihood.market import fitted_vols
 from ..likelihood.state_kernels import ON_EDGE
+from ..likelihood.workspace import fitted_vols
 from ..optimise.objective import Objective
 from ..panel import Panel
 from ..regression.surface import DIAGNOSTICS, SurfaceRegression

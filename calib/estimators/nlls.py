@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...sim.errors import NumericalFailure
-from ...sim.models.base import AffineModel
+from ...sim.contracts.model import AffineModel
+from ...sim.helpers.errors import NumericalFailure
 from ..likelihood.groups import Groups
 from ..likelihood.least_squares import LeastSquares, Solved
 from ..likelihood.state_kernels import ON_EDGE, UNSETTLED

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 import numpy as np
 from pydantic import model_validator
 
-from ...sim.arrays import Floats
-from ...sim.errors import InputError, NumericalFailure
+from ...sim.contracts.model import Model
 from ...sim.expansions.one_factor import coefficients_at
-from ...sim.models.base import Model
+from ...sim.helpers.arrays import Floats
+from ...sim.helpers.errors import InputError, NumericalFailure
 from ..inference.long_run import long_run
 from ..inference.precision import Precision
 from ..panel import Panel

@@ -8,12 +8,12 @@ from typing import Any, Literal, Self
 import numpy as np
 from pydantic import field_validator, model_validator
 
-from ...sim.arrays import Floats
-from ...sim.errors import InputError, NumericalFailure
+from ...sim.contracts.model import Model
 from ...sim.expansions.one_factor import coefficients_at
-from ...sim.models.base import Model
-from ...sim.models.jumps import NormalJumps
-from ...sim.settings import Settings
+from ...sim.helpers.arrays import Floats
+from ...sim.helpers.errors import InputError, NumericalFailure
+from ...sim.helpers.settings import Settings
+from ...sim.jumps.laws import NormalJumps
 from ..inference.precision import Precision
 from ..moments.jumps import LABELS, mean_move, solve_law
 from ..panel import Panel

@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 from pydantic import Field
 
-from ...sim.arrays import Flags, Floats
-from ...sim.errors import InputError
-from ...sim.models.base import AffineModel
+from ...sim.contracts.model import AffineModel
+from ...sim.helpers.arrays import Flags, Floats
+from ...sim.helpers.errors import InputError
 from ..inference.long_run import FEWEST_DATES, LongRun, long_run
 from ..inference.wald import Restrictions, Wald, named
 from ..likelihood.least_squares import LeastSquares
-from ..likelihood.market import EXTRAPOLATED, unresolved
 from ..likelihood.screen import Screen
+from ..likelihood.workspace import EXTRAPOLATED, unresolved
 from ..optimise.objective import Likelihood, Objective
 from ..optimise.search import Outcome
 from ..optimise.uncertainty import Uncertainty, independent, sandwich

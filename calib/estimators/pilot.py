@@ -11,12 +11,12 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from ...sim.arrays import Floats, Ints
-from ...sim.errors import InputError, NumericalFailure
+from ...sim.contracts.model import AffineModel
 from ...sim.expansions.terms import unchecked_terms
-from ...sim.models.base import AffineModel
-from ...sim.models.bates import Bates
-from ...sim.models.heston import Heston
+from ...sim.helpers.arrays import Floats, Ints
+from ...sim.helpers.errors import InputError, NumericalFailure
+from ...sim.models.square_root.bates import Bates
+from ...sim.models.square_root.heston import Heston
 from ..likelihood.least_squares import LeastSquares
 from ..likelihood.screen import Screen
 from ..optimise.objective import Objective

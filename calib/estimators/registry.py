@@ -5,9 +5,9 @@ from typing import Any
 
 from pydantic import TypeAdapter
 
-from ...sim.errors import InputError
-from ...sim.lookup import look_up
-from ...sim.models.base import Model
+from ...sim.contracts.model import Model
+from ...sim.helpers.errors import InputError
+from ...sim.helpers.lookup import look_up
 from .base import Estimator
 
 ESTIMATORS = {

@@ -7,11 +7,11 @@ from typing import Any, Self
 import numpy as np
 from pydantic import Field, FiniteFloat, field_validator, model_validator
 
-from ...sim.errors import InputError
-from ...sim.models.base import PHYSICAL_PREFIX
-from ...sim.models.values import Box, refuse_unknown
-from ...sim.seeds import generator
-from ...sim.settings import dotted_items
+from ...sim.contracts.model import PHYSICAL_PREFIX
+from ...sim.helpers.errors import InputError
+from ...sim.helpers.seeds import generator
+from ...sim.helpers.settings import dotted_items
+from ...sim.helpers.values import Box, refuse_unknown
 from ..optimise.space import Space
 from .base import Context, Estimator
 

@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 import numpy as np
 from pydantic import Field
 
-from ...sim.arrays import Floats
-from ...sim.errors import InputError, NumericalFailure
+from ...sim.contracts.model import Model
 from ...sim.expansions.one_factor import coefficients_at
 from ...sim.expansions.short_maturity import Coefficients, smile_shape
-from ...sim.models.base import Model
+from ...sim.helpers.arrays import Floats
+from ...sim.helpers.errors import InputError, NumericalFailure
 from ..inference.long_run import error_notes
 from ..panel import Panel
 from ..ranges import DayRange, VolatilityRange, middle_range

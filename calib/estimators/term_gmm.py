@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 import numpy as np
 from pydantic import Field, field_validator, model_validator
 
-from ...sim.arrays import Floats
-from ...sim.errors import InputError, NumericalFailure
+from ...sim.contracts.model import AffineModel, Model
 from ...sim.expansions.spot_states import states_at
 from ...sim.expansions.terms import DOUBLE_PRECISION_ORDER, has_jumps, may_be_nonzero
-from ...sim.models.base import AffineModel, Model
+from ...sim.helpers.arrays import Floats
+from ...sim.helpers.errors import InputError, NumericalFailure
 from ..inference.long_run import FEWEST_DATES
 from ..inference.newey_west import long_run_covariance
 from ..inference.precision import Precision
@@ -174,7 +174,7 @@ class TermGMM(Restricted):
         """A model without a transform is priced by Monte Carlo, inside the regression's window."""
         if isinstance(fit.model, AffineModel) or fit.model is None or fit.state is None:
             return None
-        from ...sim.declared.pricing import monte_carlo_quote_vols
+        from ...sim.pricing.monte_carlo import monte_carlo_quote_vols
 
         rows = self.regression.window(panel) & np.isfinite(fit.state[panel.day, 0])
         iv = np.full(panel.quotes, np.nan)

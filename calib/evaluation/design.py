@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, field_validator, model_validator
 
-from ...sim.arrays import Flags
-from ...sim.errors import InputError
-from ...sim.settings import Settings
+from ...sim.helpers.arrays import Flags
+from ...sim.helpers.errors import InputError
+from ...sim.helpers.settings import Settings
 from ..sample import SampleChoice
 from .holdout import Test
 

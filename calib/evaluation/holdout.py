@@ -4,7 +4,7 @@ from typing import Literal
 
 import numpy as np
 
-from ...sim.arrays import Flags
+from ...sim.helpers.arrays import Flags
 from ..panel import Panel
 from ..sample import smile_edges
 

@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from ...sim.arrays import Floats
+from ...sim.helpers.arrays import Floats
 from ..panel import Panel
 from ..sample import smile_edges
 

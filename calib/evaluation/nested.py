@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ...sim.errors import InputError
-from ...sim.models.base import PHYSICAL_PREFIX, AffineModel, Model
+from ...sim.contracts.model import PHYSICAL_PREFIX, AffineModel, Model
+from ...sim.helpers.errors import InputError
 from ...sim.models.nesting import embed
 from ...sim.pricing.prices import option_prices
 from ..estimators.base import Estimator, Fit

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...sim.arrays import Floats
-from ...sim.errors import NumericalFailure
-from ...sim.models.base import AffineModel
+from ...sim.contracts.model import AffineModel
+from ...sim.helpers.arrays import Floats
+from ...sim.helpers.errors import NumericalFailure
 from ...sim.pricing.black import black_vol
 from ...sim.pricing.prices import TOLERANCE, quote_prices
 from ..estimators.base import Estimator, Fit

@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from ...sim.arrays import Floats, Ints
+from ...sim.helpers.arrays import Floats, Ints
 
 Interval = Literal["percentile", "basic", "normal", "studentised"]
 FENCE = 4.0  # In standard deviations. Normal refits pass it once in 16,000.

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import AfterValidator
 
-from ...sim.errors import InputError
+from ...sim.helpers.errors import InputError
 from .wald import Restrictions, checked_restrictions, gaps, named
 
 

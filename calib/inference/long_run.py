@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...sim.arrays import Flags, Floats
+from ...sim.helpers.arrays import Flags, Floats
 from .newey_west import degrees_of_freedom, long_run_covariance
 from .persistence import swings
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...sim.arrays import Floats
+from ...sim.helpers.arrays import Floats
 
 _LEAST_TERMS = 40
 _SPEEDS = 14  # From a memory as long as the sample to one that the transforms cannot see.

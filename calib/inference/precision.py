@@ -6,8 +6,8 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from ...sim.arrays import Flags, Floats
-from ...sim.errors import InputError
+from ...sim.helpers.arrays import Flags, Floats
+from ...sim.helpers.errors import InputError
 from .long_run import LongRun, critical_value, long_run, too_short
 
 Limits = Mapping[str, tuple[float, float]]

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...sim.arrays import Floats
-from ...sim.errors import InputError, suggest
-from ...sim.settings import dotted_items
+from ...sim.helpers.arrays import Floats
+from ...sim.helpers.errors import InputError, suggest
+from ...sim.helpers.settings import dotted_items
 from .long_run import decided, joint_p_value, too_short
 from .precision import Precision
 

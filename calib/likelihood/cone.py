@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...sim.arrays import Floats, Ints
+from ...sim.helpers.arrays import Floats, Ints
 from ...sim.kernels.jit import inline, kernel
 from ..optimise.small_matrices import factorise, invert, solve
 

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...sim.arrays import Floats, Ints
+from ...sim.helpers.arrays import Floats, Ints
 from ...sim.kernels.jit import inline, kernel
 from ...sim.kernels.vectors import WIDTH, load, repeat, total
 from ...sim.kernels.wide import prefer_wide_vectors

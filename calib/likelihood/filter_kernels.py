@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...sim.arrays import Flags, Floats, Ints
+from ...sim.helpers.arrays import Flags, Floats, Ints
 from ...sim.kernels.jit import inline, kernel
 from ..optimise.small_matrices import factorise, invert, solve
 from .cone import BARRIER, LEEWAY, Cone, cone_minimum, workspace

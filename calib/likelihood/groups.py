@@ -5,9 +5,9 @@ from typing import Self
 import numpy as np
 from pydantic import FiniteFloat, model_validator
 
-from ...sim.arrays import Floats, Ints
-from ...sim.errors import InputError
-from ...sim.settings import Settings
+from ...sim.helpers.arrays import Floats, Ints
+from ...sim.helpers.errors import InputError
+from ...sim.helpers.settings import Settings
 from ..panel import Panel
 from .group_kernels import Cells
 

@@ -6,16 +6,16 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from ...sim.arrays import Floats, Ints
-from ...sim.errors import InputError, NumericalFailure
-from ...sim.models.base import PHYSICAL_PREFIX, AffineModel
+from ...sim.contracts.model import PHYSICAL_PREFIX, AffineModel
+from ...sim.helpers.arrays import Floats, Ints
+from ...sim.helpers.errors import InputError, NumericalFailure
 from ...sim.pricing.tables import Grid
 from ..optimise.objective import Likelihood
 from ..optimise.problem import Evaluation
 from ..panel import Panel
 from .filter_kernels import Filtered, Moves, run_filter
-from .market import Errors, Market
 from .mean_targeting import mean_penalty
+from .workspace import Errors, PricingWorkspace
 
 STD, AUTOCORRELATION = "error.std", "error.autocorrelation"
 
@@ -59,7 +59,7 @@ class Kalman(Likelihood):
         before: Carry | None = None,
     ) -> tuple[Filtered, Grid]:
         model, physical = self.split(values)
-        market = Market.of(panel, model, self.errors, self.precise)
+        market = PricingWorkspace.of(panel, model, self.errors, self.precise)
         grid = grid or market.grid(model, alone)
         series, work, rows = market.tables(model, grid)
         gaps, which = _gaps(panel, before.time) if before else panel.memo(_gaps, lambda: _gaps(panel))

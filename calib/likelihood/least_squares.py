@@ -6,9 +6,9 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from ...sim.arrays import Floats, Ints
-from ...sim.errors import NumericalFailure
-from ...sim.models.base import AffineModel
+from ...sim.contracts.model import AffineModel
+from ...sim.helpers.arrays import Floats, Ints
+from ...sim.helpers.errors import NumericalFailure
 from ...sim.pricing.tables import Grid
 from ..optimise.objective import Likelihood
 from ..optimise.problem import Evaluation
@@ -17,9 +17,9 @@ from ..regression.products import orthonormal_terms
 from ..regression.surface import Term
 from .group_kernels import Cells, group_likelihood
 from .groups import UNWEIGHTED, Groups
-from .market import Errors, Market, Tables
 from .state_kernels import fit_states, respond, state_responses
 from .tangent_kernels import tangent_errors
+from .workspace import Errors, PricingWorkspace, Tables
 
 
 class Solved(NamedTuple):
@@ -92,14 +92,14 @@ class LeastSquares(Likelihood):
         variance, ratio = (each[self.groups.pooling(panel)] for each in self._outer(panel, errors)[2:])
         return np.sqrt(variance), np.sqrt(variance * ratio)
 
-    def _market(self, panel: Panel) -> Market:
-        market = Market.of(panel, self.model, self.errors, self.precise)
+    def _market(self, panel: Panel) -> PricingWorkspace:
+        market = PricingWorkspace.of(panel, self.model, self.errors, self.precise)
         if self.confined and not self.terms:
             return market
         basis = panel.memo(("basis", self.terms), lambda: orthonormal_terms(panel, self.terms)) if self.terms else None
         return market.aimed(self.confined, basis)
 
-    def _respond(self, panel: Panel, market: Market, tables: Tables, anchor: Anchor) -> Evaluation:
+    def _respond(self, panel: Panel, market: PricingWorkspace, tables: Tables, anchor: Anchor) -> Evaluation:
         errors = respond(tables.series, market.targets, tables.work, tables.rows, anchor.states, anchor.responses)
         return Evaluation(*self._outer(panel, errors)[:2])
 

@@ -8,8 +8,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ...sim.arrays import Floats
-from ...sim.models.base import AffineModel
+from ...sim.contracts.model import AffineModel
+from ...sim.helpers.arrays import Floats
 
 # How much more these moments count than in a likelihood. Any weight is consistent, and a larger one ties more tightly.
 WEIGHT = 100.0

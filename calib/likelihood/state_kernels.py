@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ...sim.arrays import Floats, Ints
+from ...sim.helpers.arrays import Floats, Ints
 from ...sim.kernels.jit import inline, kernel
 from ..optimise.small_matrices import factorise, invert, solve
 from .cone import BARRIER, LEEWAY, Cone, barrier_slopes, cone_minimum, workspace

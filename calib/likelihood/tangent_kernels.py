@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ...sim.arrays import Complexes, Floats
+from ...sim.helpers.arrays import Complexes, Floats
 from ...sim.kernels.jit import inline, kernel
 from ...sim.kernels.vectors import WIDTH, load, repeat, store
 from ...sim.pricing import series as summing

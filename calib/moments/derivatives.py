@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...sim.arrays import Floats
+from ...sim.helpers.arrays import Floats
 
 
 def slopes(function: Callable[[Floats], Floats], point: Floats) -> Floats:

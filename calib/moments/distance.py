@@ -6,9 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from ...sim.arrays import Flags, Floats
-from ...sim.errors import InputError, NumericalFailure
-from ...sim.models.base import Model
+from ...sim.contracts.model import Model
+from ...sim.helpers.arrays import Flags, Floats
+from ...sim.helpers.errors import InputError, NumericalFailure
 from ..optimise.space import Space
 from .terms import Match, TermMoments
 

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import Polynomial
 
-from ...sim.arrays import Floats
 from ...sim.expansions.local import LocalDynamics
-from ...sim.expansions.monomials import Monomials
 from ...sim.expansions.terms import unchecked_terms
+from ...sim.formulas.monomials import Monomials
+from ...sim.helpers.arrays import Floats
 from ..regression.surface import Term
 
 DEGREE = 3  # Of the polynomials that give the derivatives. More would follow the smoother's wiggles.

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...sim.arrays import Flags, Floats
-from ...sim.errors import NumericalFailure
+from ...sim.helpers.arrays import Flags, Floats
+from ...sim.helpers.errors import NumericalFailure
 from .derivatives import slopes
 
 LABELS = ("kappa", "theta", "xi", "rho")

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...sim.arrays import Flags, Floats
+from ...sim.helpers.arrays import Flags, Floats
 from ..inference.long_run import FEWEST_DATES
 from ..inference.newey_west import long_run_covariance
 from ..inference.precision import Precision

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from ...sim.arrays import Floats
-from ...sim.errors import NumericalFailure
+from ...sim.contracts.model import Model
 from ...sim.expansions.spot_states import states_at
 from ...sim.expansions.terms import terms_up_to, unchecked_terms
-from ...sim.models.base import Model
+from ...sim.helpers.arrays import Floats
+from ...sim.helpers.errors import NumericalFailure
 from ..panel import Panel
 from ..regression.products import term_products
 from ..regression.surface import DailyTerms, Term
@@ -68,7 +68,7 @@ class FromPrices:
         self._design, self._inverse = np.sqrt(self._panel.maturity) ** i * self._panel.moneyness**j, inverse
 
     def curve(self, model: Any, low: float, high: float) -> Curve:
-        from ..likelihood.market import fitted_vols
+        from ..likelihood.workspace import fitted_vols
 
         def values(position: Floats) -> Floats:
             iv = fitted_vols(self._panel, model, model.state_with_variance(np.exp(2 * position)))

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...sim.arrays import Floats
-from ...sim.models.jumps import NormalJumps
+from ...sim.helpers.arrays import Floats
+from ...sim.jumps.laws import NormalJumps
 
 LABELS = ("jumps.mean", "jumps.std")
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...sim.arrays import Flags, Floats
+from ...sim.helpers.arrays import Flags, Floats
 from ..inference.wald import Wald, zero_means
 
 

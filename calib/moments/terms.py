@@ -7,8 +7,8 @@ from typing import Literal
 
 import numpy as np
 
-from ...sim.arrays import Floats
-from ...sim.models.base import Model
+from ...sim.contracts.model import Model
+from ...sim.helpers.arrays import Floats
 from ..panel import Panel
 from ..regression.products import scaled_inverse, term_products
 from ..regression.surface import LEVEL, DailyTerms, Term

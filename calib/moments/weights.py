@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...sim.arrays import Floats
+from ...sim.helpers.arrays import Floats
 
 
 def whitener(covariance: Floats) -> Floats:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...sim.arrays import Floats
+from ...sim.helpers.arrays import Floats
 from ...sim.kernels.jit import kernel
 from .small_matrices import factorise, solve
 

@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from ...sim.arrays import Floats
+from ...sim.helpers.arrays import Floats
 from ..panel import Panel
 from .gauss_newton import GaussNewton
 from .journal import Journal, State

@@ -6,8 +6,8 @@ from typing import Literal
 
 import numpy as np
 
-from ...sim.arrays import Floats, Ints
-from ...sim.seeds import generator
+from ...sim.helpers.arrays import Floats, Ints
+from ...sim.helpers.seeds import generator
 from .journal import Journal, State
 
 Variant = Literal["adaptive", "classic"]
@@ -15,6 +15,8 @@ Variant = Literal["adaptive", "classic"]
 CLASSIC_SCALE, CLASSIC_CROSSOVER = 0.6, 0.9
 MEMORY = 6  # How many generations' successful scales and crossover rates the adaptive variant draws on.
 ELITE = 0.2  # The share of the population towards which the adaptive variant mutates.
+# As the checkpoints of older stores have them.
+_OLDER_KEYS = {"founders": "initial_population", "founder_values": "initial_values"}
 
 
 @dataclass(frozen=True)
@@ -30,9 +32,10 @@ class Evolution:
     tolerance: float = 0.0  # Stop when the median value is this close to the best.
 
     def run(self, journal: Journal) -> State:
-        """The last `population` and its `values`, the `founders` and `founder_values` of the first, and each
+        """The last `population` and its `values`, the `initial_population` and `initial_values`, and each
         generation's `best`, `median` and `spread`."""
-        return journal.run("evolution", self._begin, self._step, self._describe)
+        last = journal.run("evolution", self._begin, self._step, self._describe)
+        return {_OLDER_KEYS.get(key, key): value for key, value in last.items()}
 
     def _begin(self) -> State:
         random = generator(self.seed, "evolution", 0)
@@ -40,8 +43,8 @@ class Evolution:
         population = np.ascontiguousarray((strata + random.random(strata.shape)) / self.size)
         values = self._values(population)
         blank = {
-            "founders": population,
-            "founder_values": values,
+            "initial_population": population,
+            "initial_values": values,
             "archive": np.empty((0, self.dimension)),
             "scales": np.full(MEMORY, 0.5),
             "crossovers": np.full(MEMORY, CLASSIC_CROSSOVER),

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...sim.arrays import Floats
+from ...sim.helpers.arrays import Floats
 from . import secant
 from .box_step import box_minimum
 from .journal import Journal, State
@@ -55,7 +55,7 @@ def slopes_at(problem: Problem, point: Floats, at: Evaluation | None = None) -> 
     return problem.last_slopes[1]
 
 
-class _Bowl(NamedTuple):
+class QuadraticModel(NamedTuple):
     """A convex quadratic that stands in for the objective near a point."""
 
     point: Floats
@@ -93,16 +93,16 @@ class GaussNewton:
         assert at is not None
         slopes = slopes_at(self._problem, point, at)
         correction, curvature = secant.learn(state, slopes.gradient, slopes.hessian)
-        bowl = _Bowl(point, slopes.gradient, curvature)
-        promise = bowl.gain(bowl.minimum(LEAST_DAMPING))
+        quadratic = QuadraticModel(point, slopes.gradient, curvature)
+        promise = quadratic.gain(quadratic.minimum(LEAST_DAMPING))
         if promise < self._tolerance:
             return state | {"converged": True, "done": True}
         damping = float(state["damping"]) or max(1e-4 * slopes.hessian.diagonal().max(), LEAST_DAMPING)
         growth = 3.0
         while True:
-            trial = bowl.minimum(damping)
-            expected = bowl.gain(trial)
-            trial, found = self._try(slopes, bowl, trial, damping, expected)
+            trial = quadratic.minimum(damping)
+            expected = quadratic.gain(trial)
+            trial, found = self._try(slopes, quadratic, trial, damping, expected)
             if (gain := at.value - value_of(found)) > 0:
                 break
             if not expected > self._tolerance / 100:
@@ -122,14 +122,14 @@ class GaussNewton:
         }
 
     def _try(
-        self, slopes: Slopes, bowl: _Bowl, trial: Floats, damping: float, expected: float
+        self, slopes: Slopes, quadratic: QuadraticModel, trial: Floats, damping: float, expected: float
     ) -> tuple[Floats, Evaluation | None]:
         """The trial or, if it disappoints, the same step bent to follow the valley (Transtrum and Sethna 2012)."""
         found = self._problem.evaluate(trial)
         if found is None or slopes.at.value - found.value > 0.75 * expected:
             return trial, found
-        bend = slopes.jacobian @ (found.residuals - slopes.at.residuals) - slopes.hessian @ (trial - bowl.point)
-        bent = bowl._replace(gradient=bowl.gradient + bend).minimum(damping)
+        bend = slopes.jacobian @ (found.residuals - slopes.at.residuals) - slopes.hessian @ (trial - quadratic.point)
+        bent = quadratic._replace(gradient=quadratic.gradient + bend).minimum(damping)
         other = self._problem.evaluate(bent)
         return (bent, other) if value_of(other) < found.value else (trial, found)
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...sim.seeds import derived_seed
+from ...sim.helpers.seeds import derived_seed
 from ..estimators.base import Context, Task
 from ..panel import Panel
 from .gauss_newton import STALLED_GAIN

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...sim.arrays import Floats
+from ...sim.helpers.arrays import Floats
 from .gauss_newton import describe_polish
 from .journal import Journal, State
 from .problem import Problem, value_of

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from ...sim.arrays import Floats
-from ...sim.errors import InputError, NumericalFailure
+from ...sim.helpers.arrays import Floats
+from ...sim.helpers.errors import InputError, NumericalFailure
 from ..estimators.base import Context
 from ..panel import Panel
 from .problem import Evaluation, Problem, value_of

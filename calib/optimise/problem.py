@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ...sim.arrays import Floats
+from ...sim.helpers.arrays import Floats
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...sim.arrays import Floats
+from ...sim.helpers.arrays import Floats
 from ..inference.precision import Profile
 from .gauss_newton import GaussNewton
 from .journal import Journal

@@ -8,9 +8,9 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
-from ...sim.arrays import Floats
-from ...sim.errors import NumericalFailure
-from ...sim.settings import Settings
+from ...sim.helpers.arrays import Floats
+from ...sim.helpers.errors import NumericalFailure
+from ...sim.helpers.settings import Settings
 from ..estimators.base import Context, Task
 from ..panel import Panel
 from .descent import descend, joined, short_descents
@@ -253,12 +253,12 @@ class Search(Settings):
     def _heats(self, problem: PanelProblem, last: State, journal: Journal) -> tuple[Floats, Floats]:
         """Where each heat ends, and its value. Without heats, the evolution's best member and no value."""
         heats = max(8, 2 * problem.dimension) if self.heats is None else self.heats
-        entrants = _distinct(last["population"], last["values"], max(heats // 3, 1))
-        # An evolution gathers in one basin, which is often not the deepest. Its founders still cover the box.
-        entrants = _distinct(last["founders"], last["founder_values"], heats, entrants)
-        if not heats or not len(entrants):
-            return entrants, np.empty(0)
-        return short_descents(problem, entrants, journal, "heats")
+        candidates = _distinct(last["population"], last["values"], max(heats // 3, 1))
+        # An evolution gathers in one basin, which is often not the deepest. Its first members still cover the box.
+        candidates = _distinct(last["initial_population"], last["initial_values"], heats, candidates)
+        if not heats or not len(candidates):
+            return candidates, np.empty(0)
+        return short_descents(problem, candidates, journal, "heats")
 
 
 def _refined(objective: Objective) -> Objective:

@@ -5,7 +5,7 @@ It matters where the model misfits, as on any real quotes, and along a curved li
 
 import numpy as np
 
-from ...sim.arrays import Floats
+from ...sim.helpers.arrays import Floats
 from .journal import State
 
 # While a step gains more than this for each residual, the errors are still shrinking, and Gauss-Newton is best.

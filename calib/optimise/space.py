@@ -8,9 +8,9 @@ from functools import cached_property
 
 import numpy as np
 
-from ...sim.arrays import Flags, Floats
-from ...sim.errors import InputError
-from ...sim.models.base import AffineModel, Model
+from ...sim.contracts.model import AffineModel, Model
+from ...sim.helpers.arrays import Flags, Floats
+from ...sim.helpers.errors import InputError
 
 # A one-signed parameter is searched on a logarithmic scale down to this share of its range, and linearly below.
 KNEE = 0.02

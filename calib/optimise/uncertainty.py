@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...sim.arrays import Flags, Floats
+from ...sim.helpers.arrays import Flags, Floats
 from ..inference.long_run import LongRun, critical_value
 from ..inference.precision import Precision
 from .journal import Journal

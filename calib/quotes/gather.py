@@ -9,16 +9,16 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from ...sim.errors import InputError
-from .account import Account, listed
+from ...sim.helpers.errors import InputError
+from .cleaning_log import CleaningLog, listed
+from .extraction.piece import read_records
 from .files.sources import reading, tables_in
 from .files.table import Pending, Table
 from .layouts.header import Companion, NoQuotes, find_header
 from .layouts.plan import NoRows, Plan, plan_table
 from .options import ReadOptions, how_to_set
-from .parsing.piece import read_records
 from .records import Findings, Records
-from .shelf import Dates, Shelf, Spill
+from .spill_buffer import Dates, Spill, SpillBuffer
 
 # Each holds a piece in memory. More gain little, since one thread unpacks and shelves for all.
 MOST_THREADS = 4
@@ -31,8 +31,8 @@ class Share:
     """What the files hold for one underlying."""
 
     def __init__(self, underlying: str | None, spill: Spill) -> None:
-        self.underlying, self.shelf = underlying, Shelf(spill)
-        self.account, self.findings = Account(), Findings()
+        self.underlying, self.spill = underlying, SpillBuffer(spill)
+        self.account, self.findings = CleaningLog(), Findings()
         self.refusal: str | None = None
 
     def take_in(self, table: int, records: Records | InputError) -> None:
@@ -48,7 +48,7 @@ class Share:
             self.refusal = f"The quotes are of several underlyings, among them {listed(names)}. Choose one: {choice}."
             return
         for part in records.parts:
-            self.shelf.put(table, part)
+            self.spill.put(table, part)
 
 
 class Gatherer:
@@ -58,7 +58,7 @@ class Gatherer:
         self.options = options
         self.plans: list[Plan] = []
         self.shares = {underlying: Share(underlying, spill) for underlying in underlyings}
-        self._account = Account()  # of the files as such
+        self._account = CleaningLog()  # of the files as such
         self._orders: dict[int, dict[str, str]] = defaultdict(dict)
         self._bare: dict[str, NoRows] = {}
 
@@ -70,7 +70,7 @@ class Gatherer:
             for share in self._unrefused():
                 share.refusal = "\n".join(dict.fromkeys(texts))
 
-    def dates(self, underlying: str | None, account: Account) -> Dates:
+    def dates(self, underlying: str | None, account: CleaningLog) -> Dates:
         """One underlying's records, or its refusal. What was read and dropped so far is added to `account`."""
         share = self.shares[underlying]
         if share.refusal:
@@ -83,7 +83,7 @@ class Gatherer:
         account.files = len(self.plans)
         account.add(self._account)
         account.add(share.account)
-        return share.shelf.by_date({table: self._date_order(table, account) for table in range(len(self.plans))})
+        return share.spill.by_date({table: self._date_order(table, account) for table in range(len(self.plans))})
 
     def _companions(self, sources: Sequence[Any]) -> Iterator[str]:
         """Where there is one there are often more. Among many files, they are the smallest."""
@@ -162,7 +162,7 @@ class Gatherer:
             if not share.refusal:
                 share.take_in(table, records)
 
-    def _date_order(self, table: int, account: Account) -> str:
+    def _date_order(self, table: int, account: CleaningLog) -> str:
         """That which the table's own dates show, or else that of all the other tables."""
         name, seen = self.plans[table].name, self._orders[table]
         choice = how_to_set("date_order", '"dmy"', '"mdy"', *['"ymd"'] * ("any" in seen))

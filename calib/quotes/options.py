@@ -8,8 +8,8 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from ...sim.errors import InputError, suggest
-from ...sim.settings import Settings
+from ...sim.helpers.errors import InputError, suggest
+from ...sim.helpers.settings import Settings
 from .layouts.known import FIELDS, LAYOUTS
 
 # Gruber (2015), section 2.2.1, after Bakshi, Cao and Chen (1997).

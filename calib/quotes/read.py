@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from .account import Account, QuoteWarning
+from .cleaning_log import CleaningLog, QuoteWarning
 from .options import ReadOptions, is_store
 from .stream import QuoteStream
 
@@ -45,6 +45,6 @@ def read_quotes(paths: Any, **options: Any) -> pd.DataFrame:
     return quotes
 
 
-def _cleaned(sources: Any, options: dict[str, Any]) -> tuple[pd.DataFrame, Account]:
+def _cleaned(sources: Any, options: dict[str, Any]) -> tuple[pd.DataFrame, CleaningLog]:
     stream = QuoteStream(sources, ReadOptions.read(options))
     return pd.concat(stream, ignore_index=True), stream.account

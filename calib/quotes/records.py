@@ -5,8 +5,8 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from .account import Account
-from .spelling.words import AMERICAN, EUROPEAN, MONTHLY, OPEN, UNSTATED
+from .cleaning_log import CleaningLog
+from .parsing.words import AMERICAN, EUROPEAN, MONTHLY, OPEN, UNSTATED
 
 __all__ = ["AMERICAN", "EUROPEAN", "MONTHLY", "OPEN", "UNSTATED", "Columns", "Findings", "Records"]
 
@@ -32,6 +32,6 @@ class Findings:
 @dataclass
 class Records:
     parts: list[Columns] = field(default_factory=list)
-    account: Account = field(default_factory=Account)
+    account: CleaningLog = field(default_factory=CleaningLog)
     findings: Findings = field(default_factory=Findings)
     orders: dict[str, str] = field(default_factory=dict)  # as `read_dates` gives them

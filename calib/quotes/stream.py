@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...sim.errors import InputError
-from .account import Account, listed
+from ...sim.helpers.errors import InputError
+from .cleaning_log import CleaningLog, listed
 from .files import formats
 from .files.sources import find_sources
 from .gather import MOST_THREADS, Gatherer
@@ -24,7 +24,7 @@ from .market.snapshots import Snapshots
 from .market.terms import Spread
 from .options import ReadOptions
 from .records import Columns
-from .shelf import Spill
+from .spill_buffer import Spill
 
 FRAME_ROWS = 200_000  # as read, of which about half are kept
 
@@ -47,7 +47,7 @@ class QuoteStream:
         apart = {path.resolve() for path in curves}
         self._sources = [each for each in found if not (isinstance(each, Path) and each.resolve() in apart)]
         self.files = [each for each in self._sources if isinstance(each, Path)] + curves
-        self.account = Account()
+        self.account = CleaningLog()
         self.spread: Spread | None = None
         self.progress: Callable[[str], None] | None = None
         self._shared: _Pass | None = None
@@ -60,7 +60,7 @@ class QuoteStream:
                 yield from self._cleaned(own)
 
     def _cleaned(self, reading: "_Pass") -> Iterator[pd.DataFrame]:
-        account = self.account = Account()
+        account = self.account = CleaningLog()
         if self._passed_over:
             say = account.warn if any(map(formats.may_hold_data, self._passed_over)) else account.note
             say(f"Passed over, as not named like quote files: {listed(map(formats.described, self._passed_over))}.")
@@ -85,7 +85,7 @@ class QuoteStream:
                 if self.progress and done < len(days):
                     self.progress(f"{done:,} of {len(days):,} dates")
                 if cleaned:
-                    yield _frame(cleaned, share.shelf.fields)
+                    yield _frame(cleaned, share.spill.fields)
         snapshots.remark()
         cleaner.remark(account)
         assert account.read == account.kept + account.dropped.total(), "the account does not add up"
@@ -123,7 +123,7 @@ def streams_by_underlying(
     whole = QuoteStream(sources, options)
     streams = {underlying: copy.copy(whole) for underlying in underlyings}
     for underlying, stream in streams.items():
-        stream.options, stream.account = whole.options.replace(underlying=underlying), Account()
+        stream.options, stream.account = whole.options.replace(underlying=underlying), CleaningLog()
     names = [stream.options.underlying for stream in streams.values()]
     with closing(_Pass(whole._sources, whole.options, names)) as shared:
         for stream in streams.values():

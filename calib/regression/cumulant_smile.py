@@ -5,9 +5,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from ...sim.arrays import Floats
 from ...sim.cumulants.smile_kernel import expanded_smile
 from ...sim.cumulants.svi import black_density, density_ratio
+from ...sim.helpers.arrays import Floats
 
 _EVALUATIONS, _OUT_OF_EVALUATIONS, _CHECKED_STRIKES = 1000, 5, 201
 _SHARES = (1.0, 0.8, 0.6)  # Starts of sigma0, as shares of the largest volatility.

@@ -1,6 +1,6 @@
 """Local linear regression with Epanechnikov's kernel."""
 
-from ...sim.arrays import Floats
+from ...sim.helpers.arrays import Floats
 from ...sim.kernels.jit import kernel
 
 

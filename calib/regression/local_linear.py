@@ -4,8 +4,8 @@ from typing import Literal
 
 import numpy as np
 
-from ...sim.arrays import Floats
-from ...sim.errors import NumericalFailure
+from ...sim.helpers.arrays import Floats
+from ...sim.helpers.errors import NumericalFailure
 from .local_kernel import smooth
 
 Bandwidth = Literal["rule_of_thumb", "cross_validation"] | float

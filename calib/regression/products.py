@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from ...sim.arrays import Floats
+from ...sim.helpers.arrays import Floats
 from ..panel import Panel
 from .surface import DailyTerms, Term
 

@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, field_validator
 
-from ...sim.arrays import Flags, Floats, Ints
-from ...sim.errors import InputError, NumericalFailure, suggest
-from ...sim.settings import Settings
+from ...sim.helpers.arrays import Flags, Floats, Ints
+from ...sim.helpers.errors import InputError, NumericalFailure, suggest
+from ...sim.helpers.settings import Settings
 from ..panel import Panel
 from ..ranges import DayRange
 from .surface_kernel import COLLINEAR, FEW_MATURITIES, FEW_QUOTES, FITTED, mark_window, regress_dates

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...sim.arrays import Flags, Floats, Ints
+from ...sim.helpers.arrays import Flags, Floats, Ints
 from ...sim.kernels.jit import inline, kernel
 from ...sim.kernels.vectors import WIDTH, load, load_one, repeat, store, total
 

@@ -4,9 +4,9 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from ...sim.arrays import Floats
 from ...sim.expansions.one_factor import coefficients_at
 from ...sim.expansions.short_maturity import smile_shape
+from ...sim.helpers.arrays import Floats
 from ..estimators.pilot import Pilot, Priced
 from ..panel import Panel
 from .pooled import PooledSmiles

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from ...sim.arrays import Floats, Ints
+from ...sim.helpers.arrays import Floats, Ints
 from ..panel import Panel
 
 

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ...sim.arrays import Flags, Floats
-from ...sim.errors import NumericalFailure
 from ...sim.expansions.short_maturity import Coefficients, smile_shape
+from ...sim.helpers.arrays import Flags, Floats
+from ...sim.helpers.errors import NumericalFailure
 from ..inference.long_run import FEWEST_DATES
 from ..inference.precision import Precision
 from ..moments.derivatives import slopes

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from distributed import Client
 
-from ...sim.errors import InputError, suggest
+from ...sim.helpers.errors import InputError, suggest
 from ..study_file import read_toml
 from .adopted import adopt
 from .batch import SYSTEMS

@@ -14,8 +14,8 @@ from dask.utils import parse_bytes
 from distributed import Client
 from pydantic import AfterValidator
 
-from ...sim.errors import InputError
-from ...sim.settings import Settings
+from ...sim.helpers.errors import InputError
+from ...sim.helpers.settings import Settings
 
 
 @dataclass(frozen=True)

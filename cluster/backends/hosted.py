@@ -9,7 +9,7 @@ from typing import Any
 from distributed import Security
 from distributed.utils import get_ip, get_ip_interface
 
-from ...sim.errors import InputError
+from ...sim.helpers.errors import InputError
 from .connection import Backend, Word, is_loopback
 from .workers import WORKER_OPTIONS
 

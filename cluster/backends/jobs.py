@@ -13,7 +13,7 @@ from typing import Any
 
 from distributed import Adaptive, Scheduler, SchedulerPlugin, SpecCluster
 
-from ...sim.errors import InputError
+from ...sim.helpers.errors import InputError
 from ..errors import RunStopped
 from .batch import job_class, jobs_alive
 from .hosted import end_of

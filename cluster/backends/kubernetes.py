@@ -18,7 +18,7 @@ from dask.utils import parse_bytes
 from distributed import Client
 from pydantic import Field
 
-from ...sim.errors import InputError
+from ...sim.helpers.errors import InputError
 from ..errors import RunStopped
 from .connection import Backend, Connection, Memory, Table, Word, require
 from .tls import temporary_security

@@ -13,7 +13,7 @@ from dask.utils import parse_bytes
 from distributed import Client
 from pydantic import Field, field_validator
 
-from ...sim.errors import InputError
+from ...sim.helpers.errors import InputError
 from . import grid_engine
 from .batch import SYSTEMS
 from .connection import Connection, Memory, Table, Word, require

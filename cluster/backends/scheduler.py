@@ -9,7 +9,7 @@ from urllib.parse import urlsplit
 
 from distributed import Client, Security
 
-from ...sim.errors import InputError
+from ...sim.helpers.errors import InputError
 from .adopted import adopt
 from .connection import Backend, Connection, is_loopback
 

@@ -4,7 +4,7 @@ import re
 import shlex
 from typing import Any
 
-from ...sim.errors import InputError
+from ...sim.helpers.errors import InputError
 from .connection import Table
 
 # These are shell code by dask-jobqueue's definition.

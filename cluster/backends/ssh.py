@@ -16,7 +16,7 @@ from pathlib import Path
 from distributed import Client, Scheduler, Security, SpecCluster
 from pydantic import Field, PositiveInt
 
-from ...sim.errors import InputError
+from ...sim.helpers.errors import InputError
 from ..errors import RunStopped
 from .connection import Connection, Memory, Word, require
 from .hosted import Hosted, dashboard_of, end_of

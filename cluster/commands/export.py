@@ -22,7 +22,7 @@ def command(
     ] = False,
 ) -> None:
     """Write a store's tables or variables as CSV, Parquet or LaTeX. By default the main table is printed as CSV."""
-    from ...sim.lookup import own_code
+    from ...sim.helpers.lookup import own_code
     from ..exporting import export, list_contents
     from ..store.store import Store
 

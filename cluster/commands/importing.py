@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, get_args, get_origin
 from typer import Argument, Option
 
 from ...calib.quotes.options import FILE_OPTIONS, ReadOptions
-from ...sim.errors import InputError
+from ...sim.helpers.errors import InputError
 from ..errors import RunStopped
 
 _METAVARS = {"date": "DATE", "expiry": "DATE", "expiry_time": "TIME", "snapshot": "TIME"} | dict.fromkeys(

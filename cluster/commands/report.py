@@ -12,7 +12,7 @@ def command(
 ) -> None:
     """Print a store's tables, warnings and notes. An unfinished store is marked as partial."""
     from ...analysis.report.terminal import print_lines, print_table
-    from ...sim.lookup import own_code
+    from ...sim.helpers.lookup import own_code
     from ..reporting import report_of, write_page
     from ..store.store import Store
 

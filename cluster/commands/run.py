@@ -52,7 +52,7 @@ def _run(
 ) -> None:
     gc.disable()  # What libraries make as they load is no garbage, and Python would search it again and again.
     from ...analysis.report.terminal import print_lines, print_table
-    from ...sim.errors import InputError
+    from ...sim.helpers.errors import InputError
     from ..backends.choice import choose_backend
     from ..reporting import report_of, write_page
     from ..runner.progress import Progress

@@ -6,9 +6,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-from ...sim.errors import InputError
-from ...sim.limits import shortened
-from ...sim.settings import dotted_items
+from ...sim.helpers.errors import InputError
+from ...sim.helpers.limits import shortened
+from ...sim.helpers.settings import dotted_items
 from ..corrections import with_former_values
 from ..store.store import REVISION, Store
 from ..studies.base import Study

@@ -11,14 +11,14 @@ from functools import partial
 from distributed import KilledWorker
 from threadpoolctl import threadpool_limits
 
-from ...sim.arrays import Flags
+from ...sim.helpers.arrays import Flags
 from ..errors import RunStopped, StorageError
 from ..store.ledger import RUN
 from ..store.regions import Box, covered, key_of, volume
 from ..studies.stages import Load, Stage, Step, Work
 from . import worker
 from .filling import Filling
-from .job import Job, Lending
+from .job import DriverServices, Job
 from .planning import lay_out, refuse_if_memory_is_small
 from .pool import Call, Pool
 from .progress import Progress
@@ -93,7 +93,7 @@ class Driver:
     def _run_here(self, fillings: list[Filling]) -> list[Failure]:
         for filling in (each for each in fillings if not each.written.all()):
             where = self._where(filling.job)
-            lending = Lending(
+            services = DriverServices(
                 map=partial(self._pool.map, where),
                 each=partial(self._pool.each, where),
                 spread=partial(self._pool.spread, where),
@@ -102,7 +102,7 @@ class Driver:
                 progress=self._progress.detail,
             )
             with threadpool_limits(1):  # As on a worker, so that the bits are the same.
-                filling.job.execute(filling.work, filling.layout, (), lending)
+                filling.job.execute(filling.work, filling.layout, (), services)
             self._progress.advance(1)
         return []
 
@@ -190,7 +190,7 @@ class Driver:
         with suppress(Exception):
             self._pool.watch()  # It raises if the store is now another run's.
             for filling in fillings:
-                filling.job.store.files.patience = 0
+                filling.job.store.files.retry_seconds = 0
                 filling.look_for_parts()
                 filling.pack()
 

@@ -22,7 +22,7 @@ from ..store.store import Store
 from ..studies.registry import load_study
 from ..studies.stages import Stage, Work
 from . import worker
-from .job import Job, Lending
+from .job import DriverServices, Job
 from .planning import (
     BLOCK_BYTES,
     lay_out,
@@ -140,7 +140,9 @@ def _try_step(job: Job, work: Work, order: int) -> _Cost:
             raise _TooLong
 
     before, started = _size(job.store), time.perf_counter()
-    job.execute(work, lay_out(job.store, work, order), (), Lending(progress=stop_if_long, checkpoint_seconds=math.inf))
+    job.execute(
+        work, lay_out(job.store, work, order), (), DriverServices(progress=stop_if_long, checkpoint_seconds=math.inf)
+    )
     return _Cost(1, time.perf_counter() - started, _size(job.store) - before, 0)
 
 

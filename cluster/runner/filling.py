@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from ...sim.arrays import Flags
+from ...sim.helpers.arrays import Flags
 from ..store.chunks import chunk_files
 from ..store.ledger import Layout
 from ..store.regions import Box, box_of, boxes_in, covered, cut, key_of, overlap, volume, within

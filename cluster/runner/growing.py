@@ -5,7 +5,7 @@ import tempfile
 from collections.abc import Collection
 from contextlib import ExitStack
 
-from ...sim.errors import InputError
+from ...sim.helpers.errors import InputError
 from ..corrections import with_former_values
 from ..provenance import last_modules, note_kept
 from ..store.store import Store

@@ -20,7 +20,7 @@ CHECKPOINT_SECONDS = 60.0
 
 
 @dataclass(frozen=True)
-class Lending:
+class DriverServices:
     """What the driver lends to a fit that it runs itself."""
 
     map: Callable[[slice, Task, Sequence[Any]], list[Any]] | None = None
@@ -52,19 +52,21 @@ class Job:
             raise
         return self._seen[name]
 
-    def unit(self, work: Work, region: Mapping[str, slice], checkpoints: str | None, lending: Lending | None) -> Unit:
-        lent = lending or Lending(checkpoint_seconds=CHECKPOINT_SECONDS)
+    def unit(
+        self, work: Work, region: Mapping[str, slice], checkpoints: str | None, services: DriverServices | None
+    ) -> Unit:
+        driver = services or DriverServices(checkpoint_seconds=CHECKPOINT_SECONDS)
 
         def context(key: object = "fit", dates: slice = slice(None), **options: Any) -> Context:
-            kept = StoredCheckpoint(self.store.files, f"{checkpoints}/{key}.npz", lent.checkpoint_seconds)
+            kept = StoredCheckpoint(self.store.files, f"{checkpoints}/{key}.npz", driver.checkpoint_seconds)
             options.setdefault("seed", self.study.seed)
             return Context(
-                map=partial(lent.map, dates) if lent.map else None,
-                each=partial(lent.each, dates) if lent.each else None,
-                workers=lent.workers,
-                advise=lent.advise,
+                map=partial(driver.map, dates) if driver.map else None,
+                each=partial(driver.each, dates) if driver.each else None,
+                workers=driver.workers,
+                advise=driver.advise,
                 checkpoint=kept if checkpoints else None,
-                progress=lent.progress,
+                progress=driver.progress,
                 **options,
             )
 
@@ -74,13 +76,13 @@ class Job:
             self.results, region, context, partial(work.blank, region), partial(recall, self.results, work, region)
         )
 
-    def execute(self, work: Work, layout: Layout, box: Box, lending: Lending | None = None) -> None:
+    def execute(self, work: Work, layout: Layout, box: Box, services: DriverServices | None = None) -> None:
         """Compute a unit, write it, and only then mark it."""
         store = self.store
         if store.ledger.has_unit(work.name, box):  # Dask runs a task again if its worker is lost before it reports.
             return
         started, checkpoints = time.perf_counter(), f"{CHECKPOINTS}/{work.name}/{key_of(box)}"
-        unit = self.unit(work, layout.region(box), checkpoints, lending)
+        unit = self.unit(work, layout.region(box), checkpoints, services)
         match work:
             case Stage():
                 values = work.compute(unit)
@@ -93,8 +95,8 @@ class Job:
                 attributes = {group: each.attrs for group, each in groups.items() if each.attrs}
                 store.finish_step(layout, names, attributes, time.perf_counter() - started)
             case Load():
-                lent = lending or Lending()
-                self.results.spread, self.results.progress = lent.spread, lent.progress
+                driver = services or DriverServices()
+                self.results.spread, self.results.progress = driver.spread, driver.progress
                 store.finish_step(layout, work.write(self.results), None, time.perf_counter() - started)
         if time.perf_counter() - started > CHECKPOINT_SECONDS:  # Any others go when the stage ends.
             store.files.remove(checkpoints)

@@ -5,7 +5,7 @@ from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from typing import Any
 
-from ...sim.errors import InputError
+from ...sim.helpers.errors import InputError
 from ..corrections import correction_warnings, note_continuation
 from ..provenance import first_entry, have_changed, note_code
 from ..store.audit import audit, repair

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ...sim.errors import InputError
+from ...sim.helpers.errors import InputError
 from ..store import nodes
 from ..store.files import Files
 from ..store.ledger import Layout

@@ -17,10 +17,10 @@ from distributed import Client, Future, KilledWorker
 from distributed.protocol.pickle import dumps
 
 from ...calib.estimators.base import Task
-from ...sim.errors import InputError
+from ...sim.helpers.errors import InputError
 from ..backends.connection import Connection
 from ..errors import RunStopped, StorageError
-from ..store.patience import is_network_error
+from ..store.retry import is_network_error
 from . import housekeeping, worker
 from .progress import COMPILING, Progress
 

@@ -7,7 +7,7 @@ import sys
 from collections.abc import Mapping
 from typing import Any
 
-from ...sim.errors import InputError
+from ...sim.helpers.errors import InputError
 from ..corrections import inherited_faults
 from ..store.store import Store
 from ..studies.base import Study

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...sim.arrays import Flags
+from ...sim.helpers.arrays import Flags
 from ..store.ledger import Layout
 from ..store.regions import boxes_in, cut, overlap
 from ..store.variables import Variable

@@ -15,7 +15,7 @@ from distributed import get_worker
 from threadpoolctl import threadpool_limits
 
 from ...calib.estimators.base import Task
-from ...sim.errors import InputError
+from ...sim.helpers.errors import InputError
 from ...sim.kernels.cache import compile_listeners
 from ..code_version import code_version
 from ..errors import StorageError
@@ -30,7 +30,7 @@ from ..study_file import allow_imports_from
 from .job import Job
 
 COMPILING = "smilecube-compiling"
-PATIENCE = 120.0  # Seconds for which a worker holds on to a result while the store is out of reach.
+RETRY_SECONDS = 120.0  # Seconds for which a worker holds on to a result while the store is out of reach.
 
 _planning = threading.Lock()
 _compiled: list[str] = []
@@ -92,7 +92,7 @@ def _job(address: Address) -> Job:
             f"A worker has smilecube {code_version()} and the driver has {address.code}. "
             "Install the same version on every machine, and restart the workers."
         )
-    root = Files(address.root, PATIENCE)
+    root = Files(address.root, RETRY_SECONDS)
     if not _is_held(root, address):
         raise InputError(
             f"A worker does not see the store {address.root}. Put --out on a disk that all workers share, or on S3."
@@ -100,7 +100,7 @@ def _job(address: Address) -> Job:
     _use_one_thread()
     for folder in address.folders:
         allow_imports_from(Path(folder))
-    store = Store(address.url, PATIENCE)
+    store = Store(address.url, RETRY_SECONDS)
     store.stay_at(address.root)
     root.anchor = store.files.anchor
     try:

@@ -14,8 +14,8 @@ from zarr.storage import LocalStore, StorePath
 from . import nodes
 from .chunks import CheckedStore, DamagedStore
 from .files import Files
-from .patience import is_network_error
 from .remote import remote_store
+from .retry import is_network_error
 from .variables import FILL, coordinate_attrs, inside
 
 if TYPE_CHECKING:

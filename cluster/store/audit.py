@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
-from ...sim.errors import InputError
+from ...sim.helpers.errors import InputError
 from . import nodes
 from .chunks import chunk_files, is_whole
 from .contents import parts

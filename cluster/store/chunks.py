@@ -8,7 +8,7 @@ from typing import Any, Self
 import google_crc32c
 from zarr.storage import WrapperStore
 
-from ...sim.errors import InputError
+from ...sim.helpers.errors import InputError
 from .nodes import DOCUMENT, Document
 
 _CHUNK = re.compile(r"(.+)/c(/\d+)*")

@@ -13,9 +13,9 @@ from urllib.parse import urlsplit
 
 import fsspec
 
-from ...sim.errors import InputError
+from ...sim.helpers.errors import InputError
 from ..errors import StoreGone
-from .patience import Tries
+from .retry import Tries
 
 T = TypeVar("T")
 
@@ -23,11 +23,11 @@ T = TypeVar("T")
 class Files:
     """A folder in which each file appears whole or not at all."""
 
-    def __init__(self, url: str | os.PathLike[str], patience: float = 0.0) -> None:
-        """`patience` is how many seconds to keep trying through a fault that may pass, such as a lost link."""
+    def __init__(self, url: str | os.PathLike[str], retry_seconds: float = 0.0) -> None:
+        """`retry_seconds` is how many seconds to keep trying through a fault that may pass, such as a lost link."""
         url = os.fspath(url).removeprefix("file://")
         self.local = "://" not in url
-        self.patience = patience
+        self.retry_seconds = retry_seconds
         self.anchor: tuple[str, str] | None = None  # A store, and what is in it for as long as it stays.
         self.url = str(Path(url).expanduser().absolute()) if self.local else url.rstrip("/")
         if self.local:
@@ -42,7 +42,7 @@ class Files:
 
     def attempt(self, action: Callable[[], T]) -> T:
         """Do something to the store, again if need be, and turn its failure into a `StorageError`."""
-        tries = Tries(self.url, self.patience)
+        tries = Tries(self.url, self.retry_seconds)
         while True:
             try:
                 self.check_anchor()

@@ -12,7 +12,7 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from ...sim.arrays import Flags
+from ...sim.helpers.arrays import Flags
 from .files import Files
 from .regions import Box, box_of, boxes_in, covered, cut, fits, key_of
 from .sealed import seal_arrays, seal_json, unseal_arrays, unseal_json

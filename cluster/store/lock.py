@@ -10,7 +10,7 @@ from typing import Any, Self
 
 import psutil
 
-from ...sim.errors import InputError
+from ...sim.helpers.errors import InputError
 from ..errors import StorageError, StoreGone
 from .files import Files
 from .ledger import RUN

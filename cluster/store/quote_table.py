@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...calib.panel import MARKET_COLUMNS, QUOTE_ORDER, Panel
-from ...sim.arrays import Floats, Ints
-from ...sim.errors import InputError
+from ...sim.helpers.arrays import Floats, Ints
+from ...sim.helpers.errors import InputError
 from .arrays import Arrays, stored_type
 from .variables import coordinate_attrs
 

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from ...sim.arrays import Flags
+from ...sim.helpers.arrays import Flags
 
 Box = tuple[slice, ...]  # A range along each split dimension. A stage that is not split has the one box ().
 

@@ -8,7 +8,7 @@ from typing import Any
 from zarr.storage import FsspecStore
 
 from .files import Files
-from .patience import Tries
+from .retry import Tries
 
 _MISSING = (FileNotFoundError, IsADirectoryError, NotADirectoryError)
 
@@ -37,7 +37,7 @@ class _Patient:
         return partial(self._request, found) if inspect.iscoroutinefunction(found) else found
 
     async def _request(self, method: Any, *arguments: Any, **options: Any) -> Any:
-        tries = Tries(self._files.url, self._files.patience)
+        tries = Tries(self._files.url, self._files.retry_seconds)
         while True:
             try:
                 return await method(*arguments, **options)

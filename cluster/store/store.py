@@ -8,7 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self
 
-from ...sim.errors import InputError
+from ...sim.helpers.errors import InputError
 from ..code_version import package_versions
 from . import nodes
 from .arrays import Arrays
@@ -25,8 +25,8 @@ _FORMAT_KEY = "smilecube_format"
 
 
 class Store:
-    def __init__(self, url: str | os.PathLike[str], patience: float = 0.0) -> None:
-        self.files = Files(url, patience)
+    def __init__(self, url: str | os.PathLike[str], retry_seconds: float = 0.0) -> None:
+        self.files = Files(url, retry_seconds)
         self.url = self.files.url
         self.arrays = Arrays(self.files)
         self.ledger = Ledger(self.files)
@@ -97,7 +97,7 @@ class Store:
 
     def point(self, number: int) -> "Store":
         """The store of one of a sweep's points, by the number of its folder."""
-        point = Store(f"{self.url}/{POINTS}/{number}", self.files.patience)
+        point = Store(f"{self.url}/{POINTS}/{number}", self.files.retry_seconds)
         point.files.anchor = self.files.anchor
         return point
 

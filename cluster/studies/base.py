@@ -9,9 +9,9 @@ from pydantic import AfterValidator, Field
 from ...analysis.report.document import Report
 from ...calib.estimators.base import Estimator
 from ...calib.estimators.registry import load_estimator
-from ...sim.models.base import Model
+from ...sim.contracts.model import Model
+from ...sim.helpers.settings import Settings
 from ...sim.models.registry import load_model
-from ...sim.settings import Settings
 from .growth import Growth, Record
 from .results import Results
 from .stages import Work

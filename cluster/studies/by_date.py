@@ -10,8 +10,8 @@ from ...analysis.grid import CubeGrid
 from ...calib.estimators.base import Estimator, Fit
 from ...calib.panel import Panel
 from ...calib.resampling import Bootstrap
-from ...sim.errors import InputError, NumericalFailure
-from ...sim.seeds import derived_seed
+from ...sim.helpers.errors import InputError, NumericalFailure
+from ...sim.helpers.seeds import derived_seed
 from ..store.arrays import stored_type
 from ..store.ledger import RUN
 from ..store.store import WITH_INTERVALS

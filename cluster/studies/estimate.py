@@ -16,8 +16,8 @@ from ...calib.estimators.calibration import Calibration
 from ...calib.estimators.registry import recorded_estimator
 from ...calib.inference.hypotheses import Hypotheses, check_hypotheses
 from ...calib.resampling import Bootstrap
-from ...sim.errors import InputError
-from ...sim.lookup import is_refused
+from ...sim.helpers.errors import InputError
+from ...sim.helpers.lookup import is_refused
 from ...sim.models.registry import load_model
 from .base import estimator_of, resolved_estimator
 from .by_date import ByDate

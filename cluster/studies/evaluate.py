@@ -10,9 +10,9 @@ from ...analysis.comparison.measures import Comparison
 from ...analysis.grid import CubeGrid
 from ...analysis.report.document import Report
 from ...calib.evaluation.design import Design
-from ...sim.errors import InputError, suggest
+from ...sim.helpers.errors import InputError, suggest
+from .evaluation.candidates import NAIVE, Candidate, Outcome, listed_candidates, stored_estimates, with_stored
 from .evaluation.caveats import fit_caveats, saved_caveats
-from .evaluation.entrants import NAIVE, Entrant, Outcome, listed_entrants, stored_estimates, with_stored
 from .evaluation.fitting import Fitting
 from .evaluation.growth import race_growth
 from .evaluation.plan import Plan
@@ -53,12 +53,12 @@ class Evaluate(PanelStudy):
             period_ends(name, ends)
         if not self.models and not self.stores:
             raise InputError("There is nothing to evaluate. Add models = ['sv10', 'svj10'], or stores = ['fit.zarr'].")
-        labels = [entrant.label for entrant in with_stored(self._listed_entrants, self.gather())] + [NAIVE]
+        labels = [candidate.label for candidate in with_stored(self._listed_candidates, self.gather())] + [NAIVE]
         if (benchmark := self.comparison.benchmark) not in (None, *labels):
             raise InputError(f"'comparison.benchmark' is not among the models. {suggest(str(benchmark), labels)}")
         table = super().resolved()
         del table["estimator"]
-        models = {entrant.label: entrant.table for entrant in self._listed_entrants}
+        models = {candidate.label: candidate.table for candidate in self._listed_candidates}
         return table | {"models": list(models), "estimators": models}
 
     def growth(self, before: Record, now: Record, results: Results) -> Growth:
@@ -103,19 +103,19 @@ class Evaluate(PanelStudy):
         )
 
     @cached_property
-    def _listed_entrants(self) -> list[Entrant]:
-        return listed_entrants(self.models, {"name": "nlls"} | self.estimator)
+    def _listed_candidates(self) -> list[Candidate]:
+        return listed_candidates(self.models, {"name": "nlls"} | self.estimator)
 
     def _plan(self, results: Results) -> Plan:
-        entrants, table = with_stored(self._listed_entrants, results.gathered), results.table
-        windows = self.design.windows(table.date, [each.stored.span for each in entrants if each.stored])
+        candidates, table = with_stored(self._listed_candidates, results.gathered), results.table
+        windows = self.design.windows(table.date, [each.stored.span for each in candidates if each.stored])
         trains = self.design.roles(table.date, windows[0])[0].any()
-        if not trains and any(each.needs_estimate for each in entrants):
+        if not trains and any(each.needs_estimate for each in candidates):
             first = table.date[0].astype("datetime64[D]")
             raise InputError(f"No date is left to estimate on: the quotes begin on {first}. Raise design.train.")
         if self.comparison.measure == "rmse" and "forward" not in table.columns:
             raise InputError("'rmse' is in currency, but these quotes have no forward. Compare by 'rmsive' instead.")
-        return Plan(results, entrants, self.design, windows, self.seed)
+        return Plan(results, candidates, self.design, windows, self.seed)
 
     def _caveats(self, results: Results) -> Report:
         plan = self._plan(results)

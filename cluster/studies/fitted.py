@@ -12,8 +12,8 @@ from ...calib.estimators.base import Fit
 from ...calib.panel import Panel
 from ...calib.priced import model_vols
 from ...calib.residuals import residual_table
-from ...sim.arrays import Floats
-from ...sim.models.base import AffineModel
+from ...sim.contracts.model import AffineModel
+from ...sim.helpers.arrays import Floats
 from ..store.variables import Variable
 from .results import Results
 

@@ -13,12 +13,12 @@ from ...calib.inference.hypotheses import Hypotheses, check_hypotheses, holds
 from ...calib.inference.wald import Wald, named
 from ...calib.panel import Panel
 from ...calib.sample import SampleChoice
-from ...sim.arrays import Floats
-from ...sim.errors import InputError, NumericalFailure
-from ...sim.models.base import Model
+from ...sim.contracts.model import Model
+from ...sim.helpers.arrays import Floats
+from ...sim.helpers.errors import InputError, NumericalFailure
+from ...sim.helpers.seeds import derived_seed
 from ...sim.models.registry import load_model
-from ...sim.seeds import derived_seed
-from ...sim.synthetic import Drawn, PanelDesign, synthetic_paths, synthetic_surfaces
+from ...sim.panels.synthetic import Drawn, PanelDesign, synthetic_paths, synthetic_surfaces
 from ..store.store import WITH_INTERVALS
 from ..store.variables import Variable
 from .base import ModelTable, Study, estimator_of, needs_pinning, resolved_estimator

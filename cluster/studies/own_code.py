@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...analysis.report.document import Report
-from ...sim.lookup import REMEDY, is_own, is_refused
+from ...sim.helpers.lookup import REMEDY, is_own, is_refused
 from ..store.ledger import RUN
 from .results import Results
 from .stages import Step, Unit

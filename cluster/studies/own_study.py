@@ -10,7 +10,7 @@ from pydantic import ConfigDict
 
 from ...analysis.report.document import Report
 from ...analysis.report.quotes import account_report
-from ...sim.lookup import refusal
+from ...sim.helpers.lookup import refusal
 from .base import Study
 from .own_code import left_out, saved, saving
 from .panel_study import PanelStudy, sample_report

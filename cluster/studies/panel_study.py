@@ -11,10 +11,10 @@ from ...analysis.report.document import Report
 from ...analysis.report.quotes import account_report
 from ...calib.quotes.options import FILE_OPTIONS, ReadOptions
 from ...calib.sample import SampleChoice
-from ...sim.errors import InputError
-from ...sim.models.base import AffineModel
+from ...sim.contracts.model import AffineModel
+from ...sim.helpers.errors import InputError
 from ...sim.models.registry import load_model
-from ...sim.synthetic import PanelDesign
+from ...sim.panels.synthetic import PanelDesign
 from ..store.quote_table import QuoteTable, write_table
 from .base import ModelTable, Study
 from .results import Results

@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
-from ...sim.errors import InputError
-from ...sim.lookup import is_own, is_refused, look_up
+from ...sim.helpers.errors import InputError
+from ...sim.helpers.lookup import is_own, is_refused, look_up
 from .base import Study
 
 KINDS = {

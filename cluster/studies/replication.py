@@ -5,10 +5,10 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 
 from ...calib.estimators.base import Estimator, Fit
-from ...sim.arrays import Floats
-from ...sim.errors import NumericalFailure
-from ...sim.models.base import Model
-from ...sim.synthetic import PanelDesign
+from ...sim.contracts.model import Model
+from ...sim.helpers.arrays import Floats
+from ...sim.helpers.errors import NumericalFailure
+from ...sim.panels.synthetic import PanelDesign
 
 FAILED = "failed"
 ENDS = {end: f"{end} end of the estimator's own 95% interval" for end in ("lower", "upper")}

@@ -9,12 +9,12 @@ from pydantic import Field, FiniteFloat, field_validator
 from ...analysis.report.document import Report
 from ...analysis.shapes.of_quotes import COUNTS, DAILY, SHORT, ShapeChoice, measure_shapes
 from ...analysis.shapes.reach import PATTERNS, pattern_shares
-from ...sim.declared.catalogue import TABLE_3, TABLE_4
-from ...sim.errors import InputError
 from ...sim.expansions.local import check_expandable
+from ...sim.helpers.errors import InputError
+from ...sim.helpers.settings import Settings
+from ...sim.models.catalogue import TABLE_3, TABLE_4
 from ...sim.models.registry import load_model
 from ...sim.paths.simulate import starting_state
-from ...sim.settings import Settings
 from ..store.variables import Variable
 from .base import ModelTable
 from .panel_study import PanelStudy

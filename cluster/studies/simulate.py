@@ -6,10 +6,10 @@ from typing import Any, ClassVar
 from pydantic import Field
 
 from ...analysis.report.document import Report
-from ...sim.models.base import AffineModel
+from ...sim.contracts.model import AffineModel
 from ...sim.models.registry import load_model
-from ...sim.surfaces import date_labels
-from ...sim.synthetic import PanelDesign, synthetic_surfaces
+from ...sim.panels.surfaces import date_labels
+from ...sim.panels.synthetic import PanelDesign, synthetic_surfaces
 from ..store.variables import Variable
 from .base import ModelTable, Study
 from .results import Results

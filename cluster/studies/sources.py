@@ -10,12 +10,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ...calib.panel import Panel
-from ...calib.quotes.account import Account
+from ...calib.quotes.cleaning_log import CleaningLog
 from ...calib.quotes.options import ReadOptions, is_store
-from ...sim.errors import InputError
-from ...sim.models.base import Model
-from ...sim.surfaces import Surfaces, date_labels
-from ...sim.synthetic import PanelDesign, synthetic_surfaces
+from ...sim.contracts.model import Model
+from ...sim.helpers.errors import InputError
+from ...sim.panels.surfaces import Surfaces, date_labels
+from ...sim.panels.synthetic import PanelDesign, synthetic_surfaces
 from ..store.audit import open_input
 from ..store.quote_table import PIECE_ROWS, QuoteTable, write_table
 from ..store.store import Store
@@ -33,7 +33,7 @@ class Source(ABC):
         """Tables of whole dates, in date order."""
 
     @abstractmethod
-    def account(self) -> Account:
+    def account(self) -> CleaningLog:
         """What became of the quotes, once `pieces` has ended."""
 
     def fingerprint(self) -> dict[str, str]:
@@ -70,7 +70,7 @@ def source_of(quotes: Any, options: Mapping[str, Any], path: int | None) -> Sour
     return QuoteFiles(listed, ReadOptions.read(options, "data"))
 
 
-def stored_quotes(url: str | os.PathLike[str]) -> tuple["pd.DataFrame", Account]:
+def stored_quotes(url: str | os.PathLike[str]) -> tuple["pd.DataFrame", CleaningLog]:
     """All the quotes of a store, for `read_quotes`."""
     import pandas as pd
 
@@ -92,7 +92,7 @@ class QuoteFiles(Source):
     def pieces(self) -> Iterator["pd.DataFrame"]:
         return iter(self._stream)
 
-    def account(self) -> Account:
+    def account(self) -> CleaningLog:
         return self._stream.account
 
     def work_with(self, spread: "Spread | None", progress: Callable[[str], None] | None) -> None:
@@ -119,8 +119,8 @@ class StoredQuotes(Source):
     def pieces(self) -> Iterator["pd.DataFrame"]:
         return map(self._table.frame, self._table.pieces())
 
-    def account(self) -> Account:
-        return Account.from_dict(self._store.arrays.attrs("quotes")["account"])
+    def account(self) -> CleaningLog:
+        return CleaningLog.from_dict(self._store.arrays.attrs("quotes")["account"])
 
     def fingerprint(self) -> dict[str, str]:
         return {"stored quotes": _digest(self.pieces())}
@@ -135,7 +135,7 @@ class SharedQuotes(Source):
     def pieces(self) -> Iterator["pd.DataFrame"]:
         return self._source.pieces()
 
-    def account(self) -> Account:
+    def account(self) -> CleaningLog:
         return self._source.account()
 
     def work_with(self, spread: "Spread | None", progress: Callable[[str], None] | None) -> None:
@@ -155,7 +155,9 @@ class _Simulated(Source):
     def pieces(self) -> Iterator["pd.DataFrame"]:
         whole = self.surfaces()
         kept = int(np.isfinite(whole.iv).sum())
-        self._account = Account(read=whole.iv.size, kept=kept, dates=int(np.isfinite(whole.iv).any(axis=(1, 2)).sum()))
+        self._account = CleaningLog(
+            read=whole.iv.size, kept=kept, dates=int(np.isfinite(whole.iv).any(axis=(1, 2)).sum())
+        )
         self._account.drop("no implied volatility", whole.iv.size - kept)
         dates, step = date_labels(whole.time), max(PIECE_ROWS // whole.iv[0].size, 1)
         for part in (slice(start, start + step) for start in range(0, len(dates), step)):
@@ -164,7 +166,7 @@ class _Simulated(Source):
             }
             yield replace(Panel.from_surfaces(replace(whole, **cut), market=True), date=dates[part]).frame()
 
-    def account(self) -> Account:
+    def account(self) -> CleaningLog:
         return self._account
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...calib.estimators.base import Context
-from ...sim.arrays import Flags
+from ...sim.helpers.arrays import Flags
 from ..store.variables import FILL, Variable
 from .results import Results
 

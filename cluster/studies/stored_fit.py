@@ -11,7 +11,7 @@ from ...calib.estimators.base import Estimator, Fit
 from ...calib.inference.precision import Precision
 from ...calib.inference.wald import Restrictions, Wald, named
 from ...calib.panel import Panel
-from ...sim.models.absent import AbsentModel, model_facts
+from ...sim.contracts.absent import AbsentModel, model_facts
 from ...sim.models.registry import load_model
 from .own_code import left_out, saved
 from .replication import ENDS, by_parameter, in_order

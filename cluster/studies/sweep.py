@@ -15,8 +15,8 @@ from typing import Any, Self
 import numpy as np
 
 from ...analysis.report.document import Report
-from ...sim.errors import InputError
-from ...sim.synthetic import as_list
+from ...sim.helpers.errors import InputError
+from ...sim.panels.synthetic import as_list
 from ..store.contents import hide_unfinished
 from ..store.store import POINTS, Store
 from ..study_file import get_key, set_key

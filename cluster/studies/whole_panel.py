@@ -9,7 +9,7 @@ from ...analysis.grid import CubeGrid
 from ...calib.estimators.base import Context, Estimator, Fit
 from ...calib.panel import Panel
 from ...calib.resampling import Bootstrap
-from ...sim.seeds import derived_seed
+from ...sim.helpers.seeds import derived_seed
 from ..store.store import WITH_INTERVALS
 from ..store.variables import Variable
 from . import fitted

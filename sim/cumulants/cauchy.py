@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.special import factorial
 
-from ..arrays import Floats
-from ..errors import NumericalFailure
-from ..models.base import AffineModel
+from ..contracts.model import AffineModel
+from ..helpers.arrays import Floats
+from ..helpers.errors import NumericalFailure
 
 _POINTS = 128
 _RADII = 2.0 ** np.arange(-14, 10, 0.5)

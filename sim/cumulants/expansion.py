@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import factorial
 
-from ..arrays import Floats
-from ..conversion import as_numbers
-from ..errors import InputError
-from ..models.base import Model
+from ..contracts.model import Model
+from ..helpers.arrays import Floats
+from ..helpers.conversion import as_numbers
+from ..helpers.errors import InputError
 from ..pricing.arguments import check_limits, checked_grid, checked_state
 from .cauchy import cumulant_rows
 from .smile_kernel import expanded_smile

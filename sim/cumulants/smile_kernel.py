@@ -10,7 +10,7 @@ which is their recursion (14) without its partitions. L turns each power of D in
 
 import numpy as np
 
-from ..arrays import Floats
+from ..helpers.arrays import Floats
 from ..kernels.jit import inline, kernel
 
 

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Floats
-from ..errors import InputError
+from ..helpers.arrays import Floats
+from ..helpers.errors import InputError
+from ..helpers.values import number
 from ..kernels.jit import inline, kernel
-from ..models.values import number
 
 # Integrals and checks run over k = m + xi sinh(y), in which the smile is smooth however sharp its vertex is.
 _STEP, _FARTHEST = 0.01, 1e3

@@ -7,11 +7,11 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Floats
-from ..conversion import as_numbers
-from ..errors import InputError
+from ..helpers.arrays import Floats
+from ..helpers.conversion import as_numbers
+from ..helpers.errors import InputError
+from ..helpers.values import number
 from ..kernels.jit import kernel
-from ..models.values import number
 from .svi import SVI, Parameters, least_ratios, svi_curves
 
 # The search moves five unbounded numbers, which `_parameters` maps to a smile with positive variance and wings that

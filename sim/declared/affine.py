@@ -5,12 +5,12 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ..arrays import Complexes, Floats
-from ..errors import InputError
-from ..expansions.monomials import monomials
-from ..models.base import PHYSICAL_PREFIX, AffineModel
-from ..models.dynamics import Dynamics
-from ..models.values import refuse_unknown
+from ..contracts.dynamics import Dynamics
+from ..contracts.model import PHYSICAL_PREFIX, AffineModel
+from ..formulas.monomials import monomials
+from ..helpers.arrays import Complexes, Floats
+from ..helpers.errors import InputError
+from ..helpers.values import refuse_unknown
 from .model import DeclaredModel
 
 _checked: set[type] = set()

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..errors import NumericalFailure
+from ..helpers.arrays import Floats, Ints
+from ..helpers.errors import NumericalFailure
+from ..helpers.seeds import generator
+from ..jumps.laws import NormalJumps
 from ..kernels.random import stream_key
-from ..models.jumps import NormalJumps
 from ..pricing.black import black_price
-from ..seeds import generator
 from .euler import frozen_program, mark_exploded
 from .euler_kernel import euler
 from .model import DeclaredModel

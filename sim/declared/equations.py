@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
-from .formulas import ONE, Formula, Recording
+from ..formulas.recording import ONE, Formula, Recording
+from ..helpers.errors import InputError
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -4,18 +4,18 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..arrays import Floats
-from ..errors import InputError
-from ..expansions.monomials import monomials
+from ..contracts.request import PathRequest
+from ..formulas.monomials import monomials
+from ..formulas.recording import ACCUMULATE, CLIP, ONE, Formula
+from ..formulas.taylor import taylor_series
+from ..helpers.arrays import Floats
+from ..helpers.errors import InputError
 from ..kernels.random import stream_key
 from ..paths.grid import step_grid
 from ..paths.jumps import JumpTable
-from ..paths.request import PathRequest
 from ..paths.results import Results, empty_results, finish
 from .equations import Recorded, dot
 from .euler_kernel import EXPOSURE, FACTORS, RETURN, STEP, UNSPANNED, Program, euler
-from .formulas import ACCUMULATE, CLIP, ONE, Formula
-from .taylor import taylor_series
 
 # Beyond this log return a price is 0 or infinite in floating point.
 _LARGEST_RETURN = 700.0

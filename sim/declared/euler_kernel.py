@@ -8,13 +8,13 @@ import math
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..formulas.recording import ACCUMULATE, CLIP, EXP, LOG, MAXIMUM, ONE, PRODUCT, QUOTIENT, SQRT, SUM
+from ..helpers.arrays import Floats, Ints
 from ..kernels.elementary import exp, log
 from ..kernels.jit import inline, kernel
 from ..kernels.wide import prefer_wide_vectors
 from ..paths.lanes import BATCH, LANES, NORMALS, ROWS, UNIFORMS, aligned, fill_normals, wanted_lanes
 from ..paths.results import Results
-from .formulas import ACCUMULATE, CLIP, EXP, LOG, MAXIMUM, ONE, PRODUCT, QUOTIENT, SQRT, SUM
 
 # The running sums, counted from a program's first free register. The factors before clipping and then the Brownian
 # increments follow them. The return is that of the motions that drive the factors; the rest has the variance UNSPANNED.

@@ -10,17 +10,17 @@ from typing import TYPE_CHECKING, Any, ClassVar, NoReturn, Self
 
 import numpy as np
 
-from ..arrays import Floats
-from ..errors import InputError
+from ..contracts.model import Model
+from ..contracts.request import PathRequest
 from ..expansions.local import LocalDynamics
-from ..expansions.monomials import Monomials, monomials
-from ..models.base import Model
-from ..models.jumps import load_jumps
-from ..models.values import Box, number, refuse_unknown
-from ..paths.request import PathRequest
-from .catalogue import name_of
+from ..formulas.monomials import Monomials, monomials
+from ..formulas.taylor import taylor_series
+from ..helpers.arrays import Floats
+from ..helpers.errors import InputError
+from ..helpers.values import Box, number, refuse_unknown
+from ..jumps.laws import load_jumps
+from ..models.catalogue import name_of
 from .equations import Equations, Recorded, dot, record
-from .taylor import taylor_series
 
 if TYPE_CHECKING:
     from .euler_kernel import Program

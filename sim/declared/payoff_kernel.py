@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import Floats
+from ..helpers.arrays import Floats
 from ..kernels.elementary import exp
 from ..kernels.jit import kernel
 from ..kernels.wide import prefer_wide_vectors

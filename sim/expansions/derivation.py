@@ -18,11 +18,11 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats
+from ..formulas.monomials import monomials
+from ..helpers.arrays import Floats
 from .gaussian import black_table, smoothing_table
 from .jump_payoffs import payoff_derivatives
 from .local import LocalDynamics
-from .monomials import monomials
 from .series_kernels import apply_generator, invert_black, price_series
 
 # States go through the kernels in blocks whose scratch space holds about this many numbers.

@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats
-from ..errors import InputError
+from ..helpers.arrays import Floats
+from ..helpers.errors import InputError
 
 # E[sign(J)], E[sign(J) exp(J)], and the derivatives of the density just above and just below zero.
 _AtZero = tuple[float, float, list[float], list[float]]

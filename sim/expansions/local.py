@@ -5,11 +5,11 @@ from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
-from ..arrays import Floats
-from ..errors import InputError
-from ..models.base import AffineModel, Model
-from ..models.jumps import JumpLaw
-from .monomials import Monomials
+from ..contracts.model import AffineModel, Model
+from ..formulas.monomials import Monomials
+from ..helpers.arrays import Floats
+from ..helpers.errors import InputError
+from ..jumps.laws import JumpLaw
 
 
 @dataclass(frozen=True)

@@ -5,12 +5,12 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Floats
-from ..errors import InputError, suggest
-from ..models.base import Model
+from ..contracts.model import Model
+from ..formulas.monomials import monomials
+from ..helpers.arrays import Floats
+from ..helpers.errors import InputError, suggest
 from .jump_payoffs import payoff_derivatives
 from .local import local_dynamics
-from .monomials import monomials
 from .short_maturity import Coefficients, quadratic_smile, smile_from_atm, smile_from_spot
 from .spot_states import states_at
 

@@ -4,7 +4,7 @@ Only integers and array entries take part in the arithmetic, so the uncompiled f
 Time is in units of the spot variance, eps is its square root, and z = k / eps.
 """
 
-from ..arrays import Flags, Floats, Ints
+from ..helpers.arrays import Flags, Floats, Ints
 from ..kernels.jit import kernel
 
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats
+from ..helpers.arrays import Floats
 
 Value = float | Floats
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..arrays import Floats
-from ..errors import InputError
-from ..models.base import Model
+from ..contracts.model import Model
+from ..helpers.arrays import Floats
+from ..helpers.errors import InputError
 
 _LONGEST_STEP = 0.5  # In log variance. Longer ones could cross a zero of the variance, to another branch.
 

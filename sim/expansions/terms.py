@@ -7,9 +7,9 @@ from numbers import Integral, Real
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Floats
-from ..errors import InputError, NumericalFailure
-from ..models.base import AffineModel, Model, check_model
+from ..contracts.model import AffineModel, Model, check_model
+from ..helpers.arrays import Floats
+from ..helpers.errors import InputError, NumericalFailure
 from .derivation import derivation
 from .local import local_dynamics
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..seeds import derived_seed
+from ..helpers.seeds import derived_seed
 from .elementary import log_of_normal, sincos
 from .instructions import from_bits
 from .jit import inline

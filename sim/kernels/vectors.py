@@ -13,7 +13,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import models, overload, register_model
 
-from ..arrays import Floats
+from ..helpers.arrays import Floats
 from .jit import intrinsic
 
 WIDTH = 8

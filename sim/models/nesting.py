@@ -4,14 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats
-from ..errors import InputError
-from .base import Model
-from .bates import Bates
-from .heston import Heston
-from .majd import MAJD
-from .matrix_state import upper_triangle
-from .values import labelled
+from ..contracts.matrix_state import upper_triangle
+from ..contracts.model import Model
+from ..helpers.arrays import Floats
+from ..helpers.errors import InputError
+from ..helpers.values import labelled
+from .square_root.bates import Bates
+from .square_root.heston import Heston
+from .wishart.majd import MAJD
 
 
 def embed(small: Model, large: Model) -> tuple[Model, Floats] | None:

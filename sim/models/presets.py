@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-from .bates import Bates
-from .heston import PerFactor
-from .jumps import NormalJumps
-from .thesis import OrderedFactors
+from ..jumps.laws import NormalJumps
+from .gruber import OrderedFactors
+from .square_root.bates import Bates
+from .square_root.heston import PerFactor
 
 # The paper's benchmark, in Figure 7.
 JUMPS = NormalJumps(mean=-0.08, std=0.1)

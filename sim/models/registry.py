@@ -4,24 +4,24 @@ import inspect
 from collections.abc import Mapping
 from typing import Any
 
-from ..declared import catalogue
-from ..errors import InputError
-from ..lookup import is_refused, look_up
-from .absent import AbsentModel
-from .base import Model
+from ..contracts.absent import AbsentModel
+from ..contracts.model import Model
+from ..helpers.errors import InputError
+from ..helpers.lookup import is_refused, look_up
+from ..helpers.values import refuse_unknown
+from . import catalogue
 from .table_2_3 import TABLE_2_3
-from .values import refuse_unknown
 
 MODELS = {
     "affine_jumps": ".presets:AffineJumps",
-    "bates": ".bates:Bates",
+    "bates": ".square_root.bates:Bates",
     "double_affine_jumps": ".presets:DoubleAffineJumps",
     "double_sqr": ".presets:DoubleSqr",
-    "heston": ".heston:Heston",
-    "majd": ".majd:MAJD",
-    "merton": ".merton:Merton",
-    "variance_gamma": ".variance_gamma:VarianceGamma",
-    **{f"sv{kind}": f".thesis:SV{kind.upper()}" for kind in ("10", "20", "30", "31", "j10", "j20", "j30", "j31")},
+    "heston": ".square_root.heston:Heston",
+    "majd": ".wishart.majd:MAJD",
+    "merton": ".levy.merton:Merton",
+    "variance_gamma": ".levy.variance_gamma:VarianceGamma",
+    **{f"sv{kind}": f".gruber:SV{kind.upper()}" for kind in ("10", "20", "30", "31", "j10", "j20", "j30", "j31")},
 }
 
 

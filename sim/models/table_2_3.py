@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from .thesis import heston_factors
+from .gruber import heston_factors
 
 
 def _jumps(mean_return: float, std: float) -> dict[str, Any]:

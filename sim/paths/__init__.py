@@ -1,0 +1,1 @@
+"""What all path kernels share, and `simulate`."""

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..errors import InputError, suggest
-from .request import PathRequest
+from ..contracts.request import PathRequest
+from ..helpers.arrays import Floats, Ints
+from ..helpers.errors import InputError, suggest
 
 SCHEMES = ("euler", "qe")
 MOST_STEPS = 10**10

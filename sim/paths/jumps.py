@@ -8,12 +8,12 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from ..arrays import Floats
-from ..errors import NumericalFailure
+from ..contracts.request import PathRequest
+from ..helpers.arrays import Floats
+from ..helpers.errors import NumericalFailure
 from ..kernels.jit import kernel
 from ..kernels.random import normal_pair, stream_key, uniform_pair
 from .lanes import JUMP_SIZES, JUMP_TIMES
-from .request import PathRequest
 
 JumpTable = Mapping[str, Any]
 _MOST_JUMPS = 1e8

@@ -7,7 +7,7 @@ goes through the same instructions with the same neighbours in every request, an
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays import Floats
+from ..helpers.arrays import Floats
 from ..kernels.box_muller import direction, radius
 from ..kernels.instructions import from_bits
 from ..kernels.jit import inline, kernel

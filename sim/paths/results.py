@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ..arrays import Floats
-from ..errors import NumericalFailure
+from ..contracts.request import PathRequest
+from ..helpers.arrays import Floats
+from ..helpers.errors import NumericalFailure
 from .jumps import JumpTable, add_jumps
-from .request import PathRequest
 
 # log(S/F) and the integrated jump intensity, (path, time), around the state. Without jumps the last is empty.
 Results = tuple[Floats, Floats, Floats]

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Floats
-from ..conversion import as_numbers
-from ..errors import InputError
-from ..models.base import Model, check_model
+from ..contracts.model import Model, check_model
+from ..contracts.request import PathRequest
+from ..helpers.arrays import Floats
+from ..helpers.conversion import as_numbers
+from ..helpers.errors import InputError
 from .grid import step_grid
-from .request import PathRequest
 
 if TYPE_CHECKING:
     import xarray as xr

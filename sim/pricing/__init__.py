@@ -1,0 +1,1 @@
+"""From a model to option prices, and Black's and American prices."""

@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Floats
-from ..conversion import as_numbers
-from ..errors import InputError
-from ..models.base import AffineModel, Model, check_model
+from ..contracts.model import AffineModel, Model, check_model
+from ..helpers.arrays import Floats
+from ..helpers.conversion import as_numbers
+from ..helpers.errors import InputError
 
 _LARGEST_K = 20.0
 

@@ -8,8 +8,8 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Floats
-from ..errors import InputError
+from ..helpers.arrays import Floats
+from ..helpers.errors import InputError
 from .black_kernels import fill_prices, fill_vegas, fill_vols
 
 

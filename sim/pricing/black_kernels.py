@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from ..arrays import Floats
+from ..helpers.arrays import Floats
 from ..kernels.elementary import SMALLEST_NORMAL, exp, log_of_normal
 from ..kernels.instructions import polynomial, polynomial_and_slope
 from ..kernels.jit import inline, kernel

@@ -7,9 +7,9 @@ Each date then costs one call of `price_date`, which a filter's own kernel can m
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Floats, Ints
-from ..errors import InputError, NumericalFailure
-from ..models.base import AffineModel
+from ..contracts.model import AffineModel
+from ..helpers.arrays import Floats, Ints
+from ..helpers.errors import InputError, NumericalFailure
 from . import series as summing
 from .arguments import check_limits
 from .ranges import PROBES, choose_ranges

@@ -6,11 +6,11 @@ A price depends on its own state and on the strikes of its maturity alone, never
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Floats
-from ..conversion import as_numbers
-from ..errors import InputError
-from ..models.base import AffineModel, Model
-from ..models.values import number, refuse_unknown
+from ..contracts.model import AffineModel, Model
+from ..helpers.arrays import Floats
+from ..helpers.conversion import as_numbers
+from ..helpers.errors import InputError
+from ..helpers.values import number, refuse_unknown
 from .arguments import check_limits, checked_grid, checked_state
 from .black import black_vega, black_vol
 from .panel import PanelPricer, Slices

@@ -9,9 +9,9 @@ however fast the wave turns, and a transform that hardly decays, as at zero vari
 import numpy as np
 from numpy.polynomial import legendre
 
-from ..arrays import Floats
-from ..errors import NumericalFailure
-from ..models.base import AffineModel
+from ..contracts.model import AffineModel
+from ..helpers.arrays import Floats
+from ..helpers.errors import NumericalFailure
 
 _ORDERS = np.arange(24)
 _NODES, _WEIGHTS = legendre.leggauss(len(_ORDERS))

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from ..arrays import Complexes, Floats, Ints
+from ..helpers.arrays import Complexes, Floats, Ints
 from ..kernels.jit import inline, kernel
 
 _MOMENTS, _FREQUENCIES = 28, 40

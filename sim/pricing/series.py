@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..helpers.arrays import Floats, Ints
 from ..kernels.elementary import exp, sincos
 from ..kernels.jit import inline, kernel
 from ..kernels.vectors import WIDTH, any_above, load, load_one, repeat, smaller, store

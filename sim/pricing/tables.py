@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Complexes, Floats, Ints
+from ..helpers.arrays import Complexes, Floats, Ints
 from ..kernels.elementary import log
 from ..kernels.jit import kernel
 from ..kernels.vectors import WIDTH

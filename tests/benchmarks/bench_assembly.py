@@ -28,9 +28,12 @@ def packed_width(kernel, instruction):
 
 def measure():
     from smilecube.sim import Heston, black_price, black_vol, load_model, option_prices, simulate
-    from smilecube.sim.paths import lanes, square_root_kernels, wishart
+    from smilecube.sim.models.square_root import path_kernels as square_root_kernels
+    from smilecube.sim.models.square_root import transform as square_root
+    from smilecube.sim.models.wishart import pair_transform as wishart_pair
+    from smilecube.sim.models.wishart import paths as wishart
+    from smilecube.sim.paths import lanes
     from smilecube.sim.pricing import black_kernels, series
-    from smilecube.sim.transforms import square_root, wishart_pair
 
     heston, svj31, k = (
         Heston(kappa=3, theta=0.04, xi=0.2, rho=-0.7),

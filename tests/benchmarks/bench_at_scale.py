@@ -14,14 +14,14 @@ import pandas as pd
 import xarray as xr
 from timing import run_smilecube
 
-from smilecube.calib.quotes.account import Account
+from smilecube.calib.quotes.cleaning_log import CleaningLog
 from smilecube.cluster import run
 from smilecube.cluster.store.quote_table import write_table
 from smilecube.cluster.store.store import Store
 from smilecube.sim import black_vol, load_model, simulate
-from smilecube.sim.models.thesis import PHYSICAL
+from smilecube.sim.models.gruber import PHYSICAL
+from smilecube.sim.panels.surfaces import date_labels
 from smilecube.sim.pricing.prices import quote_prices
-from smilecube.sim.surfaces import date_labels
 
 MODEL, NOISE = load_model("svj31"), 0.005
 MONTHS, Z = np.array([0, 1, 2, 3, 5, 7, 9, 11]), np.linspace(-2, 1.3, 23)
@@ -45,7 +45,7 @@ def stored_quotes(folder, dates):
     store.write_record({})
     write_table(store.arrays, "quotes", pieces(dates))
     count = dates * len(MONTHS) * len(Z)
-    store.arrays.annotate("quotes", {"account": Account(read=count, kept=count, dates=dates).as_dict()})
+    store.arrays.annotate("quotes", {"account": CleaningLog(read=count, kept=count, dates=dates).as_dict()})
     return store.url
 
 

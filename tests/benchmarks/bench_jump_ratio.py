@@ -4,7 +4,7 @@ import numpy as np
 
 from smilecube.analysis import expected_variance, jump_ratio, swap_payoffs
 from smilecube.sim import PHYSICAL, load_model, simulate
-from smilecube.sim.surfaces import date_labels
+from smilecube.sim.panels.surfaces import date_labels
 
 SAMPLES, WEEKS, MONTHS = 400, 890, np.array([1, 3, 6, 9, 12])
 

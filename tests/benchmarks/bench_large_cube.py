@@ -12,7 +12,7 @@ import numpy as np
 import xarray as xr
 
 from smilecube.analysis import principal_components, surface_factors, swap_rates
-from smilecube.sim.surfaces import date_labels
+from smilecube.sim.panels.surfaces import date_labels
 
 PATHS, DATES = 504, 2_000
 MATURITY, MONEYNESS = np.array([1, 2, 3, 4, 6, 9, 12, 24]) / 12, np.linspace(-0.6, 0.3, 31)

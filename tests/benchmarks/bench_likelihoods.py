@@ -13,7 +13,7 @@ from scipy.special import ndtr
 from timing import best_times, show_ratio
 
 from smilecube.calib.likelihood.cone import BARRIER, cone_minimum, workspace
-from smilecube.calib.likelihood.market import Market
+from smilecube.calib.likelihood.workspace import PricingWorkspace
 
 sys.path.append(str(Path(__file__).parents[1]))
 from support.calibration_panels import built_in
@@ -50,7 +50,7 @@ def plain_prices(tables, x, strikes, tolerance):
 
 def plain_filter(likelihood, panel, values, admissible):
     model, physical = likelihood.split(values)
-    market, variance = Market.of(panel, model, "volatility"), values["error.std"] ** 2
+    market, variance = PricingWorkspace.of(panel, model, "volatility"), values["error.std"] ** 2
     grid, tables, shape = market.grid(model), [], (panel.dates, 6, 23)
     for tau, period, terms in zip(panel.maturity[:138:23], grid.period, grid.terms.reshape(-1, 6).max(0), strict=False):
         u = 2 * np.pi / period * np.arange(terms)

@@ -9,7 +9,7 @@ import stochastic_rs
 from timing import best_times, show_ratio
 
 from smilecube.sim import Heston, load_model, option_prices, simulate
-from smilecube.sim.synthetic import PanelDesign, synthetic_surfaces
+from smilecube.sim.panels.synthetic import PanelDesign, synthetic_surfaces
 
 PATHS, STEPS = 100_000, 252
 KAPPA, THETA, XI, RHO = 3.0, 0.04, 0.2, -0.7

@@ -11,7 +11,7 @@ from smilecube.cluster import run
 from smilecube.cluster.backends.local import local_cluster
 from smilecube.cluster.study_file import read_study
 from smilecube.sim import load_model
-from smilecube.sim.synthetic import PanelDesign, synthetic_surfaces
+from smilecube.sim.panels.synthetic import PanelDesign, synthetic_surfaces
 
 
 def plain_loop(table):

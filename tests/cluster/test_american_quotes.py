@@ -11,7 +11,7 @@ from support.toy import toy_estimate
 
 from smilecube.calib import read_quotes
 from smilecube.calib.quotes.american import conversion
-from smilecube.sim.errors import InputError
+from smilecube.sim.helpers.errors import InputError
 
 CASH = "ex_date,amount\n2024-04-12,0.8\n"
 

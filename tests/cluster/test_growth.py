@@ -52,7 +52,9 @@ def work(monkeypatch):
         return [("errors", plan.labels[model], window, date) for date in unit.range("date") if date in dates]
 
     count(toy.MeanVol, "fit", lambda self, *_: [self.fail_above])
-    count(fitting.Fitting, "_fit", lambda _, unit, entrant, window, key=0, *__: [("fit", entrant.label, window, key)])
+    count(
+        fitting.Fitting, "_fit", lambda _, unit, candidate, window, key=0, *__: [("fit", candidate.label, window, key)]
+    )
     count(states.States, "_fill", lambda self, unit, model, window, _: [("states", self.plan.labels[model], window)])
     count(scoring.Scoring, "_fill", scored)
     return counts

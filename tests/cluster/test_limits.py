@@ -10,7 +10,7 @@ from smilecube.calib.optimise.search import Search
 from smilecube.cluster import running
 from smilecube.cluster.study_file import parse_assignment, read_study
 from smilecube.sim import InputError
-from smilecube.sim.settings import Settings
+from smilecube.sim.helpers.settings import Settings
 
 COUNTS = [
     ("heston-surfaces", "synthetic.dates=N"),

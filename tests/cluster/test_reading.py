@@ -19,7 +19,7 @@ from smilecube.cluster.store.store import Store
 from smilecube.cluster.studies import own_code as facts
 from smilecube.cluster.studies.base import resolved_estimator
 from smilecube.sim import InputError, load_model
-from smilecube.sim.lookup import own_code
+from smilecube.sim.helpers.lookup import own_code
 
 HYPOTHESES = {"pull": {"pull": 0.1}, "rho": {"rho": -0.5}}
 LEFT_OUT = "Left out, as the code of 'colleague:"

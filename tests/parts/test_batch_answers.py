@@ -12,7 +12,7 @@ from smilecube.cluster.backends import jobs
 from smilecube.cluster.backends.batch import SYSTEMS
 from smilecube.cluster.backends.choice import choose_backend, read_cluster_file
 from smilecube.cluster.errors import RunStopped
-from smilecube.sim.errors import InputError
+from smilecube.sim.helpers.errors import InputError
 
 pytestmark = pytest.mark.parts
 

@@ -19,7 +19,7 @@ from smilecube.cluster.errors import StorageError
 from smilecube.cluster.importing import import_quotes
 from smilecube.cluster.runner import planning
 from smilecube.cluster.runner.job import Job
-from smilecube.cluster.store.patience import Tries
+from smilecube.cluster.store.retry import Tries
 from smilecube.cluster.store.store import Store
 from smilecube.cluster.studies.registry import load_study
 
@@ -100,7 +100,7 @@ def test_a_unit_survives_a_cut_at_any_of_its_requests(s3, bucket, link, run_stud
     link.fault = fault
     for position in itertools.count():
         s3.rm([f"{url}/_run/done/draws/1-2", f"{url}/draws/c/1/0", f"{url}/first/c/1"])
-        store, begun, requests = Store(url, patience=600), len(gate.begun()), itertools.count()
+        store, begun, requests = Store(url, retry_seconds=600), len(gate.begun()), itertools.count()
         link.cuts = lambda _, at=position, requests=requests: next(requests) == at
         job = Job(store, load_study(store.record("given")))
         job.execute(job.work("draws"), store.ledger.layout("draws"), (slice(1, 2),))
@@ -165,7 +165,7 @@ def test_missing_keys_are_not_waited_for(s3, bucket, monkeypatch, caplog):
     s3.clear_instance_cache()
     try:
         with pytest.raises(StorageError, match="credentials"):
-            Store(f"{bucket}/out.zarr", patience=5).is_ours()
+            Store(f"{bucket}/out.zarr", retry_seconds=5).is_ours()
         assert "out of reach" not in caplog.text
     finally:
         s3.clear_instance_cache()

@@ -11,9 +11,9 @@ from smilecube.calib.estimators import registry as estimators
 from smilecube.cluster.cli import COMMANDS, build_app
 from smilecube.cluster.studies.registry import KINDS, kind_of
 from smilecube.cluster.study_file import examples
-from smilecube.sim.lookup import look_up
+from smilecube.sim.helpers.lookup import look_up
+from smilecube.sim.helpers.settings import tables_in
 from smilecube.sim.models import registry as models
-from smilecube.sim.settings import tables_in
 
 RECORD = Path(__file__).with_name("names.json")
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from smilecube.sim import Heston, InputError, implied_vols, load_model, simulate
-from smilecube.sim.surfaces import date_labels
-from smilecube.sim.synthetic import PanelDesign, synthetic_surfaces
+from smilecube.sim.panels.surfaces import date_labels
+from smilecube.sim.panels.synthetic import PanelDesign, synthetic_surfaces
 
 MODEL = Heston(kappa=3, theta=0.04, xi=0.2, rho=-0.7)
 

@@ -6,7 +6,7 @@ from importlib.resources import files
 from smilecube.calib import Panel, load_estimator
 from smilecube.calib.sample import SampleChoice
 from smilecube.sim import Heston, load_model
-from smilecube.sim.synthetic import PanelDesign, synthetic_surfaces
+from smilecube.sim.panels.synthetic import PanelDesign, synthetic_surfaces
 
 HESTON = Heston(kappa=3, theta=0.04, xi=0.35, rho=-0.7)
 # Its states stay well inside the cone.

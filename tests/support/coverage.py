@@ -28,7 +28,7 @@ from smilecube.calib.inference.draws import intervals, studentised_intervals, wi
 from smilecube.calib.resampling import Bootstrap
 from smilecube.calib.sample import SampleChoice
 from smilecube.sim import load_model, simulate
-from smilecube.sim.synthetic import PanelDesign, synthetic_surfaces
+from smilecube.sim.panels.synthetic import PanelDesign, synthetic_surfaces
 
 
 def example(name):

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from smilecube.sim import InputError, load_model
-from smilecube.sim.models.matrix_state import from_matrix
+from smilecube.sim.contracts.matrix_state import from_matrix
 
 # From a day to ten years.
 MATURITIES = np.array([1 / 365, 7 / 365, 0.25, 2.0, 10.0])

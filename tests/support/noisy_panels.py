@@ -6,8 +6,8 @@ import numpy as np
 
 from smilecube.calib import Panel
 from smilecube.sim import Heston, implied_vols
-from smilecube.sim.surfaces import Surfaces
-from smilecube.sim.synthetic import PanelDesign, synthetic_surfaces
+from smilecube.sim.panels.surfaces import Surfaces
+from smilecube.sim.panels.synthetic import PanelDesign, synthetic_surfaces
 
 PAPER_MODEL = Heston(kappa=3, theta=0.04, xi=0.2, rho=-0.7)
 PAPER_REGRESSION = {"terms": "simulation", "days": [0, 30], "width": "all"}

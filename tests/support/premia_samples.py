@@ -6,7 +6,7 @@ from scipy.optimize import brentq
 from scipy.stats import norm
 
 from smilecube.calib import Panel
-from smilecube.sim.surfaces import Surfaces, date_labels
+from smilecube.sim.panels.surfaces import Surfaces, date_labels
 
 
 def make_cube(iv, maturity, moneyness):

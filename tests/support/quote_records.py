@@ -4,15 +4,15 @@ from contextlib import closing
 
 import pandas as pd
 
-from smilecube.calib.quotes.account import Account
+from smilecube.calib.quotes.cleaning_log import CleaningLog
 from smilecube.calib.quotes.gather import Gatherer
 from smilecube.calib.quotes.options import ReadOptions
-from smilecube.calib.quotes.shelf import Spill
+from smilecube.calib.quotes.spill_buffer import Spill
 
 
 def parsed(source, **given):
     """The records of a path or a DataFrame, the findings, and the account so far."""
-    options, account = ReadOptions.read(given), Account()
+    options, account = ReadOptions.read(given), CleaningLog()
     with closing(Spill()) as spill:
         gatherer = Gatherer(options, [options.underlying], spill)
         gatherer.gather([source])

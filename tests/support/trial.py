@@ -13,7 +13,7 @@ from support.toy import toy_study
 
 from smilecube.cluster.store.contents import stored_variables
 from smilecube.cluster.store.store import Store
-from smilecube.sim.seeds import derived_seed
+from smilecube.sim.helpers.seeds import derived_seed
 
 SMILECUBE = Path(sys.executable).with_name("smilecube")
 PATIENCE = 600  # Seconds. Only a broken product waits this long.

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....sim.arrays import Floats, Ints
+from ....sim.helpers.arrays import Floats, Ints
 from ..market.parity import Pairs, pair_noise
 from .day import AmericanDay, Carry
 

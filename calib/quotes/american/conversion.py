@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....sim.arrays import Flags, Floats, Ints
+from ....sim.helpers.arrays import Flags, Floats, Ints
 from ....sim.pricing.black import black_vega
 from ..market.forwards import Forwards, choose_forwards
 from ..market.parity import USUAL_NOISE

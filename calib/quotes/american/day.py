@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ....sim.arrays import Flags, Floats, Ints
+from ....sim.helpers.arrays import Flags, Floats, Ints
 from ....sim.pricing.american import american_price, american_vol, exercise_premium
 from ..market.forwards import Terms, given
 from ..options import ReadOptions

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ....sim.arrays import Floats, Ints
+from ....sim.helpers.arrays import Floats, Ints
 from ..market.forwards import given
 from ..market.parity import in_ticks, pair_noise, robust_slope
 from .agreement import rough_forwards

@@ -3,11 +3,11 @@
 import numpy as np
 
 from ....sim.pricing.black import black_vol
-from ..account import Account, counted, listed
+from ..cleaning_log import CleaningLog, counted, listed
 from ..market.chain import Chain
 from ..market.parity import USUAL_NOISE
 from ..options import ReadOptions, how_to_set
-from ..spelling.dates import iso
+from ..parsing.dates import iso
 from .conversion import ENOUGH, LEAST_PAIRS, Converted
 from .day import AmericanDay
 
@@ -59,7 +59,7 @@ class Tally:
             place = f"on {iso(chain.day)}, for the strike {chain['strike'][row]:g} of {iso(chain['expiry'][row])}"
             self._largest = float(fall.max()), place
 
-    def remark(self, account: Account) -> None:
+    def remark(self, account: CleaningLog) -> None:
         if not self._quotes:
             return
         account.note(

@@ -4,11 +4,11 @@ from collections import defaultdict
 
 import numpy as np
 
-from ....sim.errors import InputError
-from ..account import Account, counted, listed
+from ....sim.helpers.errors import InputError
+from ..cleaning_log import CleaningLog, counted, listed
 from ..market.chain import Chain
 from ..options import how_to_set
-from ..spelling.dates import NO_DATE, NO_TIME, iso
+from ..parsing.dates import NO_DATE, NO_TIME, iso
 from .maturities import implied_date, in_trading_days
 
 _A_DAY = 0.6  # The hours of quote and settlement explain less than this,
@@ -44,7 +44,7 @@ class DateCheck:
         for doubt, date in self._waiting:
             self._doubts[doubt].append(date)
 
-    def remark(self, account: Account) -> None:
+    def remark(self, account: CleaningLog) -> None:
         for doubt, dates in self._doubts.items():
             account.warn(doubt.format(listed(dict.fromkeys(dates), 3)))
 

@@ -5,8 +5,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ....sim.arrays import Floats
-from ..account import Account, listed
+from ....sim.helpers.arrays import Floats
+from ..cleaning_log import CleaningLog, listed
 from ..market import listings
 from ..market.chain import Chain
 from ..market.expiries import Expiries
@@ -44,7 +44,7 @@ class ExerciseCheck:
             noise = pair_noise(strike, width[puts] + width[puts + 1])
             self._bent.append(_is_bent(strike, price[puts + 1] - price[puts], noise))
 
-    def remark(self, account: Account) -> None:
+    def remark(self, account: CleaningLog) -> None:
         if self._vendors:
             account.note("The volatilities of these American options are taken as they are, as free of early exercise.")
         if not (self._open and self._prices):
@@ -83,7 +83,7 @@ class VolatilityIndexCheck:
         rising = np.median(calls) > max(0.5, 1.1 * np.median(puts))
         self._alike.append(bool(rising and (midweek or self._hinted)))
 
-    def remark(self, account: Account) -> None:
+    def remark(self, account: CleaningLog) -> None:
         if not (self._named or (self._alike and np.mean(self._alike) > 0.5)):
             return
         account.warn(

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....sim.arrays import Floats, Ints
-from ..spelling.dates import NO_DATE
+from ....sim.helpers.arrays import Floats, Ints
+from ..parsing.dates import NO_DATE
 
 _CALENDAR_UNITS = (1.0, 365.0, 365.25, 366.0, 360.0)  # the days in a maturity of 1
 _TRADING_YEARS = (252.0, 250.0, 260.0)

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....sim.arrays import Flags, Floats
-from ..account import Account, counted, listed
+from ....sim.helpers.arrays import Flags, Floats
+from ..cleaning_log import CleaningLog, counted, listed
 from ..market.chain import Chain
-from ..spelling.dates import iso
+from ..parsing.dates import iso
 
 # As shares of a volatility. A vendor's own forward moves its calls and its puts in opposite ways, and often by a tenth.
 _LEVEL, _SIDES = 0.08, 0.25
@@ -52,7 +52,7 @@ class VendorCheck:
                 compared.append(_compare(chain.day, ours[first], theirs[first], puts[first], _ONE_EXPIRY))
         self._dates.append(next((each for each in compared if each.off), compared[0]))
 
-    def remark(self, account: Account) -> None:
+    def remark(self, account: CleaningLog) -> None:
         if not self._dates:
             return
         off = [each for each in self._dates if each.off]

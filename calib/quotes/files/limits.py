@@ -1,6 +1,6 @@
 """Sizes far above those of real quote files. What passes one is refused before it fills the memory or the disk."""
 
-from ....sim.errors import InputError
+from ....sim.helpers.errors import InputError
 
 LINE_CHARACTERS = 1_000_000
 COLUMNS = 5_000

@@ -18,8 +18,8 @@ from xml.etree.ElementTree import ParseError
 import pandas as pd
 import pyarrow as pa
 
-from ....sim.errors import InputError
-from ..account import listed
+from ....sim.helpers.errors import InputError
+from ..cleaning_log import listed
 from ..options import ReadOptions
 from . import formats, limits
 from .statistical import statistical_format, statistical_table

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pyarrow as pa
 
-from ....sim.arrays import Ints
+from ....sim.helpers.arrays import Ints
 
 HEAD_ROWS = 1_000
 PIECE_ROWS = 50_000

@@ -13,7 +13,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
-from ....sim.errors import InputError
+from ....sim.helpers.errors import InputError
 from . import formats, limits
 from .table import HEAD_ROWS, Pending, Piece, Row, Table, filled_width, piece_of_rows
 

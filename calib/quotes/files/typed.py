@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from ....sim.errors import InputError, suggest
+from ....sim.helpers.errors import InputError, suggest
 from . import limits
 from .table import HEAD_ROWS, PIECE_ROWS, Pending, Piece, Row, Table, filled_width, piece_of_rows
 

@@ -7,11 +7,11 @@ from functools import cache
 from itertools import islice
 
 from ..files.table import Row
-from ..spelling.cells import trimmed
-from ..spelling.dates import NO_TIME, is_date, read_date, read_time
-from ..spelling.numbers import is_blank, is_number, is_tenor
-from ..spelling.symbols import family, is_symbol
-from ..spelling.words import SETTLEMENTS, UNKNOWN, is_future_word, named_style, read_style, word
+from ..parsing.cells import trimmed
+from ..parsing.dates import NO_TIME, is_date, read_date, read_time
+from ..parsing.numbers import is_blank, is_number, is_tenor
+from ..parsing.symbols import family, is_symbol
+from ..parsing.words import SETTLEMENTS, UNKNOWN, is_future_word, named_style, read_style, word
 from .known import SIDE_FIELDS, USUAL_NAMES
 
 _SAMPLE = 21  # cells

@@ -8,10 +8,10 @@ import pyarrow as pa
 
 from ..evidence.maturities import only_date
 from ..options import how_to_set
-from ..spelling.dates import NO_DATE, dates_in_name, is_date, iso, read_date, read_dates, settle
-from ..spelling.numbers import is_number, read_number
-from ..spelling.symbols import is_symbol, month_of, read_symbols, terms_of
-from ..spelling.words import TYPES, word
+from ..parsing.dates import NO_DATE, dates_in_name, is_date, iso, read_date, read_dates, settle
+from ..parsing.numbers import is_number, read_number
+from ..parsing.symbols import is_symbol, month_of, read_symbols, terms_of
+from ..parsing.words import TYPES, word
 from .columns import Sample, plain_name
 from .draft import Draft
 from .groups import DATE, Groups, expiry_in_title, heading_of

@@ -5,12 +5,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ....sim.arrays import Floats
-from ..account import listed
+from ....sim.helpers.arrays import Floats
+from ..cleaning_log import listed
 from ..files.table import Pending, Table, filled_width
 from ..options import ReadOptions, how_to_name
-from ..spelling.numbers import is_number, read_number
-from ..spelling.words import type_words
+from ..parsing.numbers import is_number, read_number
+from ..parsing.words import type_words
 from .columns import Sample
 from .groups import Groups
 from .header import Header

@@ -10,11 +10,11 @@ import numpy as np
 import pyarrow as pa
 
 from ..files.table import Pending, Piece, Row
-from ..spelling.cells import distinct, trimmed
-from ..spelling.dates import is_date
-from ..spelling.numbers import is_number
-from ..spelling.symbols import family
-from ..spelling.words import TYPES, word
+from ..parsing.cells import distinct, trimmed
+from ..parsing.dates import is_date
+from ..parsing.numbers import is_number
+from ..parsing.symbols import family
+from ..parsing.words import TYPES, word
 
 DATE = (
     r"(?<![\w./-])(\d{4}[-/.年]\d\d?[-/.月]\d\d?|\d\d?[-/.]\d\d?[-/.](?:\d{4}|\d\d)|(?:19|20)\d{6}"

@@ -4,14 +4,14 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from ....sim.errors import InputError, suggest
-from ..account import listed
+from ....sim.helpers.errors import InputError, suggest
+from ..cleaning_log import listed
 from ..files import limits
 from ..files.table import Row, Table
 from ..options import ReadOptions, how_to_name, how_to_set
-from ..spelling.numbers import is_number
-from ..spelling.symbols import family, is_symbol, terms_of
-from ..spelling.words import CALL, PUT, TYPES, named_style, type_words, word
+from ..parsing.numbers import is_number
+from ..parsing.symbols import family, is_symbol, terms_of
+from ..parsing.words import CALL, PUT, TYPES, named_style, type_words, word
 from .columns import Sample, choose_columns, plain_name, positions_by_name
 from .companions import companion
 from .known import LAYOUTS, QUOTE_FIELDS, SIDE_FIELDS, Side

@@ -4,8 +4,8 @@ import re
 from collections.abc import Mapping
 
 from ..files.table import Row
-from ..spelling.dates import is_date
-from ..spelling.numbers import is_number, is_tenor
+from ..parsing.dates import is_date
+from ..parsing.numbers import is_number, is_tenor
 from .columns import plain_name
 from .known import Side
 

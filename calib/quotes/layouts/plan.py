@@ -2,16 +2,16 @@
 
 from collections import Counter
 
-from ....sim.errors import InputError
-from ..account import listed
+from ....sim.helpers.errors import InputError
+from ..cleaning_log import listed
 from ..files.limits import TITLE_ROWS
 from ..files.table import HEAD_ROWS, Table
 from ..market.listings import plain_symbol, underlying_of
 from ..options import ReadOptions, how_to_set
-from ..spelling.cells import trimmed
-from ..spelling.numbers import is_blank, is_number, is_tenor
-from ..spelling.symbols import coin_of, family, is_symbol
-from ..spelling.words import SETTLEMENTS, is_future_word, word
+from ..parsing.cells import trimmed
+from ..parsing.numbers import is_blank, is_number, is_tenor
+from ..parsing.symbols import coin_of, family, is_symbol
+from ..parsing.words import SETTLEMENTS, is_future_word, word
 from .dating import ask_date_order, choose_date, choose_expiry, read_groups, read_sheet_name, read_titles
 from .draft import VOLATILITIES, Draft, Plan
 from .header import NoQuotes, encoding_hint, find_header

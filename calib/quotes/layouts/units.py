@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from ..options import how_to_set
-from ..spelling.numbers import decimal_votes, is_tenor, read_number
+from ..parsing.numbers import decimal_votes, is_tenor, read_number
 from .draft import NUMBERS, VOLATILITIES, Draft
 
 

@@ -4,10 +4,10 @@ from functools import cache
 
 import numpy as np
 
-from ....sim.arrays import Ints
-from ..account import Account, listed
+from ....sim.helpers.arrays import Ints
+from ..cleaning_log import CleaningLog, listed
 from ..options import how_to_set
-from ..spelling.dates import iso
+from ..parsing.dates import iso
 from . import listings
 
 _SPAN = "1985-01-01", "2050-12-31"
@@ -36,7 +36,7 @@ class Calendar:
             self._closed.append(iso(day))
         return closed
 
-    def remark(self, account: Account) -> None:
+    def remark(self, account: CleaningLog) -> None:
         if self._closed:
             market = "US markets were" if self.name == "us" else f"{self.name} was"
             choice = how_to_set("calendar", '"none"')

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ....sim.arrays import Flags, Ints
-from ..account import Account
+from ....sim.helpers.arrays import Flags, Ints
+from ..cleaning_log import CleaningLog
 from ..layouts.plan import Plan
+from ..parsing.dates import NO_DATE, NO_TIME
+from ..parsing.symbols import UNKNOWN
 from ..records import Columns
-from ..spelling.dates import NO_DATE, NO_TIME
-from ..spelling.symbols import UNKNOWN
 
 _ABSENT = {"expiry": NO_DATE, "clock": NO_TIME, "type": UNKNOWN, "last_trade": NO_DATE, "style": 0}
 
@@ -19,7 +19,7 @@ _ABSENT = {"expiry": NO_DATE, "clock": NO_TIME, "type": UNKNOWN, "last_trade": N
 class Chain:
     """Columns by name. One that no file has is all NaN."""
 
-    def __init__(self, day: int, parts: Sequence[Columns], plans: Sequence[Plan], account: Account) -> None:
+    def __init__(self, day: int, parts: Sequence[Columns], plans: Sequence[Plan], account: CleaningLog) -> None:
         self.day, self.plans, self.account = day, plans, account
         self.columns: Columns = {
             name: np.concatenate([part[name] if name in part else _absent(name, len(part["line"])) for part in parts])

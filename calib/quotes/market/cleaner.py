@@ -5,15 +5,15 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from ....sim.pricing.black import black_price, black_vol
-from ..account import Account, counted, listed
+from ..cleaning_log import CleaningLog, counted, listed
 from ..evidence.dates import DateCheck
 from ..evidence.kinds import ExerciseCheck, VolatilityIndexCheck
 from ..evidence.volatilities import VendorCheck
 from ..layouts.plan import Plan
 from ..options import ReadOptions, how_to_set
+from ..parsing.dates import iso
+from ..parsing.symbols import CALL, PUT, UNKNOWN
 from ..records import Columns, Findings
-from ..spelling.dates import iso
-from ..spelling.symbols import CALL, PUT, UNKNOWN
 from ..unused import idle_options
 from . import listings
 from .calendars import Calendar
@@ -141,7 +141,7 @@ class Cleaner:
             tick = np.where(chain["quoted"] < 3, 0.05, 0.10)
             chain.drop(chain["ask"] - chain["bid"] < tick - 1e-9, "spread below the tick")
 
-    def remark(self, account: Account) -> None:
+    def remark(self, account: CleaningLog) -> None:
         """Says what only all the dates together show."""
         for part in (self.coins, self.terms, self.calendar, self.dates):
             part.remark(account)
@@ -175,7 +175,7 @@ class Cleaner:
         for check in (self.exercise, self.volatility_index, self.vendor):
             check.remark(account)
 
-    def _doubt_of_units(self, account: Account) -> str | None:
+    def _doubt_of_units(self, account: CleaningLog) -> str | None:
         scale = how_to_set("strike_scale", "N")
         unit = f"Prices, strikes and spot must share one unit. To divide the strikes, set {scale}."
         unit += ' For prices in coins, set price_unit = "underlying".'

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ....sim.arrays import Floats
-from ..account import Account, counted
+from ....sim.helpers.arrays import Floats
+from ..cleaning_log import CleaningLog, counted
 from ..options import ReadOptions, how_to_set
-from ..spelling.symbols import CALL
+from ..parsing.symbols import CALL
 from .chain import Chain
 from .contracts import quote_time
 from .expiries import Expiries
@@ -57,7 +57,7 @@ class Coins:
                 self._worst_clock, abs(np.sqrt(max(1 + apart / max(chain["days"].min(), 1), 0)) - 1)
             )
 
-    def remark(self, account: Account) -> None:
+    def remark(self, account: CleaningLog) -> None:
         if self._scaled:
             text = (
                 f"The prices of {counted(self._scaled, 'quote')} are in coins, and were multiplied by the underlying's."

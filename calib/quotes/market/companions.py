@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ....sim.errors import InputError
-from ..account import listed
+from ....sim.helpers.errors import InputError
+from ..cleaning_log import listed
 from ..files.sources import reading, tables_in
 from ..files.table import Table
 from ..layouts.header import plain_name
 from ..options import ReadOptions, how_to_set
-from ..spelling.cells import each_distinct
-from ..spelling.dates import NO_DATE, read_dates, settle
-from ..spelling.numbers import decimal_votes, read_numbers
+from ..parsing.cells import each_distinct
+from ..parsing.dates import NO_DATE, read_dates, settle
+from ..parsing.numbers import decimal_votes, read_numbers
 
 _DATES = ("date", "expiration")
 

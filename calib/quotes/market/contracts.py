@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ....sim.arrays import Flags
-from ....sim.errors import InputError
+from ....sim.helpers.arrays import Flags
+from ....sim.helpers.errors import InputError
 from ..options import ReadOptions, how_to_set
+from ..parsing.dates import NO_DATE, NO_TIME, iso, read_time
 from ..records import MONTHLY, OPEN, UNSTATED
-from ..spelling.dates import NO_DATE, NO_TIME, iso, read_time
 from . import listings
 from .chain import Chain
 from .snapshots import several_snapshots

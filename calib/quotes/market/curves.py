@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ....sim.arrays import Flags, Floats, Ints
-from ....sim.errors import InputError
+from ....sim.helpers.arrays import Flags, Floats, Ints
+from ....sim.helpers.errors import InputError
 from ..options import ReadOptions
 from . import listings
 from .companions import Companion, read_companion

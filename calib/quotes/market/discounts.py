@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ....sim.arrays import Floats
-from ..account import Account, listed
+from ....sim.helpers.arrays import Floats
+from ..cleaning_log import CleaningLog, listed
 from ..options import ReadOptions, how_to_set
 from .chain import Chain
 from .curves import ZeroCurves
@@ -68,7 +68,7 @@ class Discounts:
         slope = float(np.median(self._slopes)) if self._slopes else 1.0
         return None if 0.2 < slope < 5 else slope
 
-    def remark(self, account: Account) -> None:
+    def remark(self, account: CleaningLog) -> None:
         self.origins.remark("Discounts", account)
         if self._doubtful_days:
             account.warn(

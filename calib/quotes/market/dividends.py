@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ....sim.arrays import Floats
-from ....sim.errors import InputError
-from ..account import Account, counted, listed
-from ..spelling.cells import flag
-from ..spelling.dates import iso
+from ....sim.helpers.arrays import Floats
+from ....sim.helpers.errors import InputError
+from ..cleaning_log import CleaningLog, counted, listed
+from ..parsing.cells import flag
+from ..parsing.dates import iso
 from . import listings
 from .companions import Companion
 
@@ -85,7 +85,7 @@ class Dividends:
     def count_guessed(self, expiries: int) -> None:
         self._guessed += expiries
 
-    def remark(self, account: Account) -> None:
+    def remark(self, account: CleaningLog) -> None:
         if self._without_amount:
             account.warn(f"{self._name} gives no amount for {listed(self._without_amount)}, so none was assumed there.")
         if self._guessed:

@@ -4,8 +4,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from ....sim.arrays import Floats, Ints
-from ..spelling.symbols import CALL, PUT
+from ....sim.helpers.arrays import Floats, Ints
+from ..parsing.symbols import CALL, PUT
 from .chain import Chain
 from .parity import Pairs, near_pairs
 

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....sim.arrays import Flags, Floats
-from ..account import Account
+from ....sim.helpers.arrays import Flags, Floats
+from ..cleaning_log import CleaningLog
 from ..options import ReadOptions, how_to_set
-from ..spelling.dates import iso
+from ..parsing.dates import iso
 from .dividends import Cash
 from .origins import INTERPOLATED, Origins
 from .parity import Pairs
@@ -81,7 +81,7 @@ def choose_forwards(
     return found
 
 
-def remark_on_refuted(refuted: list[Refuted], options: ReadOptions, account: Account) -> None:
+def remark_on_refuted(refuted: list[Refuted], options: ReadOptions, account: CleaningLog) -> None:
     if not refuted:
         return
     worst = max(refuted)

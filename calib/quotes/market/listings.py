@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from pandas.tseries import holiday
 
-from ....sim.arrays import Flags, Ints
+from ....sim.helpers.arrays import Flags, Ints
 
 # Option roots that are not their index's own symbol.
 _INDEX_OF = {

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ....sim.arrays import Floats
-from ..account import Account
+from ....sim.helpers.arrays import Floats
+from ..cleaning_log import CleaningLog
 
 INTERPOLATED = "interpolated from that day's other expiries"
 
@@ -28,6 +28,6 @@ class Origins:
         self.counts.update(other.counts)
         self.used |= other.used
 
-    def remark(self, what: str, account: Account) -> None:
+    def remark(self, what: str, account: CleaningLog) -> None:
         if counts := +self.counts:
             account.note(f"{what}, by date and expiry: {'; '.join(f'{n:,} {origin}' for origin, n in counts.items())}.")

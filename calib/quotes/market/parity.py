@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ....sim.arrays import Floats
+from ....sim.helpers.arrays import Floats
 
 _NEAR = 0.05  # pairs this near the forward are used, or more at long maturities
 _LEAST_PAIRS = 5

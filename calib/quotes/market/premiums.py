@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.special import ndtr
 
-from ....sim.arrays import Floats
-from ..spelling.symbols import PUT
+from ....sim.helpers.arrays import Floats
+from ..parsing.symbols import PUT
 from .chain import Chain
 from .expiries import Expiries
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....sim.arrays import Flags, Floats
+from ....sim.helpers.arrays import Flags, Floats
 
 _PLAUSIBLE = (-0.1, 0.6)
 _CURVE_SLOPE = 0.005  # how far the rates of two expiries a year apart are expected to differ

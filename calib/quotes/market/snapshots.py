@@ -5,14 +5,14 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from ....sim.arrays import Flags, Floats, Ints
-from ....sim.errors import InputError
-from ..account import Account, counted
+from ....sim.helpers.arrays import Flags, Floats, Ints
+from ....sim.helpers.errors import InputError
+from ..cleaning_log import CleaningLog, counted
 from ..files import limits
 from ..options import ReadOptions, how_to_set
+from ..parsing.dates import NO_DATE, NO_TIME, iso, read_time
 from ..records import Columns
-from ..shelf import Dates
-from ..spelling.dates import NO_DATE, NO_TIME, iso, read_time
+from ..spill_buffer import Dates
 
 PASSED_OVER = "another snapshot"
 _ONE_SWEEP = 300.0  # seconds: a quote that is further from a snapshot of most options was withdrawn, or not yet listed
@@ -20,7 +20,7 @@ _OLD = 1800.0
 
 
 class Snapshots:
-    def __init__(self, dates: Dates, options: ReadOptions, account: Account, used: set[str]) -> None:
+    def __init__(self, dates: Dates, options: ReadOptions, account: CleaningLog, used: set[str]) -> None:
         self._dates, self._wanted, self._account, self._used = dates, options.snapshot, account, used
         self._widest = 0.0  # the most seconds between two quotes that one date kept
         self._old = 0

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ....sim.arrays import Flags, Floats
+from ....sim.helpers.arrays import Flags, Floats
 from ..evidence.dates import last_trades
-from ..spelling.dates import NO_DATE
+from ..parsing.dates import NO_DATE
 from .chain import Chain
 
 _QUOTE = ("bid", "ask", "price", "iv", "bid_iv", "ask_iv")

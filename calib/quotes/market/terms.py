@@ -6,17 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from ....sim.arrays import Flags, Floats
-from ....sim.errors import InputError
-from ..account import Account
+from ....sim.helpers.arrays import Flags, Floats
+from ....sim.helpers.errors import InputError
 from ..american import conversion
 from ..american.day import AmericanDay
 from ..american.rates import implied_discounts
 from ..american.tally import Tally
+from ..cleaning_log import CleaningLog
 from ..options import ReadOptions
+from ..parsing.dates import iso
+from ..parsing.symbols import CALL
 from ..records import AMERICAN, Findings
-from ..spelling.dates import iso
-from ..spelling.symbols import CALL
 from .chain import Chain
 from .curves import CurveFiles
 from .discounts import Discounts
@@ -73,7 +73,7 @@ class TermSetter:
         for date, each in zip(american, converted, strict=True):
             self._set_american(date, each)
 
-    def remark(self, account: Account) -> None:
+    def remark(self, account: CleaningLog) -> None:
         self._origins.remark("Forwards", account)
         self.discounts.remark(account)
         remark_on_refuted(self._refuted, self._options, account)

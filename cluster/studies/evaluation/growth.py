@@ -10,13 +10,13 @@ import numpy as np
 
 from ....calib.evaluation.design import Design
 from ....calib.sample import SampleChoice
-from ....sim.errors import InputError
+from ....sim.helpers.errors import InputError
 from ...store.quote_table import QuoteTable
 from ...study_file import get_key, set_key
 from ..growth import Growth, Record, new_labels
 from ..panel_study import INPUT_STAGES
 from ..results import Results
-from .entrants import Outcome
+from .candidates import Outcome
 
 # They choose the dates. Whether a change only adds later ones shows in the quotes.
 _OF_THE_DATES = ("sample.end", "synthetic.dates")

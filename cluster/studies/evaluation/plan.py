@@ -8,12 +8,12 @@ from numpy.typing import NDArray
 
 from ....calib.evaluation.design import Design, Window
 from ....calib.evaluation.holdout import SAME_DATE, hides_quotes
-from ....sim.arrays import Flags
+from ....sim.helpers.arrays import Flags
 from ...store.regions import boxes_in
 from ...store.variables import Variable
 from ..results import Results
 from ..stages import Reuse, Stage, Unit
-from .entrants import NAIVE, Entrant
+from .candidates import NAIVE, Candidate
 
 # Fills one model's and window's part of each variable, given their positions.
 Fill = Callable[[Unit, int, int, Mapping[str, NDArray[Any]]], None]
@@ -22,15 +22,15 @@ Fill = Callable[[Unit, int, int, Mapping[str, NDArray[Any]]], None]
 @dataclass(frozen=True)
 class Plan:
     results: Results
-    entrants: Sequence[Entrant]
+    candidates: Sequence[Candidate]
     design: Design
     windows: Sequence[Window]
     seed: int
 
     @property
     def labels(self) -> list[str]:
-        """The `model` dimension: the entrants, and last the naive benchmark."""
-        return [*(entrant.label for entrant in self.entrants), NAIVE]
+        """The `model` dimension: the candidates, and last the naive benchmark."""
+        return [*(candidate.label for candidate in self.candidates), NAIVE]
 
     @property
     def tests(self) -> list[str]:

@@ -14,20 +14,20 @@ from ....calib.evaluation.holdout import NEXT_DATE, SAME_DATE, hides_quotes, lef
 from ....calib.evaluation.naive import carried_vols
 from ....calib.evaluation.tracking import model_vols
 from ....calib.panel import Panel
-from ....sim.arrays import Floats
+from ....sim.helpers.arrays import Floats
 from ..replication import attempt
 from ..stages import Unit
-from .entrants import priced_fit
+from .candidates import priced_fit
 from .states import HIDDEN, States
 
 Predictor = Callable[[str, Panel], Floats]  # From a test's name, and the quotes to predict.
 
 
 def predictor(states: States, unit: Unit, model: int, window: int, dates: slice) -> Predictor:
-    entrants = states.plan.entrants
-    if model == len(entrants):
+    candidates = states.plan.candidates
+    if model == len(candidates):
         predict = _yesterday(unit, dates)
-    elif entrants[model].estimator.by_date:
+    elif candidates[model].estimator.by_date:
         predict = _by_date(states, unit, model, dates)
     else:
         predict = _fixed(states, model, window, dates)
@@ -36,7 +36,7 @@ def predictor(states: States, unit: Unit, model: int, window: int, dates: slice)
 
 def _fixed(states: States, model: int, window: int, dates: slice) -> Predictor:
     plan = states.plan
-    outcome = states.fitting.outcome(plan.entrants[model], window)
+    outcome = states.fitting.outcome(plan.candidates[model], window)
 
     def predict(test: str, quotes: Panel) -> Floats:
         if hides_quotes(test):
@@ -49,7 +49,7 @@ def _fixed(states: States, model: int, window: int, dates: slice) -> Predictor:
 
 
 def _by_date(states: States, unit: Unit, model: int, dates: slice) -> Predictor:
-    entrant = states.plan.entrants[model]
+    candidate = states.plan.candidates[model]
     sample = states.plan.design.sample.replace(start=None, end=None, weekday=None, monthly=False)
 
     @cache
@@ -58,8 +58,8 @@ def _by_date(states: States, unit: Unit, model: int, dates: slice) -> Predictor:
         panel = panel.where(~left_out(panel, test)) if hides_quotes(test) else panel
         panel = panel.where(sample.keep_quotes(panel)[0])
         context = unit.context(f"{date}-{test}", details=False, profiles=False)
-        found = attempt(lambda: entrant.estimator.pinned(panel).fit(panel, context))[0]
-        return found and priced_fit(found, entrant.table["name"])
+        found = attempt(lambda: candidate.estimator.pinned(panel).fit(panel, context))[0]
+        return found and priced_fit(found, candidate.table["name"])
 
     def predict(test: str, quotes: Panel) -> Floats:
         vols = np.full(quotes.quotes, np.nan)

@@ -9,8 +9,8 @@ from ....calib.estimators.base import Context
 from ....calib.evaluation.holdout import SAME_DATE
 from ....calib.panel import Panel
 from ....calib.residuals import residual_table
-from ....sim.arrays import Floats
-from ....sim.lookup import refusal
+from ....sim.helpers.arrays import Floats
+from ....sim.helpers.lookup import refusal
 from ..own_code import own_names
 from ..stages import Unit
 from .plan import Plan
@@ -38,7 +38,7 @@ def race_residuals(states: States) -> Iterator["pd.DataFrame"]:
 
 
 def saved_residuals(plan: Plan) -> Iterator["pd.DataFrame"]:
-    """Those of a race with a user's own code. The plan needs no entrants."""
+    """Those of a race with a user's own code. The plan needs no candidates."""
 
     def vols(model: int, window: int, dates: slice, panel: Panel) -> Floats:
         by_slot = plan.read(SAVED_VOLS, model, window, date=dates)

@@ -14,7 +14,7 @@ from ....analysis.grid import CubeGrid, on_grid
 from ....calib.evaluation.holdout import SAME_DATE, hides_quotes, left_out
 from ....calib.evaluation.tracking import LEAST_PRICE
 from ....calib.panel import Panel
-from ....sim.arrays import Floats
+from ....sim.helpers.arrays import Floats
 from ....sim.pricing.black import black_price
 from ...store.ledger import RUN
 from ...store.variables import Variable
@@ -68,7 +68,7 @@ class Scoring:
             variables.append(plan.variable(_FACTORS, _MARKET_FACTORS.dims, "factors of the model's volatilities"))
         if keeps_facts(plan.results):
             variables.append(plan.variable(SAVED_VOLS, ("date", "slot"), "the model's volatility of each quote"))
-        if any(entrant.estimator.by_date for entrant in plan.entrants):
+        if any(candidate.estimator.by_date for candidate in plan.candidates):
             block = min(block, _DATES_TO_FIT)
         shared = [[each.name for each in variables], grid.maturity.tolist(), grid.moneyness.tolist()]
 
@@ -108,7 +108,7 @@ class Scoring:
                     values[f"bins/by_{axis}"][rows] = self.comparison.binned_sums(quotes, terms, axis)
                 if SAVED_VOLS in values:
                     values[SAVED_VOLS][rows][quotes.day, np.arange(quotes.quotes) - quotes.offsets[quotes.day]] = vols
-                if _FACTORS in values and model < len(plan.entrants):
+                if _FACTORS in values and model < len(plan.candidates):
                     values[_FACTORS][rows] = _factors(replace(quotes, iv=vols).where(np.isfinite(vols)))
         quoted = np.isfinite(unit.results.read(_MARKET_CUBE.name, date=dates))
         values["cube/model_iv"][rows][quoted] = _at_grid_points(predict, panel, quoted, grid)

@@ -27,10 +27,10 @@ class States:
     @property
     def components(self) -> list[str]:
         """Those of all the models together."""
-        return list(dict.fromkeys(name for each in self.plan.entrants for name in each.estimator.model.components))
+        return list(dict.fromkeys(name for each in self.plan.candidates for name in each.estimator.model.components))
 
     def columns(self, model: int) -> list[int]:
-        return [self.components.index(name) for name in self.plan.entrants[model].estimator.model.components]
+        return [self.components.index(name) for name in self.plan.candidates[model].estimator.model.components]
 
     def stage(self) -> Stage:
         plan, by_date = self.plan, ("date", "component")
@@ -55,10 +55,10 @@ class States:
 
     def _fill(self, unit: Unit, model: int, window: int, values: Mapping[str, NDArray[Any]]) -> None:
         plan, table = self.plan, self.plan.results.table
-        outcome = self.fitting.outcome(plan.entrants[model], window) if model < len(plan.entrants) else None
+        outcome = self.fitting.outcome(plan.candidates[model], window) if model < len(plan.candidates) else None
         if outcome is None or outcome.fit is None:
             return
-        tracker, columns = Tracker(plan.entrants[model].estimator, outcome.fit), self.columns(model)
+        tracker, columns = Tracker(plan.candidates[model].estimator, outcome.fit), self.columns(model)
         start, split, stop = plan.windows[window]
         length = max(_QUOTES_A_PIECE // int(np.diff(table.offsets).max()), 1)
         partly_blind: dict[str, Tracker] = {}

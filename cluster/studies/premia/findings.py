@@ -12,7 +12,7 @@ from ....analysis.premia.drift import physical_drift
 from ....analysis.premia.findings import Findings
 from ....analysis.report.document import Report
 from ....calib.inference.long_run import FEWEST_DATES
-from ....sim.models.base import AffineModel
+from ....sim.contracts.model import AffineModel
 from ....sim.models.registry import load_model
 from ..results import Results
 from ..stored_fit import fit_record

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from ....calib.estimators.base import Estimator, Fit
-from ....sim.errors import InputError
-from ....sim.models.base import AffineModel
+from ....sim.contracts.model import AffineModel
+from ....sim.helpers.errors import InputError
 from ...store.audit import open_input
 from ..results import Results
 from ..stages import Unit

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from pydantic import Field, FiniteFloat
 
-from ....sim.errors import InputError
-from ....sim.settings import Settings
+from ....sim.helpers.errors import InputError
+from ....sim.helpers.settings import Settings
 from ...store.quote_table import QuoteTable
 from ..stages import Unit
 

@@ -14,10 +14,10 @@ from ....analysis.report.document import Report
 from ....calib.estimators.base import Estimator
 from ....calib.inference.hypotheses import Hypotheses, check_hypotheses
 from ....calib.sample import SampleChoice
-from ....sim.errors import InputError
-from ....sim.models.absent import AbsentModel
+from ....sim.contracts.absent import AbsentModel
+from ....sim.helpers.errors import InputError
 from ....sim.models.registry import load_model
-from ....sim.synthetic import PanelDesign
+from ....sim.panels.synthetic import PanelDesign
 from ..base import estimator_of, resolved_estimator
 from ..fitted import factors_report, stored_residuals
 from ..own_code import lacks_code, left_out, saved, saving

@@ -2,7 +2,7 @@
 
 import math
 
-from ...arrays import Flags, Floats
+from ...helpers.arrays import Flags, Floats
 from ...kernels.jit import kernel, pasted
 from .boundary import solve_put
 from .option import (

@@ -6,7 +6,7 @@ fine one finish. A call is the put with spot and strike swapped, and rate and yi
 
 import math
 
-from ...arrays import Floats
+from ...helpers.arrays import Floats
 from ...kernels.jit import inline, pasted
 from ..black_kernels import price_at, vega_at
 from .collocation import FINE, ROUGH, SCHEMES, STEEP, Scheme

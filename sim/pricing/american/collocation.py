@@ -11,7 +11,7 @@ import numpy as np
 from numpy.polynomial.chebyshev import chebvander
 from numpy.polynomial.legendre import leggauss
 
-from ...arrays import Floats
+from ...helpers.arrays import Floats
 from ...kernels.vectors import aligned_empty
 
 # Nodes, points of each node's integral, and points of the price's. The first and the last fill whole vectors.

@@ -11,7 +11,7 @@ A negative q takes its integral to the left, so that both sides are positive and
 
 from typing import NamedTuple
 
-from ...arrays import Floats
+from ...helpers.arrays import Floats
 from ...kernels.elementary import exp
 from ...kernels.jit import inline, kernel, pasted
 from ...kernels.vectors import WIDTH, larger, load, load_one, repeat, square_root, store, total

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from ...arrays import Floats
+from ...helpers.arrays import Floats
 from ...kernels.elementary import exp
 from ...kernels.jit import inline, kernel
 from ...kernels.vectors import WIDTH

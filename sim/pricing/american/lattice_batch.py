@@ -2,7 +2,7 @@
 
 import math
 
-from ...arrays import Flags, Floats
+from ...helpers.arrays import Flags, Floats
 from ...kernels.jit import kernel, pasted
 from .lattice import lattice_price
 from .option import (

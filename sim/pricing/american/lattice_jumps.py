@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial.legendre import leggauss
 
-from ...arrays import Floats
+from ...helpers.arrays import Floats
 from ...kernels.elementary import exp, log_of_normal
 from ...kernels.jit import inline, kernel
 from ...kernels.wide import prefer_wide_vectors

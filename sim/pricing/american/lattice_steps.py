@@ -8,7 +8,7 @@ the normal law, so the error is of fourth order in the spacing wherever the valu
 import math
 from typing import Any
 
-from ...arrays import Floats
+from ...helpers.arrays import Floats
 from ...kernels.jit import inline, kernel
 from ...kernels.vectors import WIDTH, any_above, larger, load, repeat, smaller, square_root, store
 from ...kernels.wide import prefer_wide_vectors

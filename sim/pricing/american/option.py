@@ -6,7 +6,7 @@
 import math
 from typing import NamedTuple
 
-from ...arrays import Floats
+from ...helpers.arrays import Floats
 from ...kernels.jit import inline, kernel
 from ..black_kernels import price_at, total_vol_at
 

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...arrays import Floats
-from ...errors import InputError
+from ...helpers.arrays import Floats
+from ...helpers.errors import InputError
 from ...kernels.vectors import aligned_empty
 from .batch import fill
 from .collocation import tables

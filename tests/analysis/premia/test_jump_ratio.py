@@ -15,8 +15,8 @@ from smilecube.analysis import (
 )
 from smilecube.calib import Panel
 from smilecube.sim import load_model
-from smilecube.sim.models.thesis import PHYSICAL
-from smilecube.sim.synthetic import PanelDesign, synthetic_surfaces
+from smilecube.sim.models.gruber import PHYSICAL
+from smilecube.sim.panels.synthetic import PanelDesign, synthetic_surfaces
 
 MODEL = load_model({"name": "svj31"})
 DRIFT = {"M": PHYSICAL["svj31"]["M"]}

@@ -7,7 +7,7 @@ from smilecube.analysis import forward_index, surface_factors, swap_payoffs, swa
 from smilecube.analysis.premia.market import measure_market
 from smilecube.calib import Panel, read_quotes
 from smilecube.sim import Heston
-from smilecube.sim.synthetic import PanelDesign, synthetic_surfaces
+from smilecube.sim.panels.synthetic import PanelDesign, synthetic_surfaces
 
 
 def test_runs_of_dates_give_what_the_whole_panel_does():

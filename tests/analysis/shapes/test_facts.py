@@ -9,7 +9,7 @@ from smilecube.analysis import measure_shapes, model_shapes, stylised_facts
 from smilecube.analysis.shapes.facts import power_law
 from smilecube.analysis.shapes.reach import PATTERNS, pattern_shares, possible
 from smilecube.sim import Heston, InputError, load_model
-from smilecube.sim.declared.catalogue import TABLE_3, TABLE_4
+from smilecube.sim.models.catalogue import TABLE_3, TABLE_4
 
 DESIGN = {"days": (2, 4, 7, 14, 21, 30, 60, 91), "moneyness": tuple(np.linspace(-0.02, 0.02, 21)), "noise": 1e-5}
 

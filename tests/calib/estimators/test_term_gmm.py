@@ -17,7 +17,7 @@ from smilecube.sim import (
     expansion_terms,
     load_model,
 )
-from smilecube.sim.declared.catalogue import TABLE_3
+from smilecube.sim.models.catalogue import TABLE_3
 
 ONE_FACTOR = [name for name in (*TABLE_3, "affine_jumps", "log_ou_jumps") if len(load_model(name).components) == 1]
 

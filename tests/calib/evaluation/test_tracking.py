@@ -9,7 +9,7 @@ from smilecube.calib.evaluation.nested import may_nest, nested_start, nests_exac
 from smilecube.calib.evaluation.tracking import LEAST_PRICE, Tracker, model_vols
 from smilecube.calib.panel import Panel
 from smilecube.sim import NumericalFailure, black_price, load_model
-from smilecube.sim.synthetic import PanelDesign, synthetic_surfaces
+from smilecube.sim.panels.synthetic import PanelDesign, synthetic_surfaces
 
 MODEL = load_model("sv10")
 NOISE = {"error.std": 0.002, "error.autocorrelation": 0.3, "physical.kappa": 5.0, "physical.theta": 0.03}

@@ -9,8 +9,8 @@ from support.calibration_panels import HESTON, MATRIX, small_panel
 from smilecube.calib.likelihood.group_kernels import group_likelihood
 from smilecube.calib.likelihood.groups import Groups
 from smilecube.calib.likelihood.least_squares import LeastSquares
-from smilecube.calib.likelihood.market import fitted_vols, unresolved
 from smilecube.calib.likelihood.screen import Screen
+from smilecube.calib.likelihood.workspace import fitted_vols, unresolved
 from smilecube.sim import black_price, implied_vols, load_model, option_prices
 
 

@@ -12,7 +12,7 @@ from support.quote_chains import PLAIN, chain, occ, outside, read, saved, says
 from smilecube.calib.quotes import stream
 from smilecube.calib.quotes.market.terms import NO_VOLATILITY
 from smilecube.sim import black_vol
-from smilecube.sim.errors import InputError
+from smilecube.sim.helpers.errors import InputError
 
 CASH = [("2024-04-12", 1.5), ("2024-07-12", 1.5), ("2024-10-11", 1.6), ("2025-01-10", 1.6), ("2025-04-11", 1.6)]
 

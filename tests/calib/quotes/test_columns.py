@@ -4,7 +4,7 @@ from support.quote_chains import DATES, EXPIRIES, PLAIN, assert_recovers, chain,
 from support.quote_layouts import optionmetrics
 from support.quote_records import parsed
 
-from smilecube.sim.errors import InputError
+from smilecube.sim.helpers.errors import InputError
 
 TABLE = chain()
 ONE_DAY = chain(DATES[:1])

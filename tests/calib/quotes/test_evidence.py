@@ -6,7 +6,7 @@ import pytest
 from support.quote_chains import DATES, EXPIRIES, PLAIN, RATE, assert_recovers, chain, outside, read, saved, says
 
 from smilecube.sim import black_price
-from smilecube.sim.errors import InputError
+from smilecube.sim.helpers.errors import InputError
 
 DAY = chain(DATES[:1])
 UNDATED = DAY[PLAIN[1:]]

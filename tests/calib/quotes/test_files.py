@@ -10,9 +10,10 @@ import pytest
 import xarray as xr
 from support.quote_chains import DATES, PLAIN, assert_recovers, chain, outside, read, saved
 
-from smilecube.calib.quotes import shelf, stream
+from smilecube.calib.quotes import spill_buffer as spill
+from smilecube.calib.quotes import stream
 from smilecube.calib.quotes.files import limits, text
-from smilecube.sim.errors import InputError
+from smilecube.sim.helpers.errors import InputError
 
 TABLE = chain()
 CLEAN = TABLE[PLAIN].to_csv(index=False).encode()
@@ -113,7 +114,7 @@ def test_small_pieces_a_shelf_on_disk_and_many_frames_change_nothing(tmp_path, m
     path = saved(tmp_path, TABLE[PLAIN].sample(frac=1, random_state=1))
     whole, account = read(path)
     monkeypatch.setattr(text, "PIECE_CHARACTERS", 500)
-    monkeypatch.setattr(shelf, "MEMORY_BYTES", 100)
+    monkeypatch.setattr(spill, "MEMORY_BYTES", 100)
     monkeypatch.setattr(stream, "FRAME_ROWS", 1)
     pieces = stream.QuoteStream(path)
     frames = list(pieces)

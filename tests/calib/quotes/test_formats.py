@@ -12,7 +12,7 @@ from support.quote_records import parsed
 from support.sas_files import sas7bdat, xport
 
 from smilecube.calib.quotes.files import typed
-from smilecube.sim.errors import InputError
+from smilecube.sim.helpers.errors import InputError
 
 TABLE = chain()
 

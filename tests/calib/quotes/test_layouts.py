@@ -21,7 +21,7 @@ from support.quote_layouts import (
 )
 
 from smilecube.calib import read_quotes
-from smilecube.sim.errors import InputError
+from smilecube.sim.helpers.errors import InputError
 
 TABLE = chain()
 ONE_DAY = chain(DATES[:1])

@@ -18,9 +18,9 @@ from support.quote_chains import (
 )
 
 from smilecube.calib import read_quotes
-from smilecube.calib.quotes.account import Account, QuoteWarning
+from smilecube.calib.quotes.cleaning_log import CleaningLog, QuoteWarning
 from smilecube.calib.quotes.files import text
-from smilecube.sim.errors import InputError
+from smilecube.sim.helpers.errors import InputError
 
 TABLE = chain()
 
@@ -104,7 +104,7 @@ def test_every_dropped_quote_is_counted_and_bad_ones_are_named_by_line(tmp_path,
     assert account.rows == len(TABLE) + 12 == account.kept + account.dropped.total()
     for line, reason in enumerate(bad, start=len(TABLE) + 4):
         assert account.examples[reason][0].startswith(f"{path}, line {line}")
-    assert Account.from_dict(account.as_dict()) == account
+    assert CleaningLog.from_dict(account.as_dict()) == account
     with pytest.warns(QuoteWarning, match="5 of 120 quotes could not be read"):
         read_quotes(path)
 

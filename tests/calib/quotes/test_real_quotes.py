@@ -7,7 +7,7 @@ from support.quote_chains import read, says
 
 from smilecube.analysis import swap_rates
 from smilecube.sim import american_vol
-from smilecube.sim.errors import InputError
+from smilecube.sim.helpers.errors import InputError
 
 
 def test_four_layouts_of_the_same_quotes_give_one_table(market_data):

@@ -6,7 +6,7 @@ import pytest
 from support.quote_chains import DATES, PLAIN, assert_recovers, chain, read, saved, says
 
 from smilecube.calib.quotes.files import text
-from smilecube.sim.errors import InputError
+from smilecube.sim.helpers.errors import InputError
 
 EARLY, MIDDAY, LATE = (chain(DATES[:1], lift=lift) for lift in (0.02, 0.01, 0.0))
 

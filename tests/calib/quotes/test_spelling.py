@@ -11,10 +11,10 @@ from hypothesis import strategies as st
 from support.quote_chains import PLAIN, assert_recovers, chain, dated, occ, read, saved
 
 from smilecube.calib.quotes.files import text as text_files
-from smilecube.calib.quotes.spelling.dates import dates_in_name, is_date, iso, read_date, read_dates
-from smilecube.calib.quotes.spelling.numbers import read_number
-from smilecube.calib.quotes.spelling.symbols import read_symbols
-from smilecube.sim.errors import InputError
+from smilecube.calib.quotes.parsing.dates import dates_in_name, is_date, iso, read_date, read_dates
+from smilecube.calib.quotes.parsing.numbers import read_number
+from smilecube.calib.quotes.parsing.symbols import read_symbols
+from smilecube.sim.helpers.errors import InputError
 
 TABLE = chain()
 CLEAN = TABLE[PLAIN].to_csv(index=False)

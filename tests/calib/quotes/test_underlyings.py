@@ -9,12 +9,13 @@ import pytest
 from support.quote_chains import DATES, EXPIRIES, PLAIN, assert_recovers, chain, saved
 from support.quote_layouts import LAYOUTS, optionmetrics
 
-from smilecube.calib.quotes import gather, shelf, stream
+from smilecube.calib.quotes import gather, stream
+from smilecube.calib.quotes import spill_buffer as spill
 from smilecube.calib.quotes.files import text
 from smilecube.calib.quotes.market import companions
 from smilecube.calib.quotes.options import ReadOptions
 from smilecube.calib.quotes.stream import QuoteStream, streams_by_underlying
-from smilecube.sim.errors import InputError
+from smilecube.sim.helpers.errors import InputError
 
 TRUTH = {"SPX": chain(), "ABC": chain(lift=0.1), "XYZ": chain(DATES[1:], lift=0.2)}
 SECIDS = {"SPX": 108105, "ABC": 7, "XYZ": 8}
@@ -61,7 +62,7 @@ def same_outcomes(sources, underlyings, **given):
 @pytest.fixture(autouse=True)
 def in_small_pieces(monkeypatch):
     monkeypatch.setattr(text, "PIECE_CHARACTERS", 8000)
-    monkeypatch.setattr(shelf, "MEMORY_BYTES", 100)
+    monkeypatch.setattr(spill, "MEMORY_BYTES", 100)
     monkeypatch.setattr(stream, "FRAME_ROWS", 1)
 
 

@@ -10,7 +10,7 @@ from support.quote_records import parsed
 
 from smilecube.calib.quotes.files import text as text_files
 from smilecube.calib.quotes.records import AMERICAN
-from smilecube.sim.errors import InputError
+from smilecube.sim.helpers.errors import InputError
 
 TABLE = chain()
 ONE_DAY = chain(DATES[:1])

@@ -5,7 +5,7 @@ import pytest
 
 from smilecube.cluster.backends.choice import choose_backend, read_cluster_file
 from smilecube.cluster.backends.script_values import script_values
-from smilecube.sim.errors import InputError
+from smilecube.sim.helpers.errors import InputError
 
 DEPLOY = Path(__file__).parents[3] / "deploy"
 SLURM = "kind = 'slurm'\ncores = 2\nmemory = '4GB'\nmax_jobs = 3\n"

@@ -14,8 +14,8 @@ from smilecube.cluster import run
 from smilecube.cluster.reporting import report_of
 from smilecube.cluster.store.store import Store
 from smilecube.sim import load_model
-from smilecube.sim.declared.catalogue import TABLE_3, TABLE_4
-from smilecube.sim.synthetic import PanelDesign, synthetic_surfaces
+from smilecube.sim.models.catalogue import TABLE_3, TABLE_4
+from smilecube.sim.panels.synthetic import PanelDesign, synthetic_surfaces
 
 SHORT = {
     "dates": 40,

@@ -10,7 +10,7 @@ from smilecube.cluster.store.store import Store
 from smilecube.cluster.studies.registry import load_study
 from smilecube.cluster.studies.results import Results
 from smilecube.sim import InputError, black_price, implied_vols, load_model
-from smilecube.sim.synthetic import PanelDesign, synthetic_surfaces
+from smilecube.sim.panels.synthetic import PanelDesign, synthetic_surfaces
 
 TRUTH = load_model({"name": "sv10", "xi": 0.4})
 QUICK = {"generations": 3, "heats": 1, "finals": 1}

@@ -18,9 +18,9 @@ from smilecube.sim import (
     option_prices,
     simulate,
 )
-from smilecube.sim.declared.catalogue import TABLE_3, TABLE_4
-from smilecube.sim.declared.taylor import taylor_series
-from smilecube.sim.expansions.monomials import monomials
+from smilecube.sim.formulas.monomials import monomials
+from smilecube.sim.formulas.taylor import taylor_series
+from smilecube.sim.models.catalogue import TABLE_3, TABLE_4
 
 FUNCTIONS = [
     lambda m, x: (2 - x) / (1 + x * x) - 3 / x,

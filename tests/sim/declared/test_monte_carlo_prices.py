@@ -3,7 +3,7 @@ import pytest
 from support.declared_models import MyDoubleBates, MyHeston
 
 from smilecube.sim import Heston, InputError, NumericalFailure, implied_vols, load_model, monte_carlo_prices
-from smilecube.sim.declared.pricing import monte_carlo_quote_vols
+from smilecube.sim.pricing.monte_carlo import monte_carlo_quote_vols
 
 TAU = np.array([7, 30, 120]) / 365
 K = 0.2 * np.sqrt(TAU)[:, None] * np.array([-2.5, -1, 0, 0.5, 1.5])

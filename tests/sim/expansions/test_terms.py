@@ -18,9 +18,9 @@ from smilecube.sim import (
     load_model,
     monte_carlo_prices,
 )
-from smilecube.sim.declared.catalogue import TABLE_3, TABLE_4
 from smilecube.sim.expansions import terms as module
 from smilecube.sim.expansions.terms import has_jumps, terms_up_to
+from smilecube.sim.models.catalogue import TABLE_3, TABLE_4
 
 REFERENCE = json.loads((Path(__file__).parents[2] / "reference" / "expansion_terms.json").read_text())
 DECLARED = [name for name in TABLE_3 + TABLE_4 if isinstance(load_model(name), DeclaredModel)]

@@ -4,8 +4,8 @@ from scipy.integrate import quad
 from scipy.linalg import expm, solve_continuous_lyapunov
 
 from smilecube.sim import Heston, InputError, load_model
-from smilecube.sim.models import matrix_state as forms
-from smilecube.sim.models.cone import project_states
+from smilecube.sim.contracts import matrix_state as forms
+from smilecube.sim.contracts.cone import project_states
 
 
 def random_matrices(order, rank):

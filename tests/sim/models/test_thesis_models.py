@@ -3,9 +3,9 @@ import pytest
 from support.model_samples import REFERENCE_PRICES, random_model
 
 from smilecube.sim import Heston, load_model, option_prices
-from smilecube.sim.models.majd import MAJD
+from smilecube.sim.models.gruber import PHYSICAL
 from smilecube.sim.models.nesting import embed
-from smilecube.sim.models.thesis import PHYSICAL
+from smilecube.sim.models.wishart.majd import MAJD
 
 TAU, K = [0.05, 1.5], [-0.3, 0, 0.1]
 

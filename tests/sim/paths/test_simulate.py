@@ -5,8 +5,8 @@ import pytest
 import xarray as xr
 
 from smilecube.sim import Heston, InputError, NumericalFailure, load_model, option_prices, simulate
+from smilecube.sim.contracts.request import PathRequest
 from smilecube.sim.paths.grid import step_grid
-from smilecube.sim.paths.request import PathRequest
 
 NORMAL = {"law": "normal", "mean": -0.08, "std": 0.1}
 TWO_SIDED = {"law": "double_exponential", "rate_up": 25, "rate_down": 8}

@@ -4,11 +4,11 @@ from scipy.integrate import quad_vec
 from scipy.linalg import expm
 
 from smilecube.sim import black_price
+from smilecube.sim.contracts.request import PathRequest
 from smilecube.sim.kernels.jit import kernel
+from smilecube.sim.models.wishart.paths import wishart_paths
+from smilecube.sim.models.wishart.steps import shake, shake_2, transform, transform_2
 from smilecube.sim.paths.lanes import LANES
-from smilecube.sim.paths.request import PathRequest
-from smilecube.sim.paths.wishart import wishart_paths
-from smilecube.sim.paths.wishart_steps import shake, shake_2, transform, transform_2
 
 
 def matrices(state, n):

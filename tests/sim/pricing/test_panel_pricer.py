@@ -4,9 +4,9 @@ import pytest
 from scipy.stats import norm
 
 from smilecube.calib import Panel
-from smilecube.calib.likelihood.market import Market
+from smilecube.calib.likelihood.workspace import PricingWorkspace
 from smilecube.sim import Heston, InputError, NumericalFailure, black_vol, implied_vols, load_model, option_prices
-from smilecube.sim.models.matrix_state import from_polar
+from smilecube.sim.contracts.matrix_state import from_polar
 from smilecube.sim.pricing.panel import CALIBRATION_TOLERANCE, PanelPricer
 from smilecube.sim.pricing.series import output, price_date, workspace
 
@@ -46,7 +46,7 @@ def test_the_calibration_tolerance_is_within_a_tenth_of_a_basis_point(known):
         day, maturity, _ = np.indices(k.shape).reshape(3, -1)
         quotes = {"date": pd.to_datetime(day, unit="D"), "maturity": tau[maturity]}
         panel = Panel.from_quotes(pd.DataFrame(quotes | {"moneyness": k.ravel(), "iv": exact.ravel()}))
-        prices = Market.of(panel, model, "volatility").prices(model, states)
+        prices = PricingWorkspace.of(panel, model, "volatility").prices(model, states)
     assert np.abs(black_vol(prices.reshape(k.shape), tau[:, None], k) - exact).max() < 1e-5
 
 

@@ -6,8 +6,8 @@ import pytest
 
 from smilecube.sim import load_model
 from smilecube.sim.kernels.jit import OPTIONS
-from smilecube.sim.transforms.square_root import square_root_exponents
-from smilecube.sim.transforms.wishart_pair import pair_exponents
+from smilecube.sim.models.square_root.transform import square_root_exponents
+from smilecube.sim.models.wishart.pair_transform import pair_exponents
 
 
 @pytest.mark.slow

@@ -4,8 +4,8 @@ from support import riccati
 from support.model_samples import MATURITIES, REFERENCE_PRICES, random_model, random_states
 
 from smilecube.sim import load_model
-from smilecube.sim.models.majd import MAJD
-from smilecube.sim.transforms.wishart import doubled_exponents
+from smilecube.sim.models.wishart.majd import MAJD
+from smilecube.sim.models.wishart.transform import doubled_exponents
 
 I = np.eye(2)  # noqa: E741
 THREE_BY_THREE = load_model(next(row["model"] for row in REFERENCE_PRICES if row["case"] == "majd_3x3"))

@@ -1,0 +1,16 @@
+from .estimators.base import Context as Context
+from .estimators.base import Estimator as Estimator
+from .estimators.base import Fit as Fit
+from .estimators.cumulant import CumulantSmiles as CumulantSmiles
+from .estimators.daily import Daily as Daily
+from .estimators.ekf import KalmanFilter as KalmanFilter
+from .estimators.gmm import GMM as GMM
+from .estimators.indirect import Indirect as Indirect
+from .estimators.nlls import NestedLeastSquares as NestedLeastSquares
+from .estimators.nonparametric import Nonparametric as Nonparametric
+from .estimators.nonparametric_jumps import NonparametricJumps as NonparametricJumps
+from .estimators.registry import load_estimator as load_estimator
+from .estimators.short_smile import ShortSmile as ShortSmile
+from .estimators.term_gmm import TermGMM as TermGMM
+from .panel import Panel as Panel
+from .quotes.read import read_quotes as read_quotes

@@ -1,1 +1,0 @@
-"""Numbers, dates and contract names, however they are written."""

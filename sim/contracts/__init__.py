@@ -1,0 +1,1 @@
+"""What a model is, what it can do, and the parameters that it holds."""

@@ -1,0 +1,1 @@
+"""Laws of jump sizes, and the jumps of a model."""

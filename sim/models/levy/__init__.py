@@ -1,0 +1,1 @@
+"""Models with independent returns, and so with no state."""

@@ -1,0 +1,1 @@
+"""The matrix affine jump diffusion."""

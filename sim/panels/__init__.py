@@ -1,0 +1,1 @@
+"""Synthetic surfaces along simulated paths."""
