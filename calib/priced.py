@@ -2,16 +2,18 @@
 
 import numpy as np
 
-from ..sim.contracts.model import AffineModel
+from ..sim.contracts.model import Model
 from ..sim.helpers.arrays import Floats, Ints
-from ..sim.pricing.prices import determined_vols, quote_prices
+from ..sim.pricing.choice import FourierPricer, pricer_of
+from .panel import Panel
 
 
-def model_vols(model: AffineModel, state: Floats, day: Ints, tau: Floats, k: Floats) -> Floats:
-    """For quotes sorted by `day`. NaN on a date whose state is NaN, and where the price determines no volatility."""
-    known = np.asarray(np.isfinite(state).all(axis=1))
-    vols = np.full(len(day), np.nan)
-    if (rows := known[day] & np.isfinite(k)).any():
-        prices = quote_prices(model, state[known], (np.cumsum(known) - 1)[day[rows]], tau[rows], k[rows])
-        vols[rows] = determined_vols(prices, tau[rows], k[rows])
-    return vols
+def model_vols(model: Model, state: Floats, day: Ints, tau: Floats, k: Floats) -> Floats:
+    """Exact ones, for quotes sorted by `day`. NaN on a date whose state is NaN, and where the price determines none."""
+    return FourierPricer(model).quote_vols(state, day, tau, k)
+
+
+def panel_vols(model: Model, state: Floats, panel: Panel, paths: int | None = None) -> Floats:
+    """The same for a panel, by Monte Carlo if need be. A date's random numbers follow from the date alone."""
+    seeds = np.abs(panel.date.astype(np.int64))
+    return pricer_of(model, paths).quote_vols(state, panel.day, panel.maturity, panel.moneyness, seeds)

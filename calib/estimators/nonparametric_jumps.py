@@ -83,7 +83,7 @@ class NonparametricJumps(Nonparametric):
             found = solve_law(v, *needed.T)
             law, solved = found.law, found.solved
             estimate = dict(zip(LABELS, (law.mean, law.std), strict=True))
-            limits = dict(zip(LABELS, NormalJumps.box.values(), strict=True))
+            limits = dict(zip(LABELS, NormalJumps().search_box().values(), strict=True))
             precision = Precision.from_influence(LABELS, found.influence, limits=limits)
             precision = precision if solved else precision.undetermined(LABELS)
 

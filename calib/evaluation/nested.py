@@ -5,9 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ...sim.contracts.model import PHYSICAL_PREFIX, AffineModel, Model
+from ...sim.contracts.model import PHYSICAL_PREFIX, Model
 from ...sim.helpers.errors import InputError
-from ...sim.models.nesting import embed
 from ...sim.pricing.prices import option_prices
 from ..estimators.base import Estimator, Fit
 
@@ -23,13 +22,13 @@ def may_nest(small: Estimator, large: Estimator) -> bool:
         and OBJECTIVE in small.diagnostic_labels()
         and small.model_dump(exclude=_BESIDE_THE_OBJECTIVE) == large.model_dump(exclude=_BESIDE_THE_OBJECTIVE)
         and len(small.model.parameters()) < len(large.model.parameters())
-        and embed(small.model, large.model) is not None
+        and large.model.embed(small.model) is not None
     )
 
 
 def nested_start(small: Estimator, fit: Fit, large: Estimator) -> dict[str, float] | None:
     """`small`'s fit in the labels of `large`'s estimate, or None if it breaks a restriction of the larger model."""
-    if not isinstance(fit.model, AffineModel) or (embedded := embed(fit.model, large.model)) is None:
+    if fit.model is None or (embedded := large.model.embed(fit.model)) is None:
         return None
     own = fit.model.parameters()
     others = {label: value for label, value in fit.estimate.items() if label not in own}
@@ -39,11 +38,11 @@ def nested_start(small: Estimator, fit: Fit, large: Estimator) -> dict[str, floa
     return {label: start[label] for label in large.labels() if label in start}
 
 
-def _embedded_drift(small: AffineModel, physical: Mapping[str, Any], large: Model) -> dict[str, float]:
+def _embedded_drift(small: Model, physical: Mapping[str, Any], large: Model) -> dict[str, float]:
     """The physical drift makes a model of its own, which is embedded in the same way."""
     drift = {label.removeprefix(PHYSICAL_PREFIX): value for label, value in small.physical_parameters(physical).items()}
     try:
-        embedded = embed(small.with_parameters(drift), large)
+        embedded = large.embed(small.with_parameters(drift))
     except InputError:  # Only the risk-neutral drift has to keep the model's restrictions.
         return {}
     return {PHYSICAL_PREFIX + label: value for label, value in embedded[0].parameters().items()} if embedded else {}
@@ -51,7 +50,7 @@ def _embedded_drift(small: AffineModel, physical: Mapping[str, Any], large: Mode
 
 def nests_exactly(fit: Fit, large: Model) -> bool:
     """Whether a model of the kind of `large` gives the very prices of the fitted one."""
-    if fit.model is None or (embedded := embed(fit.model, large)) is None:
+    if fit.model is None or (embedded := large.embed(fit.model)) is None:
         return False
     state, tau, k = fit.model.long_run_state(), [0.25, 2.0], [-0.2, 0.0, 0.1]
     prices = option_prices(embedded[0], state @ embedded[1], tau, k)

@@ -47,7 +47,7 @@ def solve_law(v: Floats, explosion: Floats, mixed: Floats, cubic: Floats) -> Sol
     observed = tops.mean(axis=0) / bottom.mean()
     # The first ratio grows as one over the size of the jumps, so its gap is taken in relative terms.
     scale = np.array([1 + abs(observed[0]), 1.0])
-    box = np.array(list(NormalJumps.box.values())).T
+    box = np.array(list(NormalJumps().search_box().values())).T
     tight = {"ftol": 1e-14, "xtol": 1e-14, "gtol": 1e-14}
     found = least_squares(lambda x: (_ratios(x) - observed) / scale, (-0.02, 0.1), "3-point", bounds=box, **tight)
     errors = (tops - bottom[:, None] * observed) / (bottom.mean() * scale)

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ...sim.contracts.model import AffineModel, Model
+from ...sim.contracts.model import Model
 from ...sim.helpers.arrays import Flags, Floats
 from ...sim.helpers.errors import InputError
 
@@ -69,14 +69,14 @@ class Space:
 
     def mirror(self, point: Floats) -> Floats | None:
         """The equivalent point on the other side, if `point` is stuck where a sign identifies the model."""
-        labels = self.model.mirrored_labels() if isinstance(self.model, AffineModel) else ()
+        labels = self.model.mirrored_labels()
         if not labels or labels[0] not in self.box or abs((values := self.values(point))[labels[0]]) > 1e-9:
             return None
         return self.point({label: -value if label in labels else value for label, value in values.items()})
 
     def swapped(self, point: Floats) -> dict[str, float] | None:
         """The model's parameters with its factors in the other order of speed, if that is allowed."""
-        if not isinstance(self.model, AffineModel) or self.model.slow_first() is None or self.slow_first is not None:
+        if self.model.slow_first() is None or self.slow_first is not None:
             return None
         values = self.values(point)
         model = self.model.with_parameters({label: values[label] for label in self.model.search_box()})
@@ -117,12 +117,12 @@ class Space:
 
     def _narrowed(self, label: str, values: Mapping[str, float]) -> _Axis:
         axis = self._axes[label]
-        if label in self.equivalent and isinstance(self.model, AffineModel):
+        if label in self.equivalent:
             least, most = self.model.equivalent_range(label, values)
             low, high = max(axis.low, least), min(axis.high, most)
             return _Axis(low, high, axis.knee) if low < high else _Axis(least, least, axis.knee)
         least, most = self.model.admissible_range(label, values)
-        if self.slow_first is not None and isinstance(self.model, AffineModel):
+        if self.slow_first is not None:
             ordered = self.model.order_range(label, values, self.slow_first)
             least, most = max(least, ordered[0]), min(most, ordered[1])
         if least <= axis.low and axis.high <= most:

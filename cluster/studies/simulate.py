@@ -6,7 +6,6 @@ from typing import Any, ClassVar
 from pydantic import Field
 
 from ...analysis.report.document import Report
-from ...sim.contracts.model import AffineModel
 from ...sim.models.registry import load_model
 from ...sim.panels.surfaces import date_labels
 from ...sim.panels.synthetic import PanelDesign, synthetic_surfaces
@@ -17,6 +16,18 @@ from .stages import Stage, Unit, Work
 
 
 class Simulate(Study):
+    """`study = "simulate"`: paths of a model, with a surface on each date.
+
+    Parameters
+    ----------
+    paths
+        How many. It may be raised later.
+    model
+        The model's `name`, and the parameters that differ from its defaults.
+    synthetic
+        The dates, options and noise.
+    """
+
     paths: int = Field(1, ge=1)
     model: ModelTable
     synthetic: PanelDesign = PanelDesign()
@@ -31,14 +42,17 @@ class Simulate(Study):
         design, model = self.synthetic, load_model(self.model)
         strike, strikes = design.strikes
         surface = ("path", "date", "maturity", strike)
-        monte_carlo = not isinstance(model, AffineModel)
+        monte_carlo = not design.pricer(model).exact
         variables = [
             Variable("iv", surface, "implied volatility"),
             Variable("state", ("path", "date", "component"), "state of the model"),
             Variable("log_return", ("path", "date"), "log of the price over its forward"),
-            *[Variable("moneyness", surface, "log of strike over forward")] * (strike == "z"),
-            *[Variable("iv_std_error", surface, "standard error of the Monte Carlo volatility")] * monte_carlo,
         ]
+        if strike == "z":
+            variables.append(Variable("moneyness", surface, "log of strike over forward"))
+        # A declared model has this whichever way it is priced, so that programs need not know.
+        if monte_carlo or not model.closed_form:
+            variables.append(Variable("iv_std_error", surface, "standard error of the Monte Carlo volatility"))
         coords = {
             "path": range(self.paths),
             "date": date_labels(design.time),

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, NoReturn
 
-from ..helpers.lookup import refusal
+from ..helpers.lookup import is_own, refusal
 from .model import Model
 
 _STEP = 1e-6
@@ -36,7 +36,9 @@ class AbsentModel(Model):
         }
 
     def _refuse(self, *_: Any, **__: Any) -> NoReturn:
-        raise refusal("model", self.table["name"])
+        if is_own(self.table["name"]):
+            raise refusal("model", self.table["name"])
+        raise refusal("jump law", self.table["jumps"]["law"])
 
     parameters = with_parameters = search_box = long_run_state = check_state = spot_variance = sample_paths = _refuse
 

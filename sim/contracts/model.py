@@ -1,40 +1,73 @@
-"""What every model supplies. Estimators and studies rely on this alone, never on a model's name."""
+"""What every model supplies. Estimators and studies rely on this and on its capabilities, never on its class."""
 
-import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..helpers.arrays import Complexes, Floats
 from ..helpers.errors import InputError
+from .capabilities import Capable
 from .cone import project_states
-from .dynamics import Dynamics
-from .request import PathRequest
-
-PHYSICAL_PREFIX = "physical."
+from .parameters import PHYSICAL_PREFIX
+from .restrictions import Restrictions
 
 
-class Model(ABC):
-    """A frozen, hashable value with admissible parameters. Building an inadmissible one raises `InputError`."""
+class Model(Capable, Restrictions, ABC):
+    """A frozen, hashable value with admissible parameters. Building an inadmissible one raises `InputError`.
+
+    The abstract methods say what the parameters and the state are. What the model can do follows from which of
+    `exponents`, `sample_paths` and `dynamics` it defines. `ParametricModel` and `DeclaredModel` leave less to write.
+    """
+
+    closed_form: ClassVar[bool] = False  # Whether it derives from `AffineModel`, and so always had exact prices.
 
     @abstractmethod
     def spec(self) -> dict[str, Any]:
-        """The plain table from which `load_model` builds an equal model."""
+        """The model as plain data.
+
+        Returns
+        -------
+        dict
+            The table from which `load_model` builds an equal model.
+        """
 
     @abstractmethod
     def parameters(self) -> dict[str, float]:
-        """The parameters that an estimator may move, by label: `kappa`, `kappa[0]`, `M[1,0]`, `jumps.mean`."""
+        """The parameters that an estimator may move.
+
+        Returns
+        -------
+        dict
+            Their values by label: `kappa`, `kappa[0]`, `M[1,0]`, `jumps.mean`.
+        """
 
     @abstractmethod
     def with_parameters(self, values: Mapping[str, float]) -> Self:
-        """A copy in which the labelled parameters have these values."""
+        """A changed copy.
+
+        Parameters
+        ----------
+        values
+            New values of some parameters, by label.
+
+        Returns
+        -------
+        Model
+            Of the same class.
+        """
 
     @abstractmethod
     def search_box(self) -> dict[str, tuple[float, float]]:
-        """For each parameter, a range that holds its estimates on index options."""
+        """Where estimators search.
+
+        Returns
+        -------
+        dict
+            By label, a range (lower, upper) that holds the parameter's estimates on index options.
+        """
 
     @property
     @abstractmethod
@@ -43,116 +76,115 @@ class Model(ABC):
 
     @abstractmethod
     def long_run_state(self, physical: Mapping[str, Any] | None = None) -> Floats:
-        """Where paths start unless told otherwise: the stationary mean, if there is one."""
+        """Where paths start unless told otherwise: the stationary mean, if there is one.
+
+        Parameters
+        ----------
+        physical
+            What differs under the physical measure, or None for the risk-neutral one.
+
+        Returns
+        -------
+        ndarray
+            (components,).
+        """
 
     @abstractmethod
     def check_state(self, state: Floats) -> None:
-        """Raise `InputError` unless every state, of shape (..., components), is admissible."""
+        """Raise `InputError` unless every state is admissible.
+
+        Parameters
+        ----------
+        state
+            (..., components).
+        """
 
     @abstractmethod
     def spot_variance(self, state: Floats) -> Floats:
-        """The diffusive variance of returns a year, (...), at states (..., components)."""
+        """The diffusive variance of returns.
 
-    @abstractmethod
-    def sample_paths(self, state: Floats, request: PathRequest) -> tuple[Floats, Floats]:
-        """log(S/F), (path, time), and the state, (path, time, component), from one starting state."""
+        Parameters
+        ----------
+        state
+            (..., components).
 
-    def derived(self, values: Mapping[str, float]) -> dict[str, float]:
-        """Functions of these values of the parameters that a hypothesis may name, by label."""
-        return {}
-
-    def hypotheses(self) -> dict[str, dict[str, float | str]]:
-        """The restrictions that are usually tested, by name. A fit tests those whose labels it has."""
-        return {}
-
-    def admissible_range(self, label: str, values: Mapping[str, float]) -> tuple[float, float]:
-        """The limits that the `values` of the parameters listed before `label` put on it, besides its own."""
-        return -math.inf, math.inf
-
-    def check_physical(self, physical: Mapping[str, Any] | None) -> None:
-        """Raise `InputError` unless the mapping says something admissible about the physical measure."""
-        self.long_run_state(physical)
-
-
-class AffineModel(Model):
-    """A model whose transform is exponential-affine in the state. `exponents` alone is enough for prices."""
-
-    @abstractmethod
-    def exponents(self, g: Complexes, tau: float) -> tuple[Complexes, Complexes]:
-        """A, (len(g), components), and B, (len(g),), with log E[(S/F)^g] = A @ state + B at maturity `tau`."""
-
-    def exponent_rows(self, g: Complexes, tau: Floats, envelope: bool = False) -> Complexes:
-        """B and then A's columns, (1 + components, len(g)), with a maturity for each g.
-
-        With `envelope`, a model whose transform can fade and then revive along a vertical line gives an upper bound.
+        Returns
+        -------
+        ndarray
+            The variance a year, (...).
         """
-        rows = np.empty((1 + len(self.components), len(g)), dtype=complex)
-        for maturity in np.unique(tau):
-            at = tau == maturity
-            loadings, rows[0, at] = self.exponents(g[at], float(maturity))
-            rows[1:, at] = loadings.T
-        return rows
-
-    def dynamics(self, physical: Mapping[str, Any] | None = None) -> Dynamics:
-        """The drift, covariance and jump intensity, under the risk-neutral measure or the physical one."""
-        raise InputError(f"{type(self).__name__} does not describe its dynamics. Give it a `dynamics` method.")
 
     @property
     def matrix_order(self) -> int:
-        """n if the state is a positive semi-definite n x n matrix, and 0 if its entries are each non-negative."""
+        """n if the state is a positive semi-definite n x n matrix. With 0 and a transform, its entries are >= 0."""
         return 0
 
     def project(self, state: Floats) -> Floats:
-        """The nearest admissible states, (..., components)."""
+        """The nearest admissible states, for a model with a transform.
+
+        Parameters
+        ----------
+        state
+            (..., components).
+
+        Returns
+        -------
+        ndarray
+            Of the same shape.
+        """
         return project_states(state, self.matrix_order)
 
     def state_with_variance(self, variance: ArrayLike) -> Floats:
-        """Multiples of a typical state, (..., components), that have these spot variances: a start for a fit."""
+        """A start for a fit, for a model whose spot variance is proportional to its state.
+
+        Parameters
+        ----------
+        variance
+            Spot variances a year, (...).
+
+        Returns
+        -------
+        ndarray
+            The multiples of a typical state that have them, (..., components).
+        """
         typical = self.long_run_state()
         if not (typical.size and self.spot_variance(typical) > 0):
             typical = np.ones(len(typical))
         return np.multiply.outer(variance, typical / self.spot_variance(typical))
 
-    def physical_parameters(self, physical: Mapping[str, Any] | None = None) -> dict[str, float]:
-        """The parameters of the state's physical drift, by labels such as `physical.M[1,0]`."""
-        return {}
-
     def physical_box(self) -> dict[str, tuple[float, float]]:
-        """The search box of `physical_parameters`."""
+        """Where estimators search for the `physical_parameters`.
+
+        Returns
+        -------
+        dict
+            By label, (lower, upper).
+        """
         box = self.search_box()
         return {label: box[label.removeprefix(PHYSICAL_PREFIX)] for label in self.physical_parameters()}
 
-    def equivalent_range(self, label: str, values: Mapping[str, float]) -> tuple[float, float]:
-        """The limits on a physical parameter within which the two measures are equivalent.
+    def check_physical(self, physical: Mapping[str, Any] | None) -> None:
+        """Raise `InputError` unless a mapping says something admissible about the physical measure.
 
-        `values` has the risk-neutral parameters, and the physical ones that are listed before `label`.
+        Parameters
+        ----------
+        physical
+            What differs under that measure.
         """
-        return -math.inf, math.inf
+        self.long_run_state(physical)
 
-    def physical_from(self, values: Mapping[str, float]) -> dict[str, Any]:
-        """The `physical` mapping in which these of the `physical_parameters` have these values."""
-        return {}
 
-    def mirrored_labels(self) -> tuple[str, ...]:
-        """Parameters whose signs can all be changed at once, with the state's, without changing any price.
+class AffineModel(Model):
+    """A `Model` that must define `exponents`, which alone is enough for exact prices, `nlls` and `daily`."""
 
-        The model is identified by the sign of the first.
-        """
-        return ()
+    closed_form: ClassVar[bool] = True
 
-    def slow_first(self) -> bool | None:
-        """Whether the first factor reverts more slowly than the last, if the model's restrictions allow either."""
-        return None
-
-    def order_range(self, label: str, values: Mapping[str, float], slow_first: bool) -> tuple[float, float]:
-        """Like `admissible_range`, the limits that keep the factors in one order of speed."""
-        return -math.inf, math.inf
-
-    def swapped(self) -> Self:
-        """The nearest model whose factors are in the other order of speed: a start for a search."""
-        return self
+    @abstractmethod
+    def exponents(self, g: Complexes, tau: float) -> tuple[Complexes, Complexes]: ...
 
 
 def check_model(model: object) -> None:
+    if isinstance(model, type) and issubclass(model, Model):
+        raise InputError(f"{model.__name__} is a class of models. Build one with {model.__name__}().")
     if not isinstance(model, Model):
         raise InputError(f"{model!r} is not a model. Build one with load_model.")

@@ -1,93 +1,152 @@
-"""What the built-in affine models share: each is a frozen dataclass of its parameters."""
+"""A model whose parameters and factors are the attributes of its class."""
 
-from abc import abstractmethod
+import math
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import KW_ONLY, dataclass
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from ..helpers.arrays import Complexes, Floats
+from ..helpers.arrays import Floats
 from ..helpers.errors import InputError
-from ..helpers.values import changed_fields, labelled, number, plain, refuse_unknown
-from ..jumps.laws import JumpLaw
-from .model import PHYSICAL_PREFIX, AffineModel
+from ..helpers.values import number, refuse_unknown
+from .model import Model
+from .parameters import PHYSICAL_PREFIX, Parameter, entry_of
+from .parametrised import Parametrised, address, is_built_in, labelled, members
 
 
-class ParametricModel(AffineModel):
-    """The search box lists the free parameters, and `__post_init__` checks and normalises them all."""
+@dataclass(frozen=True, eq=False)
+class Factor:
+    """An entry of a model's state, as an attribute of its class.
 
-    __dataclass_fields__: ClassVar[dict[str, Any]]
+    Parameters
+    ----------
+    start
+        Its long-run value, where paths begin: a number, a `Parameter`, or a function of the model. Left out, it is
+        the stationary mean, which a model with affine dynamics knows.
+    low, high
+        Its limits. A model with a transform needs `low=0` alone.
+    """
+
+    start: Any = None
+    _: KW_ONLY
+    low: float = -math.inf
+    high: float = math.inf
+
+
+class ParametricModel(Parametrised, Model):
+    """A `Model` from `Parameter`s and `Factor`s. Define `spot_variance`, and `exponents`, `sample_paths` or both.
+
+    Parameters
+    ----------
+    **values
+        The parameters that differ from their defaults, by name.
+
+    Attributes
+    ----------
+    drift_parameters
+        The names of the parameters whose physical values the filter and the premia estimate.
+    """
+
     name: ClassVar[str]
-    # The parameters of the state's drift, which may differ under the physical measure.
-    drift_fields: ClassVar[tuple[str, ...]] = ()
-    # The parameters that `jump_ratio` scales.
-    intensity_fields: ClassVar[tuple[str, ...]] = ()
+    drift_parameters: ClassVar[tuple[str, ...]] = ()
+    _factors: ClassVar[dict[str, Factor]] = {}
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        cls._factors = {name: each for name, each in members(cls).items() if isinstance(each, Factor)}
+        if "name" not in vars(cls) and not hasattr(cls, "__dataclass_fields__"):
+            cls.name = address(cls)
+        for name in (*cls._parameters, *cls._factors):
+            if hasattr(ParametricModel, name) or name in ("name", "jump_ratio", *cls._parts):
+                raise InputError(f"{cls.__name__} calls a parameter or factor '{name}', which is taken. Rename it.")
 
     def spec(self) -> dict[str, Any]:
-        own = type(self).__module__.startswith("smilecube.sim.")
-        table: dict[str, Any] = {"name": self.name if own else f"{type(self).__module__}:{type(self).__qualname__}"}
-        for key, value in vars(self).items():
-            if value is not None:
-                table[key] = value.spec() if isinstance(value, JumpLaw) else plain(value)
-        return table
+        return {"name": self.name if is_built_in(type(self)) else address(type(self))} | self._table()
 
-    def parameters(self) -> dict[str, float]:
-        return {label: labelled(self, label) for label in self.search_box()}
+    @property
+    def components(self) -> tuple[str, ...]:
+        return tuple(self._factors)
 
-    def with_parameters(self, values: Mapping[str, float]) -> Self:
-        refuse_unknown(values, self.search_box(), f"parameter of {self.name}")
-        fields = changed_fields(self, values)
-        if law := {name.removeprefix("jumps."): fields.pop(name) for name in list(fields) if name.startswith("jumps.")}:
-            fields["jumps"] = replace(vars(self)["jumps"], **law)
-        return type(self)(**vars(self) | fields)
+    def long_run_state(self, physical: Mapping[str, Any] | None = None) -> Floats:
+        model, _ = self.under_physical(physical)
+        # A subclass may have replaced the parameter at which a factor starts.
+        attributes = (member for owner in type(self).__mro__ for member in vars(owner).items())
+        names = {each: name for name, each in attributes if isinstance(each, Parameter)}
+        start = []
+        for place, (name, factor) in enumerate(self._factors.items()):
+            value = getattr(model, names[factor.start]) if isinstance(factor.start, Parameter) else factor.start
+            if value is None:
+                self.require("dynamics", f"The factor '{name}' has no start, and so it", "Or give the Factor a start.")
+                value = float(self.dynamics(physical).stationary_mean()[place])
+            try:
+                value = value(model) if callable(value) else value
+            except ArithmeticError as error:
+                raise InputError(f"{model!r} has no start for '{name}' ({error}). Change the parameters.") from None
+            start.append(number(f"the start of {name}", value, factor.low, factor.high))
+        return np.array(start)
 
-    def exponents(self, g: Complexes, tau: float) -> tuple[Complexes, Complexes]:
-        g = np.array(g, dtype=complex, ndmin=1)
-        rows = self.exponent_rows(g, np.full(len(g), tau, dtype=float))
-        return rows[1:].T, rows[0]
+    def check_state(self, state: Floats) -> None:
+        state, count = np.asarray(state, dtype=float), len(self.components)
+        if state.shape[-1:] != (count,):
+            raise InputError(
+                f"A state of this {self.name} model is [{', '.join(self.components)}], so states have the shape "
+                f"(..., {count}), not {state.shape}."
+            )
+        if not np.isfinite(state).all():
+            raise InputError("A state holds NaN or infinity. Leave out the dates that have no state.")
+        if not state.size:
+            return
+        for place, (name, factor) in enumerate(self._factors.items()):
+            for extreme in (state[..., place].min(), state[..., place].max()):
+                number(f"the state's {name}", float(extreme), factor.low, factor.high)
 
-    @abstractmethod
-    def exponent_rows(self, g: Complexes, tau: Floats, envelope: bool = False) -> Complexes: ...
+    def under_physical(self, physical: Mapping[str, Any] | None) -> tuple[Self, float]:
+        """Read what differs under the physical measure, as `sample_paths` and `dynamics` must.
 
-    def unrestricted(self) -> Any:
-        """The same model, without the restrictions that identify its parameters."""
-        return self
+        Parameters
+        ----------
+        physical
+            Parameters by name, and `jump_ratio` if the model has jumps. None stands for the risk-neutral measure.
 
-    def under(self, physical: Mapping[str, Any] | None) -> Self:
-        """The model whose parameters are this one's under the physical measure."""
+        Returns
+        -------
+        tuple
+            The model with those parameters, and the ratio that multiplies its jump intensities.
+        """
         if physical is None:
-            return self
+            return self, 1.0
         if not isinstance(physical, Mapping):
             raise InputError(f"'physical' is {physical!r}, but it must be a table of what differs under that measure.")
-        scaled = [name for name in self.intensity_fields if getattr(self, name) is not None]
-        if "jump_ratio" in physical and not scaled:
+        keys = self._physical_keys()
+        if "jump_ratio" in physical and "jump_ratio" not in keys:
             raise InputError(f"'physical.jump_ratio' is given, but this {self.name} model has no jumps. Remove it.")
-        refuse_unknown(physical, self.drift_fields + ("jump_ratio",) * bool(scaled), f"physical key of {self.name}")
-        ratio = number("physical.jump_ratio", physical.get("jump_ratio", 1.0), 0)
-        fields = {name: physical[name] for name in self.drift_fields if name in physical}
+        refuse_unknown(physical, keys, f"physical key of {self.name}")
+        changes = dict(physical)
+        ratio = number("physical.jump_ratio", changes.pop("jump_ratio", 1.0), 0)
         try:
-            return replace(
-                self.unrestricted(), **fields, **{name: np.multiply(ratio, getattr(self, name)) for name in scaled}
-            )
+            return self._with_physical(changes), ratio
         except InputError as error:
             raise InputError(f"Under the physical measure: {error}") from None
 
     def physical_parameters(self, physical: Mapping[str, Any] | None = None) -> dict[str, float]:
-        moved = self.under(physical)
-        labels = (label for label in self.search_box() if label.partition("[")[0] in self.drift_fields)
-        return {PHYSICAL_PREFIX + label: labelled(moved, label) for label in labels}
+        model, _ = self.under_physical(physical)
+        return {label: labelled(model, label) for label in self._physical_labels()}
 
     def physical_from(self, values: Mapping[str, float]) -> dict[str, Any]:
-        refuse_unknown(values, self.physical_parameters(), f"physical parameter of {self.name}")
-        return changed_fields(self, {label.removeprefix(PHYSICAL_PREFIX): value for label, value in values.items()})
+        refuse_unknown(values, self._physical_labels(), f"physical parameter of {self.name}")
+        return self._changed(values)
 
-    def check_state(self, state: Floats) -> None:
-        if np.shape(state)[-1:] != (len(self.components),):
-            entries = f"[{', '.join(self.components)}]"
-            raise InputError(
-                f"A state of this {self.name} model is {entries}, so states have the shape "
-                f"(..., {len(self.components)}), not {np.shape(state)}."
-            )
-        if not np.isfinite(state).all():
-            raise InputError("A state holds NaN or infinity. Leave out the dates that have no state.")
+    def _physical_labels(self) -> list[str]:
+        box = self.search_box()
+        names = self.drift_parameters
+        return [PHYSICAL_PREFIX + label for name in names for label in box if entry_of(label).name == name]
+
+    def _physical_keys(self) -> tuple[str, ...]:
+        return tuple(self._parameters)
+
+    def _with_physical(self, changes: Mapping[str, Any]) -> Self:
+        return type(self)(**self._fields() | dict(changes)) if changes else self
+
+    def _title(self) -> str:
+        return self.name

@@ -9,10 +9,28 @@ from ..helpers.arrays import Floats
 
 @dataclass(frozen=True)
 class PathRequest:
-    """Paths number `first` to `first + paths - 1` of a seed. A path is the same in whichever request it falls."""
+    """What `Model.sample_paths` is asked for. A path is the same in whichever request it falls.
 
-    times: Floats  # Increasing, in years, from zero on. Only these are kept.
-    dt: float  # The longest step. Each gap between times is cut into equal steps.
+    Parameters
+    ----------
+    times
+        Increasing, in years, from zero on, (time,). Only these are kept.
+    dt
+        The longest step in years. Each gap between times is cut into equal steps.
+    paths
+        How many.
+    seed
+        With a path's number, it fixes the path's random numbers.
+    first
+        The number of the first path.
+    scheme
+        "euler" or "qe". Raise `InputError` for one that the model lacks.
+    physical
+        What differs under the physical measure, or None for the risk-neutral one.
+    """
+
+    times: Floats
+    dt: float
     paths: int
     seed: int
     first: int = 0

@@ -8,17 +8,80 @@ from ..contracts.request import PathRequest
 from ..formulas.monomials import monomials
 from ..formulas.recording import ACCUMULATE, CLIP, ONE, Formula
 from ..formulas.taylor import taylor_series
-from ..helpers.arrays import Floats
-from ..helpers.errors import InputError
+from ..helpers.arrays import Floats, Ints
+from ..helpers.errors import InputError, NumericalFailure
 from ..kernels.random import stream_key
 from ..paths.grid import step_grid
-from ..paths.jumps import JumpTable
-from ..paths.results import Results, empty_results, finish
+from ..paths.jumps import JUMPS_AT_ONCE, add_jumps, jump_moves
+from ..paths.results import Results, refuse_broken
 from .equations import Recorded, dot
-from .euler_kernel import EXPOSURE, FACTORS, RETURN, STEP, UNSPANNED, Program, euler
+from .euler_kernel import FACTORS, RETURN, STEP, UNSPANNED, Program, euler
 
 # Beyond this log return a price is 0 or infinite in floating point.
 _LARGEST_RETURN = 700.0
+_FIRST_JUMPS = 8  # Of each path, whose moves are drawn before it starts. If one has more, its paths start again.
+_JUMPS_A_RUN = 2**14
+NO_MOVES = np.empty(0, np.int64), np.empty((0, 0, 0, 0)), 1.0
+
+
+class Stepper:
+    """The Euler steps of one model."""
+
+    def __init__(self, equations: Recorded, bounds: Sequence[tuple[float, float]]) -> None:
+        self.equations, self._program = equations, step_program(equations, bounds)
+        self._moving = np.flatnonzero([sizes.moves_factors for sizes in equations.sizes])
+
+    def run(
+        self,
+        start: Floats,
+        grid: tuple[Ints, Floats],
+        draws: tuple[int, int, int, float],
+        paths: int,
+        jump_ratio: float = 1.0,
+        unspanned: Floats | None = None,
+    ) -> Results:
+        """Paths without the price's jumps, as `euler` describes them. The last return of one that exploded is NaN."""
+        shape, kinds = (paths, len(grid[0])), len(self.equations.sizes)
+        results = np.empty(shape), np.empty((*shape, len(start))), np.empty((kinds, *shape))
+        unspanned = np.empty((0, 0)) if unspanned is None else unspanned
+        if len(self._moving):
+            self._run_jumping(start, grid, draws, jump_ratio, results, unspanned)
+        else:
+            euler(self._program, start, *grid, draws, (*NO_MOVES[:2], jump_ratio), results, unspanned)
+        _mark_exploded(results, unspanned)
+        return results
+
+    def _run_jumping(
+        self,
+        start: Floats,
+        grid: tuple[Ints, Floats],
+        draws: tuple[int, int, int, float],
+        jump_ratio: float,
+        results: Results,
+        unspanned: Floats,
+    ) -> None:
+        log_return, state, exposure = results
+        key, first, *rest = draws
+        done, jumps = 0, _FIRST_JUMPS
+        while done < len(log_return):
+            rows = slice(done, min(done + max(_JUMPS_A_RUN // jumps, 1), len(log_return)))
+            paths = first + np.arange(rows.start, rows.stop)
+            moves = self._moving, self._moves(key, paths, jumps), jump_ratio
+            part = log_return[rows], state[rows], np.empty(exposure[:, rows].shape)
+            if euler(self._program, start, *grid, (key, first + done, *rest), moves, part, unspanned[rows]):
+                exposure[:, rows], done = part[2], rows.stop
+            elif (jumps := 2 * jumps) > JUMPS_AT_ONCE:
+                raise NumericalFailure(
+                    f"A path has over {JUMPS_AT_ONCE:,} jumps. Check that they excite themselves less than the factors"
+                    " revert."
+                )
+
+    def _moves(self, key: int, paths: Ints, jumps: int) -> Floats:
+        path, number = np.repeat(paths, jumps), np.tile(np.arange(jumps), len(paths))
+        drawn = [
+            jump_moves(self.equations.sizes[kind], key, path, number, kind)[1:].T for kind in self._moving.tolist()
+        ]
+        return np.ascontiguousarray(drawn).reshape(len(drawn), len(paths), jumps, -1)
 
 
 def step_program(equations: Recorded, bounds: Sequence[tuple[float, float]]) -> Program:
@@ -30,7 +93,8 @@ def step_program(equations: Recorded, bounds: Sequence[tuple[float, float]]) -> 
     driving, spanned, unspanned = _rotate(equations)
     factors = len(bounds)
     increments = [FACTORS + factors + motion for motion in range(len(driving))]
-    sums = [(EXPOSURE, equations.intensity, STEP)]
+    exposures = FACTORS + factors + len(driving)
+    sums = [(exposures + kind, intensity, STEP) for kind, intensity in enumerate(equations.intensities)]
     sums += [(UNSPANNED, each * each, STEP) for each in unspanned]
     for each, increment in zip(spanned, increments, strict=True):
         sums += [(RETURN, each, increment), (RETURN, each * each * -0.5, STEP)]
@@ -85,27 +149,25 @@ def _split_motions(equations: Recorded) -> tuple[list[Floats], list[Floats]]:
     return axes[:driving], axes[driving:]
 
 
-def euler_paths(
-    program: Program, state: Floats, request: PathRequest, jumps: JumpTable | None, jump_ratio: float
-) -> tuple[Floats, Floats]:
-    steps, lengths = step_grid(request)
-    results = empty_results(request, len(state), 0.0, jumps)
-    draws = stream_key(request.seed), request.first, 1, 1.0
-    euler(program, np.array(state, dtype=float), steps, lengths, draws, results, np.empty((0, 0)))
-    mark_exploded(results)
-    results[2][...] *= jump_ratio
-    return finish(results, request, jumps)
+def euler_paths(stepper: Stepper, state: Floats, request: PathRequest, jump_ratio: float) -> tuple[Floats, Floats]:
+    key, start = stream_key(request.seed), np.array(state, dtype=float)
+    draws = key, request.first, 1, 1.0
+    log_return, states, exposure = stepper.run(start, step_grid(request), draws, request.paths, jump_ratio)
+    refuse_broken(log_return, request)
+    for kind, sizes in enumerate(stepper.equations.sizes):
+        add_jumps(log_return, exposure[kind], sizes, key, request.first, kind)
+    return log_return, states
 
 
-def mark_exploded(results: Results, unspanned: Floats | None = None) -> None:
+def _mark_exploded(results: Results, unspanned: Floats) -> None:
     """Set the last return to NaN on each path that overflowed, or met a formula without a value."""
-    log_return, state, exposure = results
+    log_return, state, exposures = results
     sound = np.abs(log_return[:, -1]) < _LARGEST_RETURN
     for factor in range(state.shape[2]):
         sound &= np.isfinite(state[:, -1, factor])
-    if unspanned is not None:
+    if unspanned.size:
         sound &= unspanned[:, -1] < 2 * _LARGEST_RETURN
-    if exposure.size:
+    for exposure in exposures:
         sound &= np.isfinite(exposure[:, -1])
         if (np.diff(exposure[sound], axis=1, prepend=0.0) < 0).any():
             raise InputError("The jump intensity is negative on some paths. Bound the factors or the parameters.")

@@ -1,78 +1,61 @@
 """A model from a few lines of Python."""
 
-import math
 from abc import abstractmethod
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import KW_ONLY, dataclass, replace
-from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any, ClassVar, NoReturn, Self
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
-from ..contracts.model import Model
+from ..contracts.capabilities import Capability
+from ..contracts.dynamics import Dynamics
+from ..contracts.jumps import why_no_expansion
+from ..contracts.parametric import ParametricModel
 from ..contracts.request import PathRequest
 from ..expansions.local import LocalDynamics
 from ..formulas.monomials import Monomials, monomials
+from ..formulas.recording import Formula
 from ..formulas.taylor import taylor_series
-from ..helpers.arrays import Floats
+from ..helpers.arrays import Complexes, Floats, Ints
 from ..helpers.errors import InputError
-from ..helpers.values import Box, number, refuse_unknown
+from ..helpers.values import refuse_unknown
 from ..jumps.laws import load_jumps
-from ..models.catalogue import name_of
+from .affine_form import affine_dynamics
+from .drift_parameters import DriftParameters, find_drift_parameters, nudged
 from .equations import Equations, Recorded, dot, record
 
 if TYPE_CHECKING:
-    from .euler_kernel import Program
+    from ..riccati.solver import RiccatiSolver
+    from .euler import Stepper
+
+# What holds for a class with one kind of jump law, whatever its parameters: by (class, law, question).
+_answers: dict[tuple[type, type, str], Any] = {}
 
 
-@dataclass(frozen=True, eq=False)
-class Parameter:
-    """A parameter's default, the limits of what is admissible, and the `box` in which estimators search."""
+class DeclaredModel(ParametricModel):
+    """A jump diffusion from its equations. List `Parameter`s and `Factor`s as class attributes, and write `equations`.
 
-    default: float
-    _: KW_ONLY
-    low: float = -math.inf
-    high: float = math.inf
-    box: tuple[float, float] | None = None  # By default the limits, or ten times the default's size to each side.
+    It has paths and Monte Carlo prices. If the equations are affine in factors that range from zero up, it also has
+    dynamics and a transform, which a compiled solver finds: and so exact prices, the filter and premia.
 
-    def __post_init__(self) -> None:
-        number("the default of a Parameter", self.default, self.low, self.high)
-        if self.box is not None and not (
-            len(self.box) == 2 and self.low <= self.box[0] < self.box[1] <= self.high and np.isfinite(self.box).all()
-        ):
-            raise InputError(f"The box {self.box} of a Parameter must be (lower, upper), finite and within its limits.")
+    Parameters
+    ----------
+    **values
+        The parameters that differ from their defaults, by name, and the table of `jumps`.
 
-    def search_range(self) -> tuple[float, float]:
-        reach = 10 * (abs(self.default) or 1.0)
-        low = self.low if self.low > -math.inf else self.default - reach
-        return self.box or (low, self.high if self.high < math.inf else self.default + reach)
-
-    if TYPE_CHECKING:
-
-        def __get__(self, model: Any, owner: Any) -> Any: ...
-
-
-@dataclass(frozen=True, eq=False)
-class Factor:
-    """A component of the state. It starts at a number, at a `Parameter`, or at a function of the model."""
-
-    start: Any
-    _: KW_ONLY
-    low: float = -math.inf
-    high: float = math.inf
-
-
-class DeclaredModel(Model):
-    """List `Parameter`s and `Factor`s as class attributes, and write `equations`.
-
-    For jumps, also set `jumps` to the table of their default law, and give the equations an intensity.
+    Attributes
+    ----------
+    jumps
+        Optionally a `JumpLaw` or its table, whose parameters are estimated with the others as `jumps.mean` and so on.
+    drift_parameters
+        The names of those whose physical values the filter and the premia estimate. By default, all that move only
+        the drift of factors that diffuse.
     """
 
     jumps: Any = None
-    _parameters: ClassVar[dict[str, Parameter]] = {}
-    _factors: ClassVar[dict[str, Factor]] = {}
     recorded: Recorded
+    _parts: ClassVar[tuple[str, ...]] = ("jumps",)
 
     if TYPE_CHECKING:
         equations: Any
@@ -80,28 +63,170 @@ class DeclaredModel(Model):
 
         @abstractmethod
         def equations(self, *factors: Any) -> Equations:
-            """The equations, given one argument for each factor, in the order of the class."""
+            """The model's equations. It runs once, on placeholders that record the arithmetic.
+
+            Parameters
+            ----------
+            *factors
+                One argument for each `Factor`, in the order of the class.
+
+            Returns
+            -------
+            Equations
+                Under the pricing measure.
+            """
 
     def __init_subclass__(cls) -> None:
-        members = {name: value for owner in reversed(cls.__mro__) for name, value in vars(owner).items()}
-        cls._parameters = {name: each for name, each in members.items() if isinstance(each, Parameter)}
-        cls._factors = {name: each for name, each in members.items() if isinstance(each, Factor)}
+        super().__init_subclass__()
         for name in (*cls._parameters, *cls._factors):
-            if hasattr(DeclaredModel, name) or name == "jump_ratio":
+            if hasattr(DeclaredModel, name) or name == "recorded":
                 raise InputError(f"{cls.__name__} calls a parameter or factor '{name}', which is taken. Rename it.")
 
-    def __init__(self, **values: Any) -> None:
+    def __post_init__(self) -> None:
         kind = type(self)
         if not self._factors:
             raise InputError(f"{kind.__name__} has no factor. Add one, such as `v = Factor(0.04, low=0)`.")
-        refuse_unknown(values, [*self._parameters, *["jumps"] * (kind.jumps is not None)], f"parameter of {self.name}")
-        for name, each in self._parameters.items():
-            vars(self)[name] = number(name, values.get(name, each.default), each.low, each.high)
+        super().__post_init__()
         if kind.jumps is not None:
             default = load_jumps(kind.jumps)
-            vars(self)["jumps"] = load_jumps(values.get("jumps", default), default)
+            vars(self)["jumps"] = load_jumps(vars(self).get("jumps", default), default)
         with self._arithmetic_of("equations"):
-            vars(self)["recorded"] = record(self.equations, len(self._factors), self.jumps is not None)
+            vars(self)["recorded"] = record(self.equations, len(self._factors), self.jumps)
+
+    def under(self, physical: Mapping[str, Any] | None) -> tuple[Self, float]:
+        """The released name of `under_physical`.
+
+        :meta private:
+        """
+        return self.under_physical(physical)
+
+    def spot_variance(self, state: Floats) -> Floats:
+        state, volatility = np.asarray(state, dtype=float), self.recorded.volatility
+        flat = state.reshape(-1, len(self._factors))
+        variance = taylor_series([dot(volatility, volatility)], flat, monomials(len(self._factors), 0))
+        return variance.reshape(state.shape[:-1])
+
+    def sample_paths(self, state: Floats, request: PathRequest) -> tuple[Floats, Floats]:
+        from .euler import euler_paths
+
+        if request.scheme != "euler":
+            raise InputError(f"The scheme '{request.scheme}' is not available for {self.name}. Use \"euler\".")
+        model, ratio = self.under_physical(request.physical)
+        return euler_paths(model._stepper, state, request, ratio)
+
+    def conditional_moments(
+        self, start: Floats, steps: Ints, gaps: Floats, k: Floats, seed: int, block: tuple[int, int]
+    ) -> tuple[int, Floats]:
+        """One block of `monte_carlo_prices`.
+
+        :meta private:
+        """
+        from .conditional import block_moments
+
+        return block_moments(self._stepper, start, steps, gaps, k, seed, block)
+
+    def local_dynamics(self, state: Floats, basis: Monomials) -> LocalDynamics:
+        """The Taylor series of the coefficients, for the expansions.
+
+        :meta private:
+        """
+        self.require("expansion", "This")
+        series = taylor_series(self._coefficients, state, basis)
+        n, law = len(self._factors), next(iter(self.recorded.sizes), None)
+        drift, leverage, covariance = series[2 : 2 + n], series[2 + n : 2 + 2 * n], series[2 + 2 * n :]
+        return LocalDynamics(series[0], drift, leverage, covariance.reshape(n, *drift.shape), series[1], law)
+
+    def dynamics(self, physical: Mapping[str, Any] | None = None) -> Dynamics:
+        self.require("dynamics", "This")
+        model, ratio = self.under_physical(physical)
+        return model._dynamics if ratio == 1 else model._affine(ratio)
+
+    def exponent_rows(self, g: Complexes, tau: Floats, envelope: bool = False) -> Complexes:
+        if self.closed_form:
+            with self._arithmetic_of("exponents"):
+                return super().exponent_rows(g, tau, envelope)
+        self.require("transform", "An exact price")
+        return self._solver.exponent_rows(g, tau, envelope)
+
+    def physical_from(self, values: Mapping[str, float]) -> dict[str, Any]:
+        """A level that is not given moves with the speeds, so as to keep the drift at zero."""
+        refuse_unknown(values, self._physical_labels(), f"physical parameter of {self.name}")
+        values = dict(values)
+        for label in self._drift.levels:
+            if values and label not in values:
+                values[label] = self._drift.level_range(self, label, values)[0]
+        return super().physical_from(values)
+
+    def equivalent_range(self, label: str, values: Mapping[str, float]) -> tuple[float, float]:
+        if label not in self._drift.levels:
+            return super().equivalent_range(label, values)
+        return self._drift.level_range(self, label, values)[1:]
+
+    def _physical_labels(self) -> list[str]:
+        return list(self._drift.labels)
+
+    def _physical_keys(self) -> tuple[str, ...]:
+        return (*self._parameters, "jump_ratio") if self.recorded.sizes else tuple(self._parameters)
+
+    def _lack(self, capability: Capability) -> str | None:
+        if capability == "paths" or (capability == "transform" and self.closed_form):
+            return None
+        if capability == "expansion":
+            return why_no_expansion(list(self.recorded.sizes))
+        if (key := (type(self), type(self.jumps), capability)) not in _answers:
+            _answers[key] = self._find_lack(capability)
+        return _answers[key]
+
+    def _find_lack(self, capability: Capability) -> str | None:
+        if any((factor.low, factor.high) != (0, np.inf) for factor in self._factors.values()):
+            return "its factors do not all range from zero up, with `low=0` alone."
+        try:
+            # A parameter's default may make the equations affine by chance.
+            dynamics = affine_dynamics(nudged(self, list(self.search_box())).recorded)
+            if capability == "transform":
+                _solver_of(dynamics)
+        except InputError as error:
+            return str(error)
+        return None
+
+    @property
+    def _drift(self) -> DriftParameters:
+        if (key := (type(self), type(self.jumps), "drift")) not in _answers:
+            refuse_unknown(self.drift_parameters, self._parameters, f"drift parameter of {self.name}")
+            if self.closed_form or not self.has("dynamics"):
+                _answers[key] = DriftParameters(tuple(super()._physical_labels()), {})
+            else:
+                owners = type(self).__mro__[: type(self).__mro__.index(DeclaredModel)]
+                named = self.drift_parameters if any("drift_parameters" in vars(each) for each in owners) else None
+                _answers[key] = find_drift_parameters(nudged(self, list(self.search_box())), named)
+        return _answers[key]
+
+    @cached_property
+    def _dynamics(self) -> Dynamics:
+        return self._affine(1.0)
+
+    def _affine(self, jump_ratio: float) -> Dynamics:
+        try:
+            return affine_dynamics(self.recorded, jump_ratio)
+        except InputError as error:
+            raise InputError(f"In {self!r}, {error} Change the parameters, or their `low` and `high`.") from None
+
+    @cached_property
+    def _solver(self) -> "RiccatiSolver":
+        return _solver_of(self._dynamics)
+
+    @cached_property
+    def _stepper(self) -> "Stepper":
+        from .euler import Stepper
+
+        return Stepper(self.recorded, [(each.low, each.high) for each in self._factors.values()])
+
+    @cached_property
+    def _coefficients(self) -> list[Formula]:
+        volatility, rows = self.recorded.volatility, self.recorded.diffusion
+        covariances = [dot(left, right) for left in (volatility, *rows) for right in rows]
+        intensity = sum(self.recorded.intensities, self.recorded.recording.formula(0.0))
+        return [dot(volatility, volatility), intensity, *self.recorded.drift, *covariances]
 
     @contextmanager
     def _arithmetic_of(self, method: str) -> Iterator[None]:
@@ -114,116 +239,8 @@ class DeclaredModel(Model):
         except (ArithmeticError, ValueError) as error:
             raise InputError(f"The {method} of {self!r} have no value ({error}). Change the parameters.") from error
 
-    @property
-    def name(self) -> str:
-        return name_of(type(self))
 
-    def _fields(self) -> dict[str, Any]:
-        return {name: vars(self)[name] for name in (*self._parameters, "jumps") if name in vars(self)}
+def _solver_of(dynamics: Dynamics) -> "RiccatiSolver":
+    from ..riccati.solver import RiccatiSolver
 
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, DeclaredModel) and (type(self), self._fields()) == (type(other), other._fields())
-
-    def __hash__(self) -> int:
-        return hash((type(self), *self._fields().values()))
-
-    def __repr__(self) -> str:
-        return f"{type(self).__name__}({', '.join(f'{name}={value!r}' for name, value in self._fields().items())})"
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return partial(type(self), **self._fields()), ()
-
-    def __setattr__(self, name: str, value: Any) -> NoReturn:
-        raise AttributeError(f"A model does not change. Use with_parameters({{'{name}': ...}}) for a changed copy.")
-
-    def spec(self) -> dict[str, Any]:
-        return {"name": self.name} | self._fields() | ({"jumps": self.jumps.spec()} if self.jumps else {})
-
-    def search_box(self) -> Box:
-        own = {name: each.search_range() for name, each in self._parameters.items()}
-        return own | (self.jumps.search_box() if self.jumps else {})
-
-    def parameters(self) -> dict[str, float]:
-        law = {f"jumps.{name}": getattr(self.jumps, name) for name in (self.jumps.box if self.jumps else ())}
-        return {name: vars(self)[name] for name in self._parameters} | law
-
-    def with_parameters(self, values: Mapping[str, float]) -> Self:
-        refuse_unknown(values, self.parameters(), f"parameter of {self.name}")
-        fields = self._fields() | {name: value for name, value in values.items() if name in self._parameters}
-        if law := {name.removeprefix("jumps."): value for name, value in values.items() if name not in fields}:
-            fields["jumps"] = replace(self.jumps, **law)
-        return type(self)(**fields)
-
-    @property
-    def components(self) -> tuple[str, ...]:
-        return tuple(self._factors)
-
-    def under(self, physical: Mapping[str, Any] | None) -> tuple[Self, float]:
-        """The model with its physical parameters, and the ratio that scales its jump intensity there."""
-        if physical is None:
-            return self, 1.0
-        if not isinstance(physical, Mapping):
-            raise InputError(f"'physical' is {physical!r}, but it must be a table of what differs under that measure.")
-        keys = [*self._parameters, *["jump_ratio"] * (self.jumps is not None)]
-        refuse_unknown(physical, keys, f"physical key of {self.name}")
-        changes = dict(physical)
-        ratio = number("physical.jump_ratio", changes.pop("jump_ratio", 1.0), 0)
-        return self.with_parameters(changes), ratio
-
-    def long_run_state(self, physical: Mapping[str, Any] | None = None) -> Floats:
-        model, _ = self.under(physical)
-        # A subclass may have replaced the parameter at which a factor starts.
-        members = (member for owner in type(self).__mro__ for member in vars(owner).items())
-        names = {each: name for name, each in members if isinstance(each, Parameter)}
-        start = []
-        for name, factor in self._factors.items():
-            value = getattr(model, names[factor.start]) if isinstance(factor.start, Parameter) else factor.start
-            try:
-                value = value(model) if callable(value) else value
-            except ArithmeticError as error:
-                raise InputError(f"{model!r} has no start for '{name}' ({error}). Change the parameters.") from None
-            start.append(number(f"the start of {name}", value, factor.low, factor.high))
-        return np.array(start)
-
-    def check_state(self, state: Floats) -> None:
-        state = np.asarray(state, dtype=float)
-        if state.shape[-1:] != (len(self._factors),):
-            raise InputError(
-                f"A state of {self.name} is [{', '.join(self._factors)}], so states have the shape "
-                f"(..., {len(self._factors)}), not {state.shape}."
-            )
-        for values, (name, factor) in zip(np.moveaxis(state, -1, 0), self._factors.items(), strict=True):
-            for extreme in (values.min(), values.max()) if values.size else ():
-                number(f"the state's {name}", float(extreme), factor.low, factor.high)
-
-    def spot_variance(self, state: Floats) -> Floats:
-        state, volatility = np.asarray(state, dtype=float), self.recorded.volatility
-        flat = state.reshape(-1, len(self._factors))
-        variance = taylor_series([dot(volatility, volatility)], flat, monomials(len(self._factors), 0))
-        return variance.reshape(state.shape[:-1])
-
-    def local_dynamics(self, state: Floats, basis: Monomials) -> LocalDynamics:
-        series = taylor_series(self._coefficients, state, basis)
-        n = len(self._factors)
-        drift, leverage, covariance = series[2 : 2 + n], series[2 + n : 2 + 2 * n], series[2 + 2 * n :]
-        return LocalDynamics(series[0], drift, leverage, covariance.reshape(n, *drift.shape), series[1], self.jumps)
-
-    @cached_property
-    def _coefficients(self) -> list[Any]:
-        volatility, rows = self.recorded.volatility, self.recorded.diffusion
-        covariances = [dot(left, right) for left in (volatility, *rows) for right in rows]
-        return [dot(volatility, volatility), self.recorded.intensity, *self.recorded.drift, *covariances]
-
-    @cached_property
-    def step_program(self) -> "Program":
-        from .euler import step_program
-
-        return step_program(self.recorded, [(each.low, each.high) for each in self._factors.values()])
-
-    def sample_paths(self, state: Floats, request: PathRequest) -> tuple[Floats, Floats]:
-        from .euler import euler_paths
-
-        if request.scheme != "euler":
-            raise InputError(f"The scheme '{request.scheme}' is not available for {self.name}. Use \"euler\".")
-        model, ratio = self.under(request.physical)
-        return euler_paths(model.step_program, state, request, model.jumps.spec() if model.jumps else None, ratio)
+    return RiccatiSolver(dynamics)

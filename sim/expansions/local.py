@@ -5,11 +5,9 @@ from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
-from ..contracts.model import AffineModel, Model
-from ..formulas.monomials import Monomials
+from ..contracts.model import Model
+from ..formulas.monomials import Monomials, monomials
 from ..helpers.arrays import Floats
-from ..helpers.errors import InputError
-from ..jumps.laws import JumpLaw
 
 
 @dataclass(frozen=True)
@@ -31,15 +29,14 @@ class HasLocalDynamics(Protocol):
 
 def check_expandable(model: Model) -> None:
     """Raise `InputError` unless the model has an expansion."""
-    if isinstance(model, HasLocalDynamics):
-        return
-    if not isinstance(model, AffineModel):
-        raise InputError(f"{type(model).__name__} does not state its dynamics. Derive it from DeclaredModel.")
-    if not isinstance(model.dynamics().jumps, JumpLaw | None):
-        raise InputError(
-            f"{type(model).__name__} has infinitely many small jumps, so no expansion in powers of sqrt(tau) and k. "
-            "Use implied_vols."
-        )
+    if not model.has("expansion"):
+        model.require("expansion", "This", "Use implied_vols." if model.has("transform") else "")
+
+
+def has_jumps(model: Model) -> bool:
+    """Whether a model with an expansion has a law of jumps, whatever their intensity at these parameters."""
+    factors = len(model.components)
+    return local_dynamics(model, np.ones((1, factors)), monomials(factors, 0)).jumps is not None
 
 
 def local_dynamics(model: Model, state: Floats, basis: Monomials) -> LocalDynamics:
@@ -47,7 +44,6 @@ def local_dynamics(model: Model, state: Floats, basis: Monomials) -> LocalDynami
     if isinstance(model, HasLocalDynamics):
         return model.local_dynamics(state, basis)
     check_expandable(model)
-    assert isinstance(model, AffineModel)
     dynamics = model.dynamics()
 
     def affine(constant: Any, loading: Floats) -> Floats:

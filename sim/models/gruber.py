@@ -1,23 +1,18 @@
 """The eight models of Gruber (2015), with the restrictions that identify them.
 
 SVrq has r state variables, of which q leave the variance unchanged; SVJrq adds jumps. The defaults are the estimates
-of the thesis's Table 3.3, and `PHYSICAL` has its physical parameters. The table has no one-factor models.
+of its Table 3.3, and `PHYSICAL` has its physical parameters. The table has no one-factor models.
 """
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass
-from itertools import pairwise
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar
 
-import numpy as np
-
-from ..helpers.errors import InputError
-from ..helpers.values import Box, labelled
 from ..jumps.laws import DoubleExponentialJumps, NormalJumps
 from .square_root.bates import Bates
 from .square_root.heston import Heston, PerFactor
-from .wishart.majd import MAJD
+from .square_root.ordered import OrderedFactors
+from .wishart.triangular import Triangular
 
 # Table 3.3's diagonal models, a row for each factor: M, Q, R, beta, M*, beta*. Ours are ordered by speed.
 _DIAGONAL = {
@@ -52,7 +47,7 @@ def _as_heston(name: str, physical: bool = False) -> dict[str, tuple[float, ...]
     m, q, r, beta, m_star, beta_star = zip(*_DIAGONAL[name], strict=True)
     if not physical:
         return heston_factors(m, q, r, beta)
-    return {key: heston_factors(m_star, q, r, beta_star)[key] for key in Heston.drift_fields}
+    return {key: heston_factors(m_star, q, r, beta_star)[key] for key in Heston.drift_parameters}
 
 
 # By model name, for `physical`.
@@ -63,34 +58,10 @@ PHYSICAL: dict[str, dict[str, Any]] = {
 }
 
 
-class OrderedFactors(Heston):
-    """A set number of factors, from the slowest to the fastest. Otherwise they could swap places."""
-
-    count: ClassVar[int]
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        general = self.unrestricted_class().name
-        if self.factors != self.count:
-            raise InputError(f"{self.name} has {self.count} factor(s), not {self.factors}. Use '{general}' instead.")
-        if self.count > 1 and any(slow > fast for slow, fast in pairwise(self.kappa)):
-            raise InputError(f"{self.name} lists its factors by increasing 'kappa'. Reorder them, or use '{general}'.")
-
-    def unrestricted_class(self) -> type[Heston]:
-        return Bates if isinstance(self, Bates) else Heston
-
-    def unrestricted(self) -> Heston:
-        return self.unrestricted_class()(**vars(self))
-
-    def admissible_range(self, label: str, values: Mapping[str, float]) -> tuple[float, float]:
-        for slower, faster in pairwise(self.factor_labels("kappa")):
-            if label == faster:
-                return values.get(slower, labelled(self, slower)), math.inf
-        return -math.inf, math.inf
-
-
 @dataclass(frozen=True)
 class SV10(OrderedFactors):
+    """`sv10` of Gruber (2015). One Heston factor, with typical values as defaults."""
+
     kappa: PerFactor = 3.0
     theta: PerFactor = 0.04
     xi: PerFactor = 0.6
@@ -102,6 +73,8 @@ class SV10(OrderedFactors):
 
 @dataclass(frozen=True)
 class SV20(OrderedFactors):
+    """`sv20` of Gruber (2015). Two Heston factors, the slow one first."""
+
     kappa: PerFactor = _as_heston("sv20")["kappa"]
     theta: PerFactor = _as_heston("sv20")["theta"]
     xi: PerFactor = _as_heston("sv20")["xi"]
@@ -113,6 +86,8 @@ class SV20(OrderedFactors):
 
 @dataclass(frozen=True)
 class SV30(OrderedFactors):
+    """`sv30` of Gruber (2015). Three Heston factors, by increasing `kappa`."""
+
     kappa: PerFactor = _as_heston("sv30")["kappa"]
     theta: PerFactor = _as_heston("sv30")["theta"]
     xi: PerFactor = _as_heston("sv30")["xi"]
@@ -124,6 +99,8 @@ class SV30(OrderedFactors):
 
 @dataclass(frozen=True)
 class SVJ10(OrderedFactors, Bates):
+    """`svj10` of Gruber (2015). Bates's model with one factor, with typical values as defaults."""
+
     kappa: PerFactor = 3.0
     theta: PerFactor = 0.025
     xi: PerFactor = 0.4
@@ -137,6 +114,8 @@ class SVJ10(OrderedFactors, Bates):
 
 @dataclass(frozen=True)
 class SVJ20(OrderedFactors, Bates):
+    """`svj20` of Gruber (2015). Bates's model with two factors, the slow one first."""
+
     kappa: PerFactor = _as_heston("svj20")["kappa"]
     theta: PerFactor = _as_heston("svj20")["theta"]
     xi: PerFactor = _as_heston("svj20")["xi"]
@@ -150,6 +129,8 @@ class SVJ20(OrderedFactors, Bates):
 
 @dataclass(frozen=True)
 class SVJ30(OrderedFactors, Bates):
+    """`svj30` of Gruber (2015). Bates's model with three factors, by increasing `kappa`."""
+
     kappa: PerFactor = _as_heston("svj30")["kappa"]
     theta: PerFactor = _as_heston("svj30")["theta"]
     xi: PerFactor = _as_heston("svj30")["xi"]
@@ -162,96 +143,10 @@ class SVJ30(OrderedFactors, Bates):
     count: ClassVar[int] = 3
 
 
-class _Triangular(MAJD):
-    """A 2 x 2 model whose state cannot be rotated or mirrored without breaking a restriction (thesis, B.2.2)."""
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if self.matrix_order != 2:
-            raise InputError(f"The matrices of {self.name} are 2 x 2. Use 'majd' for other sizes.")
-        if (self.jumps is None) != (type(self).jumps is None):
-            raise InputError("sv31 has no jumps, and svj31 has them. Use the other one, or 'majd'.")
-        m, q, r = self.M, self.Q, self.R
-        for holds, demand in (
-            (m[0][1] == 0, "'M' lower triangular"),
-            (m[1][0] >= 0, "'M[1,0]' not negative"),
-            (q[1][0] == 0 and min(q[0][0], q[1][1]) >= 0, "'Q' upper triangular, with a diagonal that is not negative"),
-            (r[1][0] == 0, "'R' upper triangular"),
-            (self.Lambda is None or self.Lambda[1][0] == 0, "'Lambda' upper triangular"),
-        ):
-            if not holds:
-                raise InputError(f"{self.name} needs {demand}. Use 'majd' for a model without that restriction.")
-
-    def unrestricted(self) -> MAJD:
-        return MAJD(**vars(self))
-
-    def search_box(self) -> Box:
-        box = super().search_box()
-        for label in ("M[0,1]", "Q[1,0]", "R[1,0]", "Lambda[1,0]"):
-            box.pop(label, None)
-        return box | {"M[1,0]": (0.0, box["M[1,0]"][1])}
-
-    def physical_box(self) -> Box:
-        # The risk-neutral M has already fixed the sign of X12.
-        return super().physical_box() | {"physical.M[1,0]": MAJD.search_box(self)["M[1,0]"]}
-
-    def admissible_range(self, label: str, values: Mapping[str, float]) -> tuple[float, float]:
-        if label not in ("R[0,1]", "Lambda[0,1]"):
-            return -math.inf, math.inf
-        first, second = (
-            values.get(each, labelled(self, each)) for each in (f"{label[:-5]}[0,0]", f"{label[:-5]}[1,1]")
-        )
-        room = (1 - first**2) * (1 - second**2) if label == "R[0,1]" else 4 * first * second
-        return -math.sqrt(max(room, 0.0)), math.sqrt(max(room, 0.0))
-
-    def derived(self, values: Mapping[str, float]) -> dict[str, float]:
-        """X12's loading in half the covariance of returns with the variance, which is tr(Q'R X)."""
-        return {"leverage[0,1]": values["Q[0,0]"] * values["R[0,1]"] + values["Q[0,1]"] * values["R[0,0]"]}
-
-    def hypotheses(self) -> dict[str, dict[str, float | str]]:
-        return {
-            "X12 has no leverage (2.14)": {"leverage[0,1]": 0.0},
-            "beta* = beta": {"physical.beta": "beta"},
-            "M22* = M22": {"physical.M[1,1]": "M[1,1]"},
-        }
-
-    def mirrored_labels(self) -> tuple[str, ...]:
-        return ("M[1,0]", "Q[0,1]", "R[0,1]", *(["Lambda[0,1]"] if self.jumps else []), "physical.M[1,0]")
-
-    def slow_first(self) -> bool:
-        return self.M[0][0] >= self.M[1][1]
-
-    def order_range(self, label: str, values: Mapping[str, float], slow_first: bool) -> tuple[float, float]:
-        if label == "M[1,1]" and "M[0,0]" in values:
-            return (-math.inf, values["M[0,0]"]) if slow_first else (values["M[0,0]"], math.inf)
-        if label == "M[0,0]" and "M[1,1]" in values:
-            return (values["M[1,1]"], math.inf) if slow_first else (-math.inf, values["M[1,1]"])
-        return -math.inf, math.inf
-
-    def swapped(self) -> Self:
-        """Turning the state exchanges M's diagonal and keeps every price, but leaves R a lower entry, which goes."""
-        m, q, r = np.array([self.M, self.Q, self.R])
-        angle = math.atan2(m[0, 0] - m[1, 1], m[1, 0])
-        turn = np.array([[-math.cos(angle), math.sin(angle)], [math.sin(angle), math.cos(angle)]])
-        if (turn @ m @ turn)[1, 0] < 0:
-            turn[0] *= -1
-        shocks, q = np.linalg.qr(q @ turn.T)
-        signs = np.where(q.diagonal() < 0, -1.0, 1.0)
-        q, r = signs[:, None] * q, (shocks * signs).T @ r @ turn.T
-        # Prices see R through Q'R, whose first column is then kept as well as one entry can.
-        r[0, 0] += q[0, 1] * q[1, 1] * r[1, 0] / max(q[0, 0] ** 2 + q[0, 1] ** 2, 1e-12)
-        r = np.triu(r) / max(float(np.linalg.norm(np.triu(r), 2)), 1.0)
-        fields = {"M": np.tril(turn @ m @ turn.T), "Q": np.triu(q), "R": r}
-        if self.jumps:
-            slopes = turn @ self._intensity_matrix() @ turn.T
-            first, second = slopes.diagonal().clip(min=0)
-            room = math.sqrt(first * second)
-            fields["Lambda"] = np.array([[first, 2 * np.clip(slopes[0, 1], -room, room)], [0.0, second]])
-        return type(self)(**vars(self) | fields)
-
-
 @dataclass(frozen=True)
-class SV31(_Triangular):
+class SV31(Triangular):
+    """`sv31` of Gruber (2015). A 2 x 2 `MAJD` without jumps. M is lower triangular, and Q and R upper."""
+
     M: Any = ((-1.0716, 0.0), (14.305, -4.9213))
     Q: Any = ((0.0556, -0.144), (0.0, 0.5256))
     R: Any = ((-0.0431, -0.7672), (0.0, -0.6405))
@@ -261,7 +156,9 @@ class SV31(_Triangular):
 
 
 @dataclass(frozen=True)
-class SVJ31(_Triangular):
+class SVJ31(Triangular):
+    """`svj31` of Gruber (2015). `SV31` with double-exponential jumps, and an upper triangular Lambda."""
+
     Lambda: Any = ((25.6671, 40.4278), (0.0, 15.9795))
     jumps: Any = _DOUBLE_EXPONENTIAL_JUMPS
 

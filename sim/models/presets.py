@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 from ..jumps.laws import NormalJumps
-from .gruber import OrderedFactors
 from .square_root.bates import Bates
 from .square_root.heston import PerFactor
+from .square_root.ordered import OrderedFactors
 
 # The paper's benchmark, in Figure 7.
 JUMPS = NormalJumps(mean=-0.08, std=0.1)
@@ -14,7 +14,7 @@ JUMPS = NormalJumps(mean=-0.08, std=0.1)
 
 @dataclass(frozen=True)
 class DoubleSqr(OrderedFactors):
-    """A slow factor and a fast one, with different leverage."""
+    """`double_sqr`: two Heston factors, a slow one and a fast one, with different leverage."""
 
     kappa: PerFactor = (1.0, 8.0)
     theta: PerFactor = (0.02, 0.02)
@@ -27,7 +27,7 @@ class DoubleSqr(OrderedFactors):
 
 @dataclass(frozen=True)
 class AffineJumps(Bates):
-    """The defaults are the benchmark of the paper's Figure 7."""
+    """`affine_jumps`: Bates's model, with the benchmark of Figure 7 in Aït-Sahalia, Li and Li (2021) as defaults."""
 
     kappa: PerFactor = 5.0
     theta: PerFactor = 0.05
@@ -42,7 +42,7 @@ class AffineJumps(Bates):
 
 @dataclass(frozen=True)
 class DoubleAffineJumps(OrderedFactors, Bates):
-    """`DoubleSqr`, with jumps at the rate lambda0 + lambda1 . state."""
+    """`double_affine_jumps`: `DoubleSqr`, with jumps at the rate lambda0 + lambda1 . state."""
 
     kappa: PerFactor = DoubleSqr.kappa
     theta: PerFactor = DoubleSqr.theta

@@ -9,7 +9,6 @@ from ..contracts.model import Model
 from ..helpers.errors import InputError
 from ..helpers.lookup import is_refused, look_up
 from ..helpers.values import refuse_unknown
-from . import catalogue
 from .table_2_3 import TABLE_2_3
 
 MODELS = {
@@ -22,13 +21,34 @@ MODELS = {
     "merton": ".levy.merton:Merton",
     "variance_gamma": ".levy.variance_gamma:VarianceGamma",
     **{f"sv{kind}": f".gruber:SV{kind.upper()}" for kind in ("10", "20", "30", "31", "j10", "j20", "j30", "j31")},
+    "hull_white": ".one_factor:HullWhite",
+    "garch_sv": ".one_factor:GarchSV",
+    "stein_stein": ".one_factor:SteinStein",
+    "three_halves": ".one_factor:ThreeHalves",
+    "log_ou": ".one_factor:LogOU",
+    "log_linear": ".one_factor:LogLinear",
+    "cev_sv": ".one_factor:CevSV",
+    "log_ou_jumps": ".one_factor:LogOUJumps",
+    "dmr_sqr": ".two_factor:DmrSqr",
+    "double_log_linear": ".two_factor:DoubleLogLinear",
+    "dmr_sqr_jumps": ".two_factor:DmrSqrJumps",
 }
 
 
 def load_model(table: Mapping[str, Any] | Model | str) -> Model:
-    """The model that a table describes: its `name`, and the parameters that differ from its defaults.
+    """The model that a study file's `[model]` table describes.
 
-    With `preset = "table_2_3"`, the defaults of sv20, sv31, svj20 and svj31 are those of that table in Gruber (2015).
+    Parameters
+    ----------
+    table
+        A `name`, such as "heston" or "module:Class", and the parameters that differ from its defaults. With
+        `preset = "table_2_3"`, the defaults of sv20, sv31, svj20 and svj31 are those of that table in Gruber (2015).
+        A name alone, or a model, will do too.
+
+    Returns
+    -------
+    Model
+        A mistyped or inadmissible parameter raises `InputError`.
     """
     if isinstance(table, Model):
         return table
@@ -36,11 +56,13 @@ def load_model(table: Mapping[str, Any] | Model | str) -> Model:
         raise InputError(f"A model is a table with a 'name', such as {{'name': 'heston'}}, not {table!r}.")
     given = {"name": table} if isinstance(table, str) else dict(table)
     name = given.pop("name", None)
-    if is_refused(name):
+    jumps = given.get("jumps")
+    law = jumps.get("law") if isinstance(jumps, Mapping) else None
+    if is_refused(name) or is_refused(law):
         return AbsentModel({"name": name} | given)
     if "preset" in given and isinstance(name, str) and name in MODELS:
         given = _preset(name, given.pop("preset")) | given
-    found = look_up(name, MODELS if isinstance(name, str) and name in MODELS else all_models(), "model", __package__)
+    found = look_up(name, MODELS, "model", __package__)
     if not (isinstance(found, type) and issubclass(found, Model)):
         raise InputError(f"'{name}' is not a model. Derive it from smilecube.sim.Model.")
     if inspect.isabstract(found):
@@ -59,7 +81,3 @@ def _preset(name: str, preset: Any) -> dict[str, Any]:
     if name not in TABLE_2_3:
         raise InputError(f"Table 2.3 has no estimate of {name}. Remove 'preset', or choose {', '.join(TABLE_2_3)}.")
     return TABLE_2_3[name]
-
-
-def all_models() -> dict[str, str]:
-    return MODELS | catalogue.MODELS

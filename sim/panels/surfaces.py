@@ -19,7 +19,7 @@ class Surfaces:
     iv: Floats  # (date, maturity, strike), NaN where the price does not determine it
     state: Floats  # (date, component)
     log_return: Floats  # (date,), log(S/F)
-    iv_std_error: Floats | None = None  # (date, maturity, strike), of Monte Carlo prices
+    iv_std_error: Floats | None = None  # (date, maturity, strike), zero for exact prices
 
 
 def date_labels(time: Floats) -> NDArray[np.datetime64]:

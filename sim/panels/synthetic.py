@@ -1,11 +1,11 @@
-"""Synthetic panels: a path, then exact surfaces along it, then noise."""
+"""Synthetic panels: a path, then surfaces along it, then noise."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, FiniteFloat, field_validator, model_validator
 
-from ..contracts.model import AffineModel, Model
+from ..contracts.model import Model
 from ..contracts.request import PathRequest
 from ..helpers.arrays import Floats
 from ..helpers.errors import InputError
@@ -16,15 +16,26 @@ from ..paths.grid import MOST_STEPS
 from ..paths.simulate import starting_state
 from .surfaces import Surfaces
 
+if TYPE_CHECKING:
+    from ..pricing.choice import Pricer
+
 Positive = Annotated[FiniteFloat, Field(gt=0)]
 Drawn = tuple[Floats, Floats]  # One path's log(S/F), (date,), and state, (date, component).
 
-_MOST_PRICING_PATHS = 10**9
+_PRICING_PATHS, _MOST_PRICING_PATHS = 2048, 10**9
 _QUOTE_BYTES = 24  # The volatility, the moneyness and a working copy.
 
 
 class Span(Settings):
-    """Evenly spaced values, with both ends."""
+    """Evenly spaced values.
+
+    Parameters
+    ----------
+    start, stop
+        The first and the last.
+    count
+        How many.
+    """
 
     start: FiniteFloat
     stop: FiniteFloat
@@ -46,24 +57,56 @@ def increasing(values: tuple[float, ...] | None) -> tuple[float, ...] | None:
 
 
 class PanelDesign(Settings):
-    """The `[synthetic]` table. Its defaults are the design of Aït-Sahalia, Li and Li, section 5.1, less the noise."""
+    """The `[synthetic]` table. Its defaults are the design of Aït-Sahalia, Li and Li, section 5.1, less the noise.
+
+    Parameters
+    ----------
+    dates
+        How many.
+    step
+        Years between dates.
+    days
+        The maturities, in calendar days: a list or a span.
+    moneyness
+        Strikes at fixed values of log(K/F): a list or a span.
+    z
+        Strikes at these multiples of spot volatility times the root of maturity, in place of `moneyness`. With
+        neither, 20 values from -1 to 1.
+    noise
+        The standard deviation of independent errors in volatility, as a decimal.
+    persistent_noise
+        That of each of three errors that are smooth across a surface, in its skew, curvature and term slope.
+    persistence
+        Their autocorrelation from one date to the next.
+    scheme
+        How paths take their steps.
+    substeps
+        Simulation steps between dates.
+    state
+        The state on the first date. By default the long-run one.
+    physical
+        What differs under the physical measure, which the paths follow.
+    pricing_paths
+        The paths behind each date's Monte Carlo prices. A model with only `sample_paths` needs far more than the
+        default, which suits declared ones.
+    prices
+        By default exact if the model has a transform, unless it is a declared one and `pricing_paths` is changed.
+    """
 
     dates: int = Field(default=1000, ge=1)
-    step: Positive = 1 / 252  # Years between dates.
-    days: tuple[Positive, ...] = (5, 10, 15, 20, 25, 30)  # Maturities, in calendar days.
-    # The strikes: fixed values of log(K/F), or multiples z of spot volatility times the root of maturity.
-    # Each is a list or a `Span`. With neither, z takes 20 values from -1 to 1.
+    step: Positive = 1 / 252
+    days: tuple[Positive, ...] = (5, 10, 15, 20, 25, 30)
     moneyness: tuple[FiniteFloat, ...] | None = None
     z: tuple[FiniteFloat, ...] | None = None
-    noise: FiniteFloat = Field(default=0.0, ge=0)  # The standard deviation of independent errors in volatility.
-    # That of each of three errors that are smooth across a surface, in its skew, curvature and term slope.
+    noise: FiniteFloat = Field(default=0.0, ge=0)
     persistent_noise: FiniteFloat = Field(default=0.0, ge=0)
-    persistence: float = Field(default=0.95, ge=0, lt=1)  # Their autocorrelation from one date to the next.
+    persistence: float = Field(default=0.95, ge=0, lt=1)
     scheme: Literal["euler", "qe"] = "euler"
-    substeps: int = Field(default=10, ge=1)  # Simulation steps between dates.
-    state: tuple[FiniteFloat, ...] | None = None  # On the first date. By default the long-run state.
+    substeps: int = Field(default=10, ge=1)
+    state: tuple[FiniteFloat, ...] | None = None
     physical: dict[str, Any] | None = None
-    pricing_paths: int = Field(default=2048, ge=2)  # For each date's prices, if the model has no transform.
+    pricing_paths: int = Field(default=_PRICING_PATHS, ge=2)
+    prices: Literal["exact", "monte_carlo"] | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -101,10 +144,19 @@ class PanelDesign(Settings):
         """The name of the strike dimension, and its values."""
         return ("moneyness", np.array(self.moneyness)) if self.z is None else ("z", np.array(self.z))
 
+    def pricer(self, model: Model) -> "Pricer":
+        from ..pricing.choice import pricer_of
+
+        if self.prices == "exact":
+            model.require("transform", 'synthetic.prices = "exact"', "Or remove that key.")
+        asks_for_paths = self.prices is None and self.pricing_paths != _PRICING_PATHS and not model.closed_form
+        return pricer_of(model, self.pricing_paths, self.prices == "monte_carlo" or asks_for_paths)
+
     def check(self, model: Model) -> None:
         """Raise `InputError` if the state or the physical measure does not suit the model, or a count is too large."""
         _check_length(self)
-        if not isinstance(model, AffineModel):
+        model.require("paths", "A synthetic panel", "Real quotes need none.")
+        if not self.pricer(model).exact:
             check_count("synthetic.pricing_paths", self.pricing_paths, _MOST_PRICING_PATHS)
         if not self.persistent_noise and self.persistence != PanelDesign().persistence:
             raise InputError("'persistence' is that of 'persistent_noise', which is zero. Give that too.")
@@ -136,6 +188,7 @@ def _check_room(design: PanelDesign, dates: slice) -> None:
 
 
 def _draw(model: Model, design: PanelDesign, seed: int, paths: range) -> list[Drawn]:
+    model.require("paths", "A synthetic panel")
     dt = design.step / design.substeps
     request = PathRequest(design.time, dt, len(paths), seed, paths.start, design.scheme, design.physical)
     return list(zip(*model.sample_paths(starting_state(model, design.state, design.physical), request), strict=True))
@@ -150,22 +203,16 @@ def synthetic_surfaces(
     """
     _check_room(design, dates)
     log_return, state = (each[dates] for each in drawn or _draw(model, design, seed, range(path, path + 1))[0])
-    tau, (grid, strikes), error = design.maturity, design.strikes, None
+    tau, (grid, strikes) = design.maturity, design.strikes
     shape = (len(state), len(tau), len(strikes))
     k = strikes
     if grid == "z":
         vol = np.maximum(np.sqrt(model.spot_variance(state)), _LEAST_SCALING_VOL)
         k = vol[:, None, None] * (np.sqrt(tau)[:, None] * strikes)
     moneyness = np.ascontiguousarray(np.broadcast_to(k, shape))
-    if isinstance(model, AffineModel):
-        from ..pricing.prices import implied_vols
-
-        iv = implied_vols(model, state, tau, k)
-    else:
-        from ..pricing.monte_carlo import monte_carlo_vols
-
-        seeds = [derived_seed(seed, "prices", path, date) for date in range(design.dates)[dates]]
-        iv, error = monte_carlo_vols(model, state, tau, moneyness, seeds, design.pricing_paths)
+    pricer = design.pricer(model)
+    seeds = [] if pricer.exact else [derived_seed(seed, "prices", path, date) for date in range(design.dates)[dates]]
+    iv, error = pricer.surfaces(state, tau, k, seeds)
     if design.persistent_noise:
         iv += design.persistent_noise * _persistent_errors(design, generator(seed, "persistent noise", path), dates)
     if design.noise:

@@ -1,48 +1,94 @@
 """Compensated return jumps, added to paths whose integrated intensity is known.
 
-Jumps do not move the state. So they can follow it, exactly: a path jumps whenever its integrated intensity passes
-an arrival of a unit Poisson process. The cost is by the jump, not by the step.
+A path jumps whenever its integrated intensity passes an arrival of a unit Poisson process. Arrivals and sizes depend on
+the path's and the jump's numbers alone, so a kernel that moves the factors at the same jumps finds the same ones. The
+cost is by the jump, not by the step.
 """
 
 import math
-from collections.abc import Mapping
-from typing import Any
 
-from ..contracts.request import PathRequest
-from ..helpers.arrays import Floats
+import numpy as np
+
+from ..helpers.arrays import Floats, Ints
 from ..helpers.errors import NumericalFailure
-from ..kernels.jit import kernel
-from ..kernels.random import normal_pair, stream_key, uniform_pair
+from ..jumps.joint import Sizes
+from ..kernels.jit import inline, kernel
+from ..kernels.random import uniform_pair
 from .lanes import JUMP_SIZES, JUMP_TIMES
 
-JumpTable = Mapping[str, Any]
 _MOST_JUMPS = 1e8
+JUMPS_AT_ONCE = 2**20
+# Beyond the first kind's first two uniforms, each kind of jump has a run of streams far from those of the factors.
+_FAR_STREAMS, _STREAMS_A_KIND = 2**14, 64
 
 
-def add_jumps(log_return: Floats, exposure: Floats, jumps: JumpTable, request: PathRequest) -> None:
-    """Add jumps and their compensator, in place. `exposure` is the intensity integrated from time zero."""
+def add_jumps(log_return: Floats, exposure: Floats, sizes: Sizes, key: int, first: int, kind: int = 0) -> None:
+    """Add jumps and their compensator, in place. `exposure`, (path, time), is the intensity integrated from zero."""
     if not exposure[:, -1].max(initial=0.0) < _MOST_JUMPS:
         raise NumericalFailure(f"A path would have over {_MOST_JUMPS:g} jumps. Check the intensity and the drift.")
-    normal = jumps["law"] == "normal"
-    a, b = (float(jumps[name]) for name in (("mean", "std") if normal else ("rate_up", "rate_down")))
-    mean_move = math.expm1(a + 0.5 * b * b) if normal else (1 + b - a) / ((a - 1) * (b + 1))
-    _add(log_return, exposure, normal, a, b, mean_move, stream_key(request.seed), request.first)
+    counts = _counts(exposure, key, first, kind)
+    ends = np.cumsum(counts[:, -1])
+    added = np.zeros(exposure.shape)
+    for start in range(0, ends[-1], JUMPS_AT_ONCE):
+        jump = np.arange(start, min(start + JUMPS_AT_ONCE, ends[-1]))
+        row = np.searchsorted(ends, jump, side="right")
+        number = jump - ends[row] + counts[row, -1]
+        _collect(added, counts, row, number, jump_moves(sizes, key, first + row, number, kind)[0])
+    _accumulate(log_return, added, exposure, sizes.mean_return())
+
+
+def jump_moves(sizes: Sizes, key: int, path: Ints, number: Ints, kind: int) -> Floats:
+    """The moves of these jumps of these paths, (move, jump). Row 0 is the log price's."""
+    return sizes.moves(_uniforms(key, path, number, kind, (sizes.uniforms + 1) // 2))
+
+
+@inline
+def waiting_time(key: int, path: int, number: int, kind: int) -> float:
+    """The integrated intensity between a jump and the one before."""
+    stream = _FAR_STREAMS + kind * _STREAMS_A_KIND if kind else JUMP_TIMES
+    return -math.log(uniform_pair(key, path, number, stream)[0])
 
 
 @kernel
-def _add(
-    log_return: Floats, exposure: Floats, normal: bool, a: float, b: float, mean_move: float, key: int, first: int
-) -> None:
-    for row in range(len(log_return)):
-        path, count, total = first + row, 0, 0.0
-        arrival = -math.log(uniform_pair(key, path, count, JUMP_TIMES)[0])
-        for time in range(log_return.shape[1]):
+def _counts(exposure: Floats, key: int, first: int, kind: int) -> Ints:
+    """The number of jumps up to each time."""
+    counts = np.empty(exposure.shape, np.int64)
+    for row in range(len(exposure)):
+        count, arrival = 0, waiting_time(key, first + row, 0, kind)
+        for time in range(exposure.shape[1]):
             while arrival < exposure[row, time]:
-                if normal:
-                    total += a + b * normal_pair(key, path, count, JUMP_SIZES)[0]
-                else:
-                    up, down = uniform_pair(key, path, count, JUMP_SIZES)
-                    total += math.log(down) / b - math.log(up) / a  # The difference of two exponentials has this law.
                 count += 1
-                arrival -= math.log(uniform_pair(key, path, count, JUMP_TIMES)[0])
-            log_return[row, time] += total - mean_move * exposure[row, time]
+                arrival += waiting_time(key, first + row, count, kind)
+            counts[row, time] = count
+    return counts
+
+
+@kernel
+def _uniforms(key: int, path: Ints, number: Ints, kind: int, pairs: int) -> Floats:
+    uniforms = np.empty((2 * pairs, len(path)))
+    for pair in range(pairs):
+        stream = _FAR_STREAMS + kind * _STREAMS_A_KIND + 1 + pair if kind or pair else JUMP_SIZES
+        for jump in range(len(path)):
+            uniforms[2 * pair, jump], uniforms[2 * pair + 1, jump] = uniform_pair(key, path[jump], number[jump], stream)
+    return uniforms
+
+
+@kernel
+def _collect(added: Floats, counts: Ints, row: Ints, number: Ints, sizes: Floats) -> None:
+    """Add each size at the first time that counts it. The jumps come in order."""
+    time = 0
+    for jump in range(len(row)):
+        if number[jump] == 0:
+            time = 0
+        while counts[row[jump], time] <= number[jump]:
+            time += 1
+        added[row[jump], time] += sizes[jump]
+
+
+@kernel
+def _accumulate(log_return: Floats, added: Floats, exposure: Floats, mean_return: float) -> None:
+    for row in range(len(added)):
+        total = 0.0
+        for time in range(added.shape[1]):
+            total += added[row, time]
+            log_return[row, time] += total - mean_return * exposure[row, time]

@@ -5,26 +5,32 @@ import numpy as np
 from ..contracts.request import PathRequest
 from ..helpers.arrays import Floats
 from ..helpers.errors import NumericalFailure
-from .jumps import JumpTable, add_jumps
+from ..jumps.base import JumpLaw
+from ..kernels.random import stream_key
+from .jumps import add_jumps
 
 # log(S/F) and the integrated jump intensity, (path, time), around the state. Without jumps the last is empty.
 Results = tuple[Floats, Floats, Floats]
 
 
-def empty_results(request: PathRequest, components: int, lambda0: float, jumps: JumpTable | None) -> Results:
+def empty_results(request: PathRequest, components: int, lambda0: float, jumps: JumpLaw | None) -> Results:
     shape = (request.paths, len(request.times))
     exposure = np.tile(lambda0 * np.asarray(request.times, dtype=float), (request.paths if jumps else 0, 1))
     return np.zeros(shape), np.empty((*shape, components)), exposure
 
 
-def finish(results: Results, request: PathRequest, jumps: JumpTable | None) -> tuple[Floats, Floats]:
+def finish(results: Results, request: PathRequest, jumps: JumpLaw | None) -> tuple[Floats, Floats]:
     log_return, state, exposure = results
-    # The return sums over all earlier steps, so its last value shows any overflow.
+    refuse_broken(log_return, request)
+    if jumps:
+        add_jumps(log_return, exposure, jumps, stream_key(request.seed), request.first)
+    return log_return, state
+
+
+def refuse_broken(log_return: Floats, request: PathRequest) -> None:
+    """The return sums over all earlier steps, so its last value shows any overflow."""
     if lost := int((~np.isfinite(log_return[:, -1])).sum()):
         raise NumericalFailure(
             f"{lost} of {request.paths} paths broke down at a step of {request.dt:g} years. "
             "Take shorter steps, and check that the variance reverts."
         )
-    if jumps:
-        add_jumps(log_return, exposure, jumps, request)
-    return log_return, state

@@ -13,8 +13,7 @@ _LARGEST_K = 20.0
 
 def checked_state(model: Model, state: ArrayLike) -> tuple[AffineModel, Floats]:
     check_model(model)
-    if not isinstance(model, AffineModel):
-        raise InputError(f"{type(model).__name__} has no transform. Use monte_carlo_prices or expansion_terms.")
+    model.require("transform", "An exact price", "Use monte_carlo_prices." if model.has("paths") else "")
     state = as_numbers("state", state)
     model.check_state(state)
     return model, np.require(state, requirements=["C", "W"])

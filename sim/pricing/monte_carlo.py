@@ -1,13 +1,10 @@
-"""Monte Carlo prices of a declared model, with standard errors.
+"""Monte Carlo prices of any model with paths, with standard errors.
 
-Four devices cut the error. Paths come in antithetic pairs. Given the factors, the price's own noise is integrated out
-by Black's formula, and so is the chance of no jump. The same option in Black's model on the same Brownian motion is a
-control variate. So are the two forwards, which also makes puts and calls agree: the smile has no kink at the money. And
-each path is taken at two step lengths and extrapolated, because n Euler steps alone would miss 1/n of the skew.
+A model that knows only how to draw paths gets the mean payoff, with the forward as a control variate. That also makes
+puts and calls agree, so the smile has no kink at the money. A declared model does far better, in `conditional_moments`.
 """
 
-from collections.abc import Callable, Iterable, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial, reduce
 from numbers import Integral
@@ -17,17 +14,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..contracts.model import Model, check_model
-from ..declared.conditional import block_moments
-from ..declared.model import DeclaredModel
-from ..helpers.arrays import Floats, Ints
+from ..helpers.arrays import Floats
 from ..helpers.errors import InputError, NumericalFailure
 from ..helpers.values import number
 from ..paths.lanes import LANES
 from ..paths.simulate import starting_state
 from .black import black_vega, black_vol
+from .payoffs import payoff_moments
 
 BLOCK = 32 * LANES  # The pairs of paths in one task. It is fixed, so that no result depends on the workers.
-_QUOTE_PATHS = 4096  # For each date of a fit. Their error is far below that of a quote.
 _SURPRISE = 6.0  # In standard errors.
 # A price with a greater relative error rests on a few paths, and its error is then too small as a rule.
 _ROUGHEST = 0.2
@@ -36,13 +31,23 @@ _LEAST_PRICE = 1e-140  # Below it the squares underflow, and the error with them
 
 @dataclass(frozen=True, eq=False)
 class MonteCarloPrices:
-    """Each array is (maturity, strike). The errors are those of sampling, and leave out the bias of the time step."""
+    """What `monte_carlo_prices` returns. The errors are those of sampling, and leave out the bias of the time step.
 
-    price: Floats  # Of the out-of-the-money option, over the discounted forward.
+    Attributes
+    ----------
+    price, std_error
+        Of the out-of-the-money option, over the discounted forward, (maturity, strike).
+    iv, iv_std_error
+        The implied volatility and its error, likewise. NaN where too few paths reach the strike to determine them.
+    paths
+        Those asked for, rounded up to whole blocks of 128.
+    """
+
+    price: Floats
     std_error: Floats
-    iv: Floats  # NaN where too few paths reach the strike to determine the price.
+    iv: Floats
     iv_std_error: Floats
-    paths: int  # Those asked for, rounded up to whole blocks of 128.
+    paths: int
 
 
 def monte_carlo_prices(
@@ -56,14 +61,36 @@ def monte_carlo_prices(
     dt: float = 1 / 252,
     map: Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]] = map,
 ) -> MonteCarloPrices:
-    """Prices at one state (None for the long-run one), increasing maturities (M,) and log(K/F), (K,) or (M, K).
+    """Option prices of any model with paths, with standard errors.
 
-    The longer of the two steps is at most `dt` years, and at most a maturity over `steps`. Blocks of paths go through
-    `map`, such as an executor's, or Dask's `client.get_executor().map`. The result does not depend on it.
+    Parameters
+    ----------
+    model
+        One with the capability "paths".
+    state
+        One state, (components,), or None for the long-run one.
+    tau
+        Increasing maturities in years, (M,).
+    k
+        log(K/F), (K,) or (M, K).
+    paths
+        How many to draw.
+    seed
+        The same seed gives the same random numbers at any parameters.
+    steps, dt
+        A step is at most a maturity over `steps`, and at most `dt` years. A declared model extrapolates from that
+        step and its half. Any other takes steps that are up to eight times shorter.
+    map
+        Blocks of paths go through it, such as an executor's, or Dask's `client.get_executor().map`. The result does
+        not depend on it.
+
+    Returns
+    -------
+    MonteCarloPrices
+        `price`, `std_error`, `iv` and `iv_std_error`, each (M, K). Paths that overflow raise `NumericalFailure`.
     """
     check_model(model)
-    if not isinstance(model, DeclaredModel):
-        raise InputError(f"Monte Carlo prices are for declared models. Use option_prices for {type(model).__name__}.")
+    model.require("paths", "A Monte Carlo price", "Use option_prices." if model.has("transform") else "")
     for name, value, least in (("paths", paths, 2), ("seed", seed, 0), ("steps", steps, 1)):
         if not isinstance(value, Integral) or value < least:
             raise InputError(f"'{name}' is {value!r}. Give a whole number, {least} or more.")
@@ -72,7 +99,8 @@ def monte_carlo_prices(
     counts = np.ceil(gaps / np.minimum(number("dt", dt, 1e-9), maturity / steps) * (1 - 1e-9)).astype(np.int64)
     pairs = -(-paths // (2 * LANES)) * LANES
     start = starting_state(model, state, None)
-    task = partial(block_moments, model, start, counts, gaps, moneyness, int(seed))
+    moments = getattr(model, "conditional_moments", partial(payoff_moments, model))
+    task = partial(moments, start, counts, gaps, moneyness, int(seed))
     blocks = list(map(task, [(first, min(BLOCK, pairs - first)) for first in range(0, pairs, BLOCK)]))
     if lost := sum(exploded for exploded, _ in blocks):
         raise NumericalFailure(
@@ -86,38 +114,12 @@ def monte_carlo_prices(
         return MonteCarloPrices(price, error, iv, error / black_vega(iv, maturity[:, None], moneyness), 2 * pairs)
 
 
-def monte_carlo_vols(
-    model: Model, state: Floats, tau: Floats, k: Floats, seeds: Sequence[int], paths: int
-) -> tuple[Floats, Floats]:
-    """Implied volatilities and their standard errors, (date, M, K), with a state and a seed for each date."""
-    iv, error = np.empty((2, *k.shape))
-    for date, seed in enumerate(seeds):
-        found = monte_carlo_prices(model, state[date], tau, k[date], paths, seed)
-        iv[date], error[date] = found.iv, found.iv_std_error
-    return iv, error
-
-
-def monte_carlo_quote_vols(model: Model, state: Floats, seeds: Ints, day: Ints, tau: Floats, k: Floats) -> Floats:
-    """The volatility of each quote, sorted by day and maturity, with a state and a seed for each date.
-
-    It is NaN on a date whose paths break down.
-    """
-    iv = np.full(len(k), np.nan)
-    for date, first, count in zip(*np.unique(day, return_index=True, return_counts=True), strict=True):
-        quotes = slice(first, first + count)
-        maturity, starts, row = np.unique(tau[quotes], return_index=True, return_inverse=True)
-        column = np.arange(count) - starts[row]
-        grid = np.zeros((len(maturity), column.max() + 1))
-        grid[row, column] = k[quotes]
-        with suppress(NumericalFailure):
-            iv[quotes] = monte_carlo_prices(model, state[date], maturity, grid, _QUOTE_PATHS, seeds[date]).iv[
-                row, column
-            ]
-    return iv
+def is_conditional(model: Model) -> bool:
+    return hasattr(model, "conditional_moments")
 
 
 def _controlled(sums: Floats, pairs: int) -> tuple[Floats, Floats]:
-    """The mean of the value less its regression on the controls, and its standard error, from `block_moments`.
+    """The mean of the value less its regression on the controls, and its standard error, from the blocks' sums.
 
     Each half of the paths takes the slopes of the other, or the prices would have a bias of order 1 / paths.
     """

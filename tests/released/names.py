@@ -28,8 +28,8 @@ def present_names():
         names[f"study {kind}"] = list(keys(kind_of({"study": kind})))
     for name in estimators.ESTIMATORS:
         names[f"estimator {name}"] = list(keys(look_up(name, estimators.ESTIMATORS, "", estimators.__package__)))
-    for name in models.all_models():
-        model = look_up(name, models.all_models(), "", models.__package__)
+    for name in models.MODELS:
+        model = look_up(name, models.MODELS, "", models.__package__)
         names[f"model {name}"] = arguments(model) or list(model().spec())
     for name, command in typer.main.get_command(build_app(list(COMMANDS))).commands.items():
         names[f"command {name}"] = [flag for each in command.params for flag in each.opts if flag.startswith("-")]

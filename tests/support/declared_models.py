@@ -4,7 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from smilecube.sim import DeclaredAffineModel, DeclaredModel, Equations, Factor, Parameter, load_model
+from smilecube.sim import (
+    DeclaredAffineModel,
+    DeclaredModel,
+    Equations,
+    ExponentialJumps,
+    Factor,
+    Jump,
+    NormalJumps,
+    Parameter,
+    load_model,
+)
 
 
 class MyHeston(DeclaredModel):
@@ -65,3 +75,41 @@ class MyDoubleBates(DeclaredModel):
     def twin(self):
         factors = {"kappa": [1, 6], "theta": [0.02, 0.03], "xi": [0.15, 0.4], "rho": [-0.8, -0.6], "lambda1": [25, 5]}
         return load_model(self.spec() | factors | {"name": "bates"})
+
+
+class SolvedBates(DeclaredModel):
+    """Bates's equations alone, with the built-in model's parameters and boxes."""
+
+    kappa = Parameter(3.0, low=0, box=(0.01, 100))
+    theta = Parameter(0.04, low=0, box=(1e-4, 1))
+    xi = Parameter(0.4, low=0, box=(0.01, 10))
+    rho = Parameter(-0.7, low=-1, high=1)
+    lambda0 = Parameter(0.5, low=0, box=(0, 5))
+    lambda1 = Parameter(10.0, low=0, box=(0, 200))
+    jumps = NormalJumps(-0.08, 0.1)
+    variance = Factor(theta, low=0)
+
+    def equations(self, v):
+        return replace(MyHeston.equations(self, v), intensity=self.lambda0 + self.lambda1 * v)
+
+    twin = MyBates.twin
+
+
+class SVCJ(DeclaredModel):
+    """Duffie, Pan and Singleton's (2000) simultaneous jumps, with an intensity that rises with the variance."""
+
+    kappa = Parameter(6.0, low=0, box=(0.1, 50))
+    theta = Parameter(0.015, low=0, box=(1e-4, 0.5))
+    xi = Parameter(0.6, low=0, box=(0.01, 5))
+    rho = Parameter(-0.7, low=-1, high=1)
+    lambda0 = Parameter(0.1, low=0, box=(0, 5))
+    lambda1 = Parameter(30.0, low=0, box=(0, 200))
+    variance_jump = Parameter(0.06, low=0, box=(0.001, 0.5))
+    jump_slope = Parameter(-0.5, box=(-5, 1))
+    jumps = NormalJumps(mean=-0.03, std=0.05)
+    variance = Factor(low=0)
+
+    def equations(self, v):
+        z = ExponentialJumps(self.variance_jump).draw()
+        jump = Jump(self.lambda0 + self.lambda1 * v, price=self.jumps.draw() + self.jump_slope * z, factors=z)
+        return replace(MyHeston.equations(self, v), jumps=jump)

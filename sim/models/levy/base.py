@@ -7,15 +7,18 @@ from typing import Any
 import numpy as np
 
 from ...contracts.dynamics import Dynamics
-from ...contracts.parametric import ParametricModel
+from ...contracts.jumps import JumpMeasure
 from ...helpers.arrays import Complexes, Floats
-from ...jumps.laws import JumpMeasure
+from ..closed_form import ClosedFormModel
 
 
-class LevyModel(ParametricModel):
+class LevyModel(ClosedFormModel):
     @abstractmethod
     def characteristics(self) -> tuple[float, float, JumpMeasure]:
-        """The diffusive variance, the intensity and the jumps."""
+        """The diffusive variance, the intensity and the jumps.
+
+        :meta private:
+        """
 
     @property
     def components(self) -> tuple[str, ...]:

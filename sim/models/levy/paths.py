@@ -6,15 +6,15 @@ import numpy as np
 
 from ...contracts.request import PathRequest
 from ...helpers.arrays import Floats
+from ...jumps.base import JumpLaw
 from ...kernels.jit import inline, kernel
 from ...kernels.random import normal_pair, stream_key, uniform_pair
 from ...paths.grid import step_grid
-from ...paths.jumps import JumpTable
 from ...paths.lanes import NORMALS, UNIFORMS
 from ...paths.results import empty_results, finish
 
 
-def merton_paths(request: PathRequest, sigma: float, lambda0: float, jumps: JumpTable | None) -> tuple[Floats, Floats]:
+def merton_paths(request: PathRequest, sigma: float, lambda0: float, jumps: JumpLaw | None) -> tuple[Floats, Floats]:
     """log(S/F) of a Brownian motion with compound Poisson jumps, and an empty state."""
     gaps = np.multiply(*step_grid(request))
     results = empty_results(request, 0, lambda0, jumps)

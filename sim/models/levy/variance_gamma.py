@@ -3,33 +3,34 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
+from ...contracts.jumps import JumpMeasure
+from ...contracts.parameters import parameter_field
 from ...contracts.request import PathRequest
 from ...helpers.arrays import Floats
-from ...helpers.values import Box, number
-from ...jumps.laws import GammaJumps, JumpMeasure
+from ...jumps.laws import GammaJumps
 from .base import LevyModel
 
 
 @dataclass(frozen=True)
 class VarianceGamma(LevyModel):
-    """Jumps alone, with the Levy density activity e^(-rate |x|) / |x|. The rate is rate_up or rate_down by x's sign."""
+    """The variance gamma model, `variance_gamma`: jumps alone, with the Levy density activity e^(-rate |x|) / |x|.
 
-    activity: float = 5.0
-    rate_up: float = 30.0
-    rate_down: float = 13.0
+    Its state is empty.
+
+    Parameters
+    ----------
+    activity
+        The scale of that density, a year.
+    rate_up, rate_down
+        The rate for upward jumps, which must be above 1, and for downward ones.
+    """
+
+    activity: float = parameter_field(5.0, low=0, above=True, box=(0.5, 200.0))
+    rate_up: float = parameter_field(30.0, low=1, above=True, box=(3.0, 500.0))
+    rate_down: float = parameter_field(13.0, low=0, above=True, box=(1.0, 200.0))
 
     name: ClassVar[str] = "variance_gamma"
-    intensity_fields: ClassVar[tuple[str, ...]] = ("activity",)
-
-    def __post_init__(self) -> None:
-        vars(self).update(
-            activity=number("activity", self.activity, 0, above=True),
-            rate_up=number("rate_up", self.rate_up, 1, above=True),
-            rate_down=number("rate_down", self.rate_down, 0, above=True),
-        )
-
-    def search_box(self) -> Box:
-        return {"activity": (0.5, 200.0), "rate_up": (3.0, 500.0), "rate_down": (1.0, 200.0)}
+    intensity_parameters: ClassVar[tuple[str, ...]] = ("activity",)
 
     def characteristics(self) -> tuple[float, float, JumpMeasure]:
         return 0.0, self.activity, GammaJumps(self.rate_up, self.rate_down)

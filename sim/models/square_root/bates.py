@@ -7,37 +7,40 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ...contracts.dynamics import Dynamics
+from ...contracts.parameters import parameter_field
 from ...contracts.request import PathRequest
 from ...helpers.arrays import Complexes, Floats
-from ...helpers.values import Box, number, per_factor
-from ...jumps.laws import DEFAULT_JUMPS, load_jumps
-from .heston import Heston, PerFactor
+from ...jumps.laws import DEFAULT_JUMPS, load_price_jumps
+from .heston import EACH_FACTOR, Heston, PerFactor
 from .transform import square_root_exponents
 
 
 @dataclass(frozen=True)
 class Bates(Heston):
-    """Jumps come at the rate lambda0 + lambda1 . state. What is not given of that rate is zero."""
+    """Bates's model, `bates`: Heston's, with jumps in the price at the rate lambda0 + lambda1 . state.
 
-    lambda0: float = 0.0
-    lambda1: PerFactor = None
-    jumps: Any = DEFAULT_JUMPS  # A JumpLaw, or its table.
+    Parameters
+    ----------
+    lambda0
+        Jumps a year at zero variance.
+    lambda1
+        For each factor, the jumps a year that a unit of it adds. By default zero.
+    jumps
+        The law of the jump in the log price, or its table: `{"law": "normal", "mean": -0.1, "std": 0.1}`.
+    """
+
+    lambda0: float = parameter_field(0.0, low=0, box=(0.0, 5.0))
+    lambda1: PerFactor = parameter_field(None, low=0, box=(0.0, 200.0), shape=EACH_FACTOR)
+    jumps: Any = DEFAULT_JUMPS
 
     name: ClassVar[str] = "bates"
-    intensity_fields: ClassVar[tuple[str, ...]] = ("lambda0", "lambda1")
+    intensity_parameters: ClassVar[tuple[str, ...]] = ("lambda0", "lambda1")
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        slopes = (0.0,) * self.factors if self.lambda1 is None else self.lambda1
-        vars(self).update(
-            lambda0=number("lambda0", self.lambda0, 0),
-            lambda1=per_factor("lambda1", slopes, self.factors, 0),
-            jumps=load_jumps(self.jumps, type(self).jumps),
-        )
-
-    def search_box(self) -> Box:
-        slopes = dict.fromkeys(self.factor_labels("lambda1"), (0.0, 200.0))
-        return super().search_box() | {"lambda0": (0.0, 5.0)} | slopes | self.jumps.search_box()
+        if self.lambda1 is None:
+            vars(self)["lambda1"] = 0.0 if self.factors == 1 else (0.0,) * self.factors
+        vars(self)["jumps"] = load_price_jumps(self.jumps, type(self).jumps)
 
     def dynamics(self, physical: Mapping[str, Any] | None = None) -> Dynamics:
         moved = self.under(physical)
@@ -53,4 +56,4 @@ class Bates(Heston):
 
         moved = self.under(request.physical)
         diffusion = (moved.kappa, moved.theta, moved.xi, moved.rho)
-        return square_root_paths(request, state, *diffusion, moved.lambda0, moved.lambda1, self.jumps.spec())
+        return square_root_paths(request, state, *diffusion, moved.lambda0, moved.lambda1, self.jumps)

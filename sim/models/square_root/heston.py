@@ -4,61 +4,60 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from ...contracts.dynamics import Dynamics
-from ...contracts.model import PHYSICAL_PREFIX
-from ...contracts.parametric import ParametricModel
+from ...contracts.parameters import PHYSICAL_PREFIX, Entry, parameter_field
+from ...contracts.parametrised import labelled
 from ...contracts.request import PathRequest
 from ...helpers.arrays import Complexes, Floats
 from ...helpers.errors import InputError
-from ...helpers.values import Box, is_list, labelled, per_factor
+from ..closed_form import ClosedFormModel
 from .transform import square_root_exponents
 
 # A float for one factor, and a tuple for several. Lists and arrays are accepted too.
 PerFactor = Any
-
-_BOX = {"kappa": (0.01, 100.0), "theta": (1e-4, 1.0), "xi": (0.01, 10.0), "rho": (-1.0, 1.0)}
-
-
-def _labels(name: str, factors: int) -> tuple[str, ...]:
-    return (name,) if factors == 1 else tuple([f"{name}[{i}]" for i in range(factors)])
+# rho has no physical counterpart, so it tells the number of factors even when kappa and theta are replaced.
+EACH_FACTOR = ("rho",)
 
 
 @cache
-def _box(factors: int) -> Box:
-    return {label: limits for name, limits in _BOX.items() for label in _labels(name, factors)}
+def _labels(name: str, factors: int) -> tuple[str, ...]:
+    return (name,) if factors == 1 else tuple(Entry(name, (i,)).label for i in range(factors))
 
 
 @dataclass(frozen=True)
-class Heston(ParametricModel):
-    """dv = kappa (theta - v) dt + xi sqrt(v) dB for each factor, whose shock to the return has correlation rho with dB.
+class Heston(ClosedFormModel):
+    """Heston's model, `heston`: dv = kappa (theta - v) dt + xi sqrt(v) dB for each of some independent factors.
 
-    The defaults are those of the Monte Carlo study of Ait-Sahalia, Li and Li (2019).
+    The state is the variances. Each parameter is a number, or a list with one for each factor. The defaults are those
+    of the Monte Carlo study of Ait-Sahalia, Li and Li (2019).
+
+    Parameters
+    ----------
+    kappa
+        The speed of mean reversion, a year.
+    theta
+        The long-run variance, a year.
+    xi
+        The volatility of variance. Feller's condition is not required.
+    rho
+        The correlation of dB with the factor's shock to the return.
     """
 
-    kappa: PerFactor = 3.0
-    theta: PerFactor = 0.04
-    xi: PerFactor = 0.2
-    rho: PerFactor = -0.7
+    kappa: PerFactor = parameter_field(3.0, low=0, above=True, box=(0.01, 100.0), shape=EACH_FACTOR)
+    theta: PerFactor = parameter_field(0.04, low=0, box=(1e-4, 1.0), shape=EACH_FACTOR)
+    xi: PerFactor = parameter_field(0.2, low=0, box=(0.01, 10.0), shape=EACH_FACTOR)
+    rho: PerFactor = parameter_field(-0.7, low=-1, high=1, box=(-1.0, 1.0), shape=EACH_FACTOR)
 
     name: ClassVar[str] = "heston"
-    drift_fields: ClassVar[tuple[str, ...]] = ("kappa", "theta")
-
-    def __post_init__(self) -> None:
-        # rho has no physical counterpart, so it tells the number of factors even when kappa and theta are replaced.
-        factors = max(len(self.rho), 1) if is_list(self.rho) else 1
-        vars(self).update(
-            kappa=per_factor("kappa", self.kappa, factors, 0, above=True),
-            theta=per_factor("theta", self.theta, factors, 0),
-            xi=per_factor("xi", self.xi, factors, 0),
-            rho=per_factor("rho", self.rho, factors, -1, 1),
-        )
+    drift_parameters: ClassVar[tuple[str, ...]] = ("kappa", "theta")
 
     @property
     def factors(self) -> int:
+        """How many there are."""
         return len(self.rho) if isinstance(self.rho, tuple) else 1
 
     @property
@@ -66,14 +65,27 @@ class Heston(ParametricModel):
         return self.factor_labels("variance")
 
     def factor_labels(self, name: str) -> tuple[str, ...]:
+        """The labels of a parameter's entries.
+
+        :meta private:
+        """
         return _labels(name, self.factors)
 
     def factor_table(self) -> Floats:
-        """kappa, theta, xi and rho, (4, factors)."""
+        """kappa, theta, xi and rho, (4, factors).
+
+        :meta private:
+        """
         return np.array([self.kappa, self.theta, self.xi, self.rho]).reshape(4, -1)
 
-    def search_box(self) -> Box:
-        return _box(self.factors).copy()
+    def embed(self, small: Any) -> tuple[Self, Floats] | None:
+        if (found := as_factors(small, self.factors, getattr(self, "jumps", None))) is None:
+            return None
+        fields, matrix = found
+        try:
+            return type(self)(**{name: fields.get(name, value) for name, value in self._fields().items()}), matrix
+        except InputError:  # It breaks one of this model's restrictions.
+            return None
 
     def physical_from(self, values: Mapping[str, float]) -> dict[str, Any]:
         """Where only kappa is given, theta moves so as to keep kappa theta, as an equivalent measure asks."""
@@ -127,3 +139,22 @@ class Heston(ParametricModel):
 
         moved = self.under(request.physical)
         return square_root_paths(request, state, moved.kappa, moved.theta, moved.xi, moved.rho)
+
+
+def as_factors(small: Any, factors: int, law: Any) -> tuple[dict[str, Any], Floats] | None:
+    """Bates's parameters that give a smaller model's prices with so many factors, and the map of its states.
+
+    Equal factors add up to one of their kind, so the fastest is cut into as many as are missing. None unless the
+    smaller model is Heston's, or Bates's with jumps of the kind of `law`.
+    """
+    own_law = getattr(small, "jumps", None)
+    if not isinstance(small, Heston) or small.factors > factors or not (own_law is None or type(own_law) is type(law)):
+        return None
+    kappa, theta, xi, rho = small.factor_table()
+    order = np.argsort(kappa, kind="stable")
+    source = np.append(order, np.full(factors - small.factors, order[-1]))
+    share = 1 / np.bincount(source)[source]
+    dynamics = small.dynamics()
+    fields = {"kappa": kappa[source], "theta": theta[source] * share, "xi": xi[source], "rho": rho[source]}
+    fields |= {"lambda0": dynamics.intensity0, "lambda1": dynamics.intensity1[source], "jumps": own_law or law}
+    return fields, np.eye(small.factors)[:, source] * share

@@ -5,9 +5,9 @@ from numpy.typing import ArrayLike
 
 from ...contracts.request import PathRequest
 from ...helpers.arrays import Floats
+from ...jumps.base import JumpLaw
 from ...kernels.random import stream_key
 from ...paths.grid import step_grid
-from ...paths.jumps import JumpTable
 from ...paths.results import empty_results, finish
 from .path_kernels import euler, quadratic_exponential
 
@@ -21,7 +21,7 @@ def square_root_paths(
     rho: ArrayLike,
     lambda0: float = 0.0,
     lambda1: ArrayLike | None = None,
-    jumps: JumpTable | None = None,
+    jumps: JumpLaw | None = None,
 ) -> tuple[Floats, Floats]:
     """log(S/F) and the variances, with jumps at the rate lambda0 + lambda1 . state."""
     steps, lengths = step_grid(request)

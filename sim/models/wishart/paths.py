@@ -15,11 +15,11 @@ from numpy.typing import ArrayLike
 
 from ...contracts.request import PathRequest
 from ...helpers.arrays import Floats, Ints
+from ...jumps.base import JumpLaw
 from ...kernels.jit import inline, kernel
 from ...kernels.random import stream_key
 from ...kernels.wide import prefer_wide_vectors
 from ...paths.grid import step_grid
-from ...paths.jumps import JumpTable
 from ...paths.lanes import (
     LANES,
     NORMALS,
@@ -56,7 +56,7 @@ def wishart_paths(
     beta: float,
     lambda0: float = 0.0,
     Lambda: ArrayLike | None = None,
-    jumps: JumpTable | None = None,
+    jumps: JumpLaw | None = None,
 ) -> tuple[Floats, Floats]:
     """log(S/F) and the upper triangle of X, with jumps at the rate lambda0 + tr(Lambda X)."""
     from scipy.linalg import expm

@@ -4,7 +4,6 @@ from support.model_samples import REFERENCE_PRICES, random_model
 
 from smilecube.sim import Heston, load_model, option_prices
 from smilecube.sim.models.gruber import PHYSICAL
-from smilecube.sim.models.nesting import embed
 from smilecube.sim.models.wishart.majd import MAJD
 
 TAU, K = [0.05, 1.5], [-0.3, 0, 0.1]
@@ -56,7 +55,7 @@ def test_the_mirror_image_has_the_same_prices():
 )
 def test_a_nested_model_keeps_its_prices(small, large):
     model = load_model(small)
-    larger, matrix = embed(model, load_model(large))
+    larger, matrix = load_model(large).embed(model)
     state = model.state_with_variance(0.03)
     assert larger.name == large
     np.testing.assert_allclose(
@@ -66,7 +65,7 @@ def test_a_nested_model_keeps_its_prices(small, large):
 
 def test_factors_with_their_own_betas_keep_the_long_run_variance():
     small = Heston(kappa=[1, 8], theta=[0.02, 0.01], xi=[0.5, 1.5], rho=[-0.8, -0.5])
-    larger, _ = embed(small, load_model("sv31"))
+    larger, _ = load_model("sv31").embed(small)
     assert larger.spot_variance(larger.long_run_state()) == pytest.approx(0.03)
 
 
@@ -74,4 +73,4 @@ def test_factors_with_their_own_betas_keep_the_long_run_variance():
     ("small", "large"), [("sv30", "sv20"), ("svj10", "sv20"), ("svj20", "svj31"), ("sv31", "sv30")]
 )
 def test_other_models_are_not_nested(small, large):
-    assert embed(random_model(small, np.random.default_rng(0)), load_model(large)) is None
+    assert load_model(large).embed(random_model(small, np.random.default_rng(0))) is None

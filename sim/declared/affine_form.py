@@ -1,0 +1,90 @@
+"""The affine dynamics that recorded equations stand for, read off their values at a few states."""
+
+from functools import cache
+
+import numpy as np
+
+from ..contracts.dynamics import Dynamics
+from ..contracts.jumps import AffineJump
+from ..formulas.values import formula_values
+from ..helpers.arrays import Floats
+from ..helpers.errors import InputError
+from ..helpers.seeds import generator
+from ..jumps.base import JumpLaw
+from ..jumps.joint import JointJumps
+from .equations import Recorded
+
+_BASE = 2.0**-10  # Near zero, which keeps the constants' digits, but not at it, where a formula may be 0 / 0.
+_ROUNDING, _CLOSE = 1e-14, 1e-9
+
+
+def affine_dynamics(equations: Recorded, jump_ratio: float = 1.0) -> Dynamics:
+    """For factors that range from zero up. Raises `InputError` with the reason if the equations are not affine."""
+    n, motions = len(equations.drift), len(equations.volatility)
+    loadings = [*equations.volatility, *(entry for row in equations.diffusion for entry in row)]
+    values = formula_values([*loadings, *equations.drift, *equations.intensities], _states(n))
+    shocks, drifts, intensities = np.split(values, [len(loadings), len(loadings) + n])
+    shocks = shocks.reshape(1 + n, motions, -1)
+    with np.errstate(all="ignore"):
+        products = np.einsum("ims,jms->ijs", shocks, shocks)
+        sizes = np.einsum("ims,jms->ijs", np.abs(shocks), np.abs(shocks))
+    variance = _affine("variance of returns", products[0, 0], sizes[0, 0], n)
+    drift = _affine("drift", drifts, np.abs(drifts), n)
+    covariance = _proportional("covariance", products[1:, 1:], sizes[1:, 1:], n)
+    leverage = _proportional("leverage", products[0, 1:], sizes[0, 1:], n)
+    rates = jump_ratio * _affine("intensity", intensities, np.abs(intensities), n)
+
+    if (rates < 0).any():
+        raise InputError("a jump's intensity is negative at some states.")
+    if (drift[:, 0] < 0).any() or (drift[:, 1:] - np.diag(drift[:, 1:].diagonal()) < 0).any():
+        raise InputError("a factor's drift can take it below zero.")
+    if any(isinstance(each, JointJumps) and each.lowers().any() for each in equations.sizes):
+        raise InputError("a jump can take a factor below zero.")
+
+    jumps = [AffineJump(float(rate[0]), rate[1:], each) for rate, each in zip(rates, equations.sizes, strict=True)]
+    for jump in jumps:
+        drift += np.outer(jump.sizes.factor_moments(n)[0], jump.intensity)
+    first = jumps.pop(0) if jumps and isinstance(jumps[0].sizes, JumpLaw) else None
+    return Dynamics(
+        drift0=drift[:, 0].copy(),
+        drift1=drift[:, 1:].copy(),
+        covariance=covariance,
+        leverage=leverage,
+        variance0=float(variance[0]),
+        variance1=variance[1:],
+        intensity0=first.intensity0 if first else 0.0,
+        intensity1=first.intensity1 if first else np.zeros(n),
+        jumps=first.sizes if first else None,
+        more_jumps=tuple(jumps),
+    )
+
+
+def _affine(name: str, values: Floats, sizes: Floats, n: int) -> Floats:
+    """The loadings on (1, *state), (..., 1 + n), of values (..., state). `sizes` say how large their rounding is."""
+    states = _states(n)
+    with np.errstate(all="ignore"):
+        slopes = values[..., 1 : 1 + n] - values[..., :1]
+        slopes[np.abs(slopes) <= _ROUNDING * sizes[..., 1 : 1 + n]] = 0.0
+        constant = values[..., 0] - _BASE * slopes.sum(axis=-1)
+        reach = sizes[..., : 1 + n].max(axis=-1)
+        constant = np.where(np.abs(constant) <= _ROUNDING * _BASE * n * reach, 0.0, constant)
+        misses = np.abs(constant[..., None] + slopes @ states.T - values)
+        allowed = _CLOSE * sizes + _ROUNDING * np.multiply.outer(reach, 1 + states.sum(axis=1))
+    if not (misses <= allowed).all() or not np.isfinite(values).all():
+        raise InputError(f"the {name} of its equations is not affine in the factors.")
+    return np.concatenate([constant[..., None], slopes], axis=-1)
+
+
+def _proportional(name: str, values: Floats, sizes: Floats, n: int) -> Floats:
+    loadings = _affine(name, values, sizes, n)
+    if loadings[..., 0].any():
+        raise InputError(f"the {name} of its equations is not proportional to the factors.")
+    return np.ascontiguousarray(loadings[..., 1:])
+
+
+@cache
+def _states(n: int) -> Floats:
+    """(state, factor): a base, a step from it along each factor, and then states of all sizes that check the result."""
+    mixes = generator(0, "affine check").uniform(0.2, 1.0, (8, n)) ** 3
+    checks = mixes * np.array([1e-8, 1e-4, 1e-2, 0.1, 0.5, 3.0, 30.0, 1e4])[:, None]
+    return np.vstack([_BASE + np.eye(1 + n, n, -1), checks])

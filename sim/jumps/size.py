@@ -1,0 +1,63 @@
+"""A random move in a model's equations: a number plus multiples of draws from laws."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from numbers import Real
+from typing import Any
+
+from ..helpers.errors import InputError
+
+_LINEAR = (
+    "A jump's move is a number plus multiples of draws, and cannot depend on the factors. For a square or another"
+    " function of a draw, write a JumpLaw that gives both as its sizes."
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Size:
+    weights: Mapping[tuple[object, int], float] = field(default_factory=dict)  # By draw, and place among its sizes.
+    laws: Mapping[object, Any] = field(default_factory=dict)  # By draw.
+    shift: float = 0.0
+
+    __array_ufunc__ = None  # So that a NumPy number leaves the product to us.
+
+    @classmethod
+    def of(cls, value: Any) -> "Size":
+        if isinstance(value, Size):
+            return value
+        if hasattr(value, "draw"):
+            raise InputError(f"A jump moves by a draw from a law, not by the law. Write {value!r}.draw().")
+        return cls(shift=_number(value))
+
+    def __add__(self, other: Any) -> "Size":
+        right, weights = Size.of(other), dict(self.weights)
+        for key, weight in right.weights.items():
+            weights[key] = weights.get(key, 0.0) + weight
+        return Size(weights, {**self.laws, **right.laws}, self.shift + right.shift)
+
+    def __mul__(self, other: Any) -> "Size":
+        factor = _number(other)
+        return Size({key: factor * weight for key, weight in self.weights.items()}, self.laws, factor * self.shift)
+
+    def __truediv__(self, other: Any) -> "Size":
+        return self * (1 / _number(other))
+
+    def __neg__(self) -> "Size":
+        return self * -1.0
+
+    def __sub__(self, other: Any) -> "Size":
+        return self + -Size.of(other)
+
+    def __rsub__(self, other: Any) -> "Size":
+        return -self + other
+
+    def __pow__(self, other: Any) -> "Size":
+        raise InputError(_LINEAR)
+
+    __radd__, __rmul__ = __add__, __mul__
+
+
+def _number(value: Any) -> float:
+    if not isinstance(value, Real):
+        raise InputError(_LINEAR)
+    return float(value)

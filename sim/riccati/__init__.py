@@ -1,0 +1,1 @@
+"""The transform of an affine jump diffusion, by solving its Riccati equations."""

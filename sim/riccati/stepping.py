@@ -1,0 +1,132 @@
+"""The exponents of a block of powers as piecewise polynomials in the maturity.
+
+Steps follow from the equation alone and never stop at a maturity, so no value depends on what else is asked for.
+"""
+
+import math
+
+import numpy as np
+
+from ..helpers.arrays import Complexes, Floats
+from ..kernels.jit import inline, kernel
+from .basis import LANES, NORMS, PLANE, STAGES
+from .collocation import Block, collocate, linearise, new_block, size
+from .equation import Equation
+from .slopes import get, put
+
+TOLERANCE, ROUGH_TOLERANCE = 2e-12, 1e-7
+_MOST_TRIES = 600
+# A step that is so small a share of the time has met a singularity. For a real g the moment explodes there, and a
+# bound may say so a little early.
+_STALLED, _ROUGHLY_STALLED = 1e-9, 0.02
+_LEAST_FIRST_STEP = 1e-40
+
+# The times, (1 + step, lane), at which steps end, and the coefficients of each row on them, (step, row, 2, PLANE).
+# After a lane's last step its times are infinite and its coefficients NaN.
+Solution = tuple[Floats, Floats]
+
+
+@kernel
+def solve(equation: Equation, g: Complexes, horizon: float, together: bool, envelope: bool) -> Solution:
+    """Up to the `horizon` at least. Lanes take their own steps, or if `together` the shortest that any needs."""
+    block, tolerance = new_block(equation, g), ROUGH_TOLERANCE if envelope else TOLERANCE
+    times, coefficients = _room(12, len(block.start))
+    taken, step, growth, passed = np.zeros(LANES, np.int64), np.empty(LANES), np.empty(LANES), np.empty(LANES)
+    linearise(equation, envelope, block)
+    for lane in range(LANES):
+        step[lane] = _first_step(equation, block, lane)
+    if together:
+        step[:] = step.min()
+    for _ in range(_MOST_TRIES):
+        if not step.max() > 0.0:
+            break
+        collocate(equation, envelope, tolerance, step, block)
+        for lane in range(LANES):
+            passed[lane], growth[lane] = _judge(block, lane) if step[lane] > 0.0 else (0.0, 0.0)
+        if together:
+            passed[:], growth[:] = passed.min(), growth.min()
+        if taken.max() + 2 > len(coefficients):
+            longer = _room(2 * len(coefficients), len(block.start))
+            longer[0].ravel()[: times.size] = times.ravel()
+            longer[1].ravel()[: coefficients.size] = coefficients.ravel()
+            times, coefficients = longer
+        for lane in range(LANES):
+            if passed[lane]:
+                _keep(block, lane, coefficients[taken[lane]])
+                taken[lane] += 1
+                times[taken[lane], lane] = times[taken[lane] - 1, lane] + step[lane]
+            now, least = times[taken[lane], lane], _ROUGHLY_STALLED if envelope and g[lane].imag == 0.0 else _STALLED
+            step[lane] *= growth[lane]
+            if now >= horizon or not step[lane] > max(least * now, _LEAST_FIRST_STEP):
+                step[lane] = 0.0
+        linearise(equation, envelope, block)
+    return times, coefficients
+
+
+@inline
+def locate(times: Floats, lane: int, tau: float, weights: Floats) -> int:
+    """The step of a lane that holds a maturity. `weights` takes the values of its polynomials there."""
+    step = 0
+    while times[step + 1, lane] < tau:
+        step += 1
+    x = 2 * (tau - times[step, lane]) / (times[step + 1, lane] - times[step, lane]) - 1
+    before, now = 0.0, 1.0
+    for k in range(STAGES):
+        weights[k] = NORMS[k] * now
+        before, now = now, ((2 * k + 1) * x * now - k * before) * (1 / (k + 1))
+    return step
+
+
+@kernel
+def _room(steps: int, rows: int) -> Solution:
+    times = np.full((1 + steps, LANES), np.inf)
+    times[0] = 0.0
+    return times, np.full((steps, rows, 2, PLANE), np.nan)
+
+
+@kernel
+def _first_step(equation: Equation, block: Block, lane: int) -> float:
+    """About the time in which the fastest A turns towards its limit. Zero if a slope is not finite."""
+    rate = 1.0 + 0.0 * size(get(block.slopes, 0, lane))
+    for row in range(1, len(block.start)):
+        swing = math.sqrt(equation.curvature[row - 1] * size(get(block.slopes, row, lane)))
+        rate += size(block.stiffness[row, lane]) + swing
+    return 2.0 / rate if rate < 1 / _LEAST_FIRST_STEP else 0.0
+
+
+@kernel
+def _judge(block: Block, lane: int) -> tuple[float, float]:
+    """1 if the step is good and otherwise 0, and by what to multiply it for the next try."""
+    if block.moving[lane] != 0.0:
+        return 0.0, 0.3
+    last, middle, early = 1e-300, 1e-300, 1e-300
+    for row in range(len(block.start)):
+        weight = 1 / block.allowed[row, lane]
+        last += weight * _pair(block.change, row, STAGES - 2, lane)
+        middle += weight * _pair(block.change, row, 9, lane)
+        early += weight * _pair(block.change, row, 4, lane)
+    if not last < math.inf:
+        return 0.0, 0.3
+    # The coefficient of order k grows as the step to that power. Where the last ones are rounding, earlier ones tell.
+    growth = max(last ** (-1 / (STAGES - 2)), middle ** (-1 / 9), early ** (-1 / 4))
+    if last > 1.0:
+        return 0.0, min(max(0.75 * growth, 0.1), 0.7)
+    return 1.0, min(1.1 * growth if last < 0.1 else 0.9 * growth, 8.0)
+
+
+@inline
+def _pair(change: Floats, row: int, order: int, lane: int) -> float:
+    return size(get(change, row, order * LANES + lane)) + size(get(change, row, (order + 1) * LANES + lane))
+
+
+@kernel
+def _keep(block: Block, lane: int, coefficients: Floats) -> None:
+    """Save a lane's step, and move its start to the step's end."""
+    for row in range(len(block.start)):
+        total = 0j
+        for k in range(STAGES - 1, -1, -1):
+            value = get(block.change, row, k * LANES + lane)
+            put(coefficients, row, k * LANES + lane, value)
+            total += NORMS[k] * value
+        put(coefficients, row, lane, get(coefficients, row, lane) + block.start[row, lane])
+        block.start[row, lane] += total
