@@ -22,11 +22,25 @@ TREND = 4.0  # In standard errors. A path whose mean step is larger is still on 
 _STEP = 1e-6  # Of finite differences in the unit cube.
 
 
-def physical_drift(model: Model, state: xr.DataArray) -> dict[str, Any]:
-    """The `physical` mapping whose exact conditional mean predicts each state best from the one before.
+def physical_drift(model: Model, state: xr.DataArray, jump_ratio: float = 1.0) -> dict[str, Any]:
+    """The physical drift whose exact conditional mean predicts each state best from the one before.
 
     It is weighted least squares within the search box, among the drifts that keep the two measures equivalent, and
     tied to the states' own mean unless they have a clear trend.
+
+    Parameters
+    ----------
+    model
+        One with affine dynamics.
+    state
+        One path, (date, component), with the coordinate `time` in years. Dates with NaN are left out.
+    jump_ratio
+        The physical jump intensity over the risk-neutral one. It matters only if the jumps move the state.
+
+    Returns
+    -------
+    dict
+        The drift's parameters, as a `physical` mapping.
     """
     model, state = affine(model), labelled_state(model, state)
     if state.dims != ("date", "component") or "time" not in state.coords:
@@ -39,7 +53,7 @@ def physical_drift(model: Model, state: xr.DataArray) -> dict[str, Any]:
         )
     if not box:
         return {}
-    problem = _Steps(model, known)
+    problem = _Steps(model, known, jump_ratio)
     start = problem.space.point(model.physical_parameters())
     # The default method crawls if a coordinate is held on its bound.
     return problem.physical(least_squares(problem.residuals, start, bounds=(0, 1), x_scale="jac", method="dogbox").x)
@@ -52,7 +66,7 @@ def drift_influence(
 
     It is that of `physical_drift` on these states. A filter, which sees them almost exactly, has no more to go on.
     """
-    problem = _Steps(model, labelled_state(model, state).dropna("date"))
+    problem = _Steps(model, labelled_state(model, state).dropna("date"), physical.get("jump_ratio", 1.0))
     point = problem.space.point(model.physical_parameters(physical))
 
     def measured(at: Floats) -> list[Floats]:
@@ -70,7 +84,8 @@ def drift_influence(
 class _Steps:
     """The least-squares problem of predicting each state from the one before."""
 
-    def __init__(self, model: AffineModel, known: xr.DataArray) -> None:
+    def __init__(self, model: AffineModel, known: xr.DataArray, jump_ratio: float) -> None:
+        self.ratio = {"jump_ratio": jump_ratio} if model.dynamics().state_jumps else {}
         self.model, start = model, model.physical_parameters()
         self.before, self.after = known.to_numpy()[:-1], known.to_numpy()[1:]
         self.gaps = np.diff(known["time"]).round(12)
@@ -85,11 +100,13 @@ class _Steps:
 
     def evaluate(self, point: Floats) -> tuple[Floats, Floats]:
         """Each step's term of the objective, and the residuals."""
-        constant, slope, *_ = self.model.dynamics(self.physical(point)).transition(self.gaps)
+        constant, slope, *_ = self.model.dynamics(self.physical(point) | self.ratio).transition(self.gaps)
         surprises = self.after - constant - np.einsum("dij,dj->di", slope, self.before)
         penalty, mean = mean_penalty(surprises, self.after - self.before)
         whitened = np.einsum("di,dij->dj", surprises, self.whiten)
-        return (whitened**2).sum(axis=1) / 2 + self.targeted * penalty, np.append(whitened, self.targeted * mean)
+        if not self.targeted:
+            penalty, mean = np.zeros_like(penalty), np.zeros_like(mean)
+        return (whitened**2).sum(axis=1) / 2 + penalty, np.append(whitened, mean)
 
     def residuals(self, point: Floats) -> Floats:
         try:

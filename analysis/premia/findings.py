@@ -19,8 +19,9 @@ from ..forecasts.regression import predictive_regression
 from ..forecasts.strategy import timing_strategy
 from ..forecasts.threshold import threshold_regression
 from ..forecasts.windows import checked_target, designs
+from .drift import physical_drift
 from .intervals import premium_intervals
-from .jump_ratio import jump_ratio, with_jump_ratio
+from .jump_ratio import ratio_given, with_jump_ratio
 from .realised import swap_payoffs
 from .term_structure import expected_variance, premium_loadings, smile_price, variance_premia
 
@@ -58,7 +59,8 @@ class Findings:
         rate = expected_variance(self.model, None, self.state, tau)
         premia["model_swap_rate"] = rate.assign_attrs(long_name="the model's variance swap rate, a year")
         loadings = premium_loadings(self.model, physical, tau)
-        intervals = premium_intervals(self.model, physical, self.state, tau, self.drift_states, self._ratio_ends(known))
+        ends = self._ratio_ends(known)
+        intervals = premium_intervals(self.model, physical, self.state, tau, self.drift_states, ends, self._at_ratio)
         groups["intervals"] = intervals if known else intervals.drop_sel(part=["pure_jump", "total"])
         if not known:
             premia, loadings = (each.assign(each[["pure_jump", "total"]].where(False)) for each in (premia, loadings))
@@ -133,11 +135,11 @@ class Findings:
     @cached_property
     def _ratios(self) -> xr.Dataset | None:
         """The premia use all dates. Forecasts must not know the test period, and get a ratio of their own."""
-        if self._payoffs is None or self.model.dynamics().jumps is None:
+        if self._payoffs is None or not self.model.dynamics().all_jumps:
             return None
         splits = {"all": None} | ({} if self.split is None else {"training": self.split})
         payoff = self._payoffs["payoff"]
-        found = {name: jump_ratio(self.model, self.physical, self.state, payoff, at) for name, at in splits.items()}
+        found = {name: ratio_given(self.model, self._at_ratio, self.state, payoff, at) for name, at in splits.items()}
         return _stacked(found, "sample")
 
     def _ratio_ends(self, known: bool) -> tuple[float, float] | None:
@@ -148,12 +150,26 @@ class Findings:
 
     def _physical(self, sample: str) -> tuple[Mapping[str, Any], bool]:
         """The whole physical measure, and whether its jump ratio is known."""
-        if "jump_ratio" in self.physical or self.model.dynamics().jumps is None:
+        if not self.model.dynamics().all_jumps:
             return self.physical, True
+        if "jump_ratio" in self.physical:
+            return self._at_ratio(self.physical["jump_ratio"]), True
         ratio = np.nan if self._ratios is None else float(self._ratios["estimate"].sel(sample=sample))
         if np.isnan(ratio):
             return self.physical, False
-        return with_jump_ratio(self.model, self.physical, max(ratio, 0.0)), True
+        return self._at_ratio(max(ratio, 0.0)), True
+
+    def _at_ratio(self, ratio: float) -> Mapping[str, Any]:
+        """The states show only their whole drift. If jumps move them, the part between jumps depends on the ratio."""
+        drift = self.physical
+        if self.drift_states is not None and self.model.dynamics().state_jumps:
+            drift = physical_drift(self.model, self.drift_states, ratio)
+        return with_jump_ratio(self.model, drift, ratio)
+
+    @property
+    def measure(self) -> Mapping[str, Any]:
+        """The physical measure under which the state has the drift that the premia use."""
+        return self._physical("all")[0] if self.model.dynamics().state_jumps else self.physical
 
     @cached_property
     def _state_factors(self) -> xr.Dataset:

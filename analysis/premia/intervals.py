@@ -11,6 +11,7 @@ from ...sim.contracts.model import AffineModel
 from ...sim.helpers.arrays import Floats
 from ..factors.describe import described
 from .drift import drift_influence
+from .jump_ratio import RATIO_STEP, PhysicalAt
 from .term_structure import PARTS, premium_loadings
 
 LONG_NAMES = {
@@ -29,11 +30,13 @@ def premium_intervals(
     tau: Any,
     drift_states: xr.DataArray | None,
     ratios: tuple[float, float] | None = None,
+    physical_at: PhysicalAt | None = None,
 ) -> xr.Dataset:
     """By (part, maturity), for the mean premium over the dates of `state`.
 
     `drift_states` are those from which the drift was estimated, and `ratios` the ends of an estimated jump ratio's
     interval. What is None is known, and so are the risk-neutral parameters, which quotes determine far better.
+    `physical_at` gives the physical measure at another ratio, if more than the ratio changes.
     """
     at = np.append(1, state.mean("date").transpose("component"))
 
@@ -47,7 +50,12 @@ def premium_intervals(
         enough = len(drift_states.dropna("date")) > FEWEST_DATES
         reach = long_run(drift_influence(model, physical, drift_states, means)).reach() if enough else mean * np.nan
     if ratios is not None:
-        moved = np.array([means({"jump_ratio": ratio}) - mean for ratio in ratios])
+        if model.dynamics().state_jumps:  # Along the tangent, as an end may be so high that the state would explode.
+            ratio = physical["jump_ratio"]
+            near = physical_at(ratio + RATIO_STEP) if physical_at else {"jump_ratio": ratio + RATIO_STEP}
+            moved = np.outer(np.subtract(ratios, ratio), (means(near) - mean) / RATIO_STEP)
+        else:
+            moved = np.array([means({"jump_ratio": ratio}) - mean for ratio in ratios])
         below, above = moved.min(axis=0), moved.max(axis=0)
     found = mean, mean - reach, mean + reach, mean - np.hypot(reach, below), mean + np.hypot(reach, above)
     variables = {

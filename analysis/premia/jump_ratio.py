@@ -1,20 +1,26 @@
 """The ratio of physical to risk-neutral jump variance, by pooled regression (Gruber 2015, Proposition 3)."""
 
+from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from ...calib.inference.long_run import long_run
+from ...sim.contracts.jumps import JumpMeasure
 from ...sim.contracts.model import Model
 from ...sim.helpers.arrays import Floats
-from ...sim.jumps.laws import JumpMeasure
 from ..factors.describe import described
-from ..factors.states import affine, labelled_state, state_factors
+from ..factors.states import affine, labelled_state
 from ..forecasts.windows import LEAST_TEST_WINDOWS, ROUNDING, Windows, checked_target, on_dates, split_windows
 from .term_structure import Physical, variance_premia
 
+PhysicalAt = Callable[[float], Mapping[str, Any]]
+
 NORMAL_95 = 1.959963984540054
+RATIO_STEP = 0.05  # Of a tangent.
+_MOST_TANGENTS, _SETTLED = 12, 0.01  # The last is in standard errors.
 LONG_NAMES = {
     "estimate": "jump ratio: physical over risk-neutral jump variance",
     "std_error": "standard error",
@@ -28,22 +34,68 @@ LONG_NAMES = {
 
 def with_jump_ratio(model: Model, physical: Physical, ratio: float) -> dict[str, Any]:
     """`physical` with this ratio, if the model has jumps for it to scale."""
-    return {**(physical or {})} | ({} if affine(model).dynamics().jumps is None else {"jump_ratio": ratio})
+    scaled = {"jump_ratio": ratio} if affine(model).dynamics().all_jumps else {}
+    return {**(physical or {}), **scaled}
 
 
 def jump_ratio(model: Model, physical: Physical, state: Any, payoff: xr.DataArray, split: Any = None) -> xr.Dataset:
-    """Estimate the ratio from `payoff` of `swap_payoffs`, given the drift in `physical` and the state of each date.
+    """Estimate the physical jump intensity over the risk-neutral one, from the payoffs of variance swaps.
 
-    The premium is linear in the ratio, so this regresses the payoff less the premium at a ratio of zero on its slope.
-    With `split`, only windows that close by that date count. The errors take the model and its states as known.
+    It regresses the payoff on the premium's slope in the ratio. The errors take the model and its states as known.
+
+    Parameters
+    ----------
+    model
+        One with affine dynamics.
+    physical
+        The parameters of the physical drift, or None if they are the risk-neutral ones.
+    state
+        The state of each date, (date, component).
+    payoff
+        `payoff` of `swap_payoffs`, (date, horizon), in variance a year.
+    split
+        A date. Only windows that close by then count.
+
+    Returns
+    -------
+    xarray.Dataset
+        `estimate`, `std_error`, the ends `low` and `high` of a 95% interval, `lags`, `payoffs` by horizon, and a
+        `note` that says why a result is missing or doubtful.
     """
-    payoff, state, jumps = checked_target(payoff), labelled_state(model, state), affine(model).dynamics().jumps
-    at_one, at_two = (
-        variance_premia(model, with_jump_ratio(model, physical, ratio), state, payoff["horizon"])["total"]
-        for ratio in (1.0, 2.0)
-    )
-    slope = on_dates(at_two - at_one, payoff, "The state").to_numpy()
-    outcome = payoff.to_numpy() - on_dates(at_one, payoff, "The state").to_numpy() + slope
+    return ratio_given(model, partial(with_jump_ratio, model, physical), state, payoff, split)
+
+
+def ratio_given(model: Model, physical_at: PhysicalAt, state: Any, payoff: xr.DataArray, split: Any) -> xr.Dataset:
+    """`jump_ratio`, where `physical_at` gives the whole physical measure that goes with a ratio.
+
+    The premium is linear in the ratio unless the jumps move the state. Then the regression is repeated on tangents.
+    """
+    payoff, state = checked_target(payoff), labelled_state(model, state)
+    if not affine(model).dynamics().state_jumps:
+        return _regress(model, physical_at, (1.0, 2.0), state, payoff, split)
+    ratio = 1.0
+    for _ in range(_MOST_TANGENTS):
+        found = _regress(model, physical_at, (ratio, ratio + RATIO_STEP), state, payoff, split)
+        before, ratio = ratio, float(np.clip(found["estimate"], 0.0, 2 * ratio + 1))
+        if not abs(ratio - before) > _SETTLED * float(found["std_error"]):
+            return found
+    note = "; ".join(filter(None, ["the estimate did not settle", found["note"].item()]))
+    return found.assign(note=found["note"].copy(data=note))
+
+
+def _regress(
+    model: Model,
+    physical_at: PhysicalAt,
+    ratios: tuple[float, float],
+    state: xr.DataArray,
+    payoff: xr.DataArray,
+    split: Any,
+) -> xr.Dataset:
+    """With the premium on the line through its values at two ratios."""
+    jumps = model.dynamics().all_jumps
+    first, second = (variance_premia(model, physical_at(each), state, payoff["horizon"])["total"] for each in ratios)
+    slope = on_dates(second - first, payoff, "The state").to_numpy() / (ratios[1] - ratios[0])
+    outcome = payoff.to_numpy() - on_dates(first, payoff, "The state").to_numpy() + ratios[0] * slope
     horizons = [
         split_windows(payoff.isel(horizon=place), np.isfinite(outcome[:, place]), split)
         for place in range(outcome.shape[1])
@@ -51,7 +103,7 @@ def jump_ratio(model: Model, physical: Physical, state: Any, payoff: xr.DataArra
     used = np.column_stack([each.train & (each.disjoint(each.train) >= LEAST_TEST_WINDOWS) for each in horizons])
     slope, outcome = np.where(used, slope, 0), np.where(used, outcome, 0)
     found: dict[str, Any] = dict.fromkeys(LONG_NAMES, np.nan) | {"lags": 0, "payoffs": ("horizon", used.sum(0))}
-    if jumps is None or (used.any() and not slope.any()):
+    if not jumps or (used.any() and not slope.any()):
         found["note"] = "the model has no jumps"
     elif not used.any():
         found["note"] = f"sample too short: no horizon has {LEAST_TEST_WINDOWS} non-overlapping windows"
@@ -65,8 +117,12 @@ def jump_ratio(model: Model, physical: Physical, state: Any, payoff: xr.DataArra
         lags, dates = longest.overlap(longest.train), used.any(axis=1)
         errors = long_run(dates.sum() * score[dates], overlap=lags)
         error, reach = errors.std_error.item(), errors.reach().item()
-        intensity = on_dates(state_factors(model, state)["intensity"], payoff, "The state").to_numpy()[:, 0]
-        low, high = _interval(estimate, reach, _squared_payoff(jumps) * _exposure(weight, horizons, intensity))
+        unit_variance = 0.0
+        for jump in jumps:
+            intensity = jump.intensity0 + (state * jump.intensity1).sum("component", skipna=False)
+            if exposure := _exposure(weight, horizons, on_dates(intensity, payoff, "The state").to_numpy()[:, 0]):
+                unit_variance += _squared_payoff(jump.sizes) * exposure
+        low, high = _interval(estimate, reach, unit_variance)
         remarks = [longest.caution()]
         if left_out := len(horizons) - len(pooled):
             remarks.append(f"sample too short for {left_out} of {len(horizons)} horizons")

@@ -28,23 +28,71 @@ LONG_NAMES = {
 
 
 def variance_premia(model: Model, physical: Physical, state: Any, tau: Any) -> xr.Dataset:
-    """The premium at each state and maturity `tau`, in years: `diffusive` + `intensity` + `pure_jump` = `total`.
+    """The variance risk premium: expected realised variance less the swap rate, in variance a year.
 
-    `physical` is what differs under the physical measure, such as {"M": M_star, "jump_ratio": 0.323}.
+    Parameters
+    ----------
+    model
+        One with affine dynamics.
+    physical
+        What differs under the physical measure, such as `{"M": M_star, "jump_ratio": 0.323}`, or None for nothing.
+    state
+        States, (component,), (date, component) or (path, date, component), or a DataArray with `component`.
+    tau
+        Maturities in years, (maturity,).
+
+    Returns
+    -------
+    xarray.Dataset
+        `diffusive` + `intensity` + `pure_jump` = `total`, over the state's other dimensions and `maturity`.
     """
     loadings, state = premium_loadings(model, physical, tau), labelled_state(model, state)
     return described(xr.Dataset({part: _at(loadings[part], state) for part in PARTS}), LONG_NAMES)
 
 
 def smile_price(model: Model, physical: Physical, state: Any, tau: Any) -> xr.DataArray:
-    """The market price of the smile: the premium on each component of the state, averaged up to each maturity."""
+    """The market price of the smile: the premium on each component of the state, averaged up to each maturity.
+
+    Parameters
+    ----------
+    model
+        One with affine dynamics.
+    physical
+        What differs under the physical measure, such as `{"M": M_star, "jump_ratio": 0.323}`, or None for nothing.
+    state
+        States, (component,), (date, component) or (path, date, component), or a DataArray with `component`.
+    tau
+        Maturities in years, (maturity,).
+
+    Returns
+    -------
+    xarray.DataArray
+        In the state's units, over its dimensions and `maturity`.
+    """
     loadings = premium_loadings(model, physical, tau)["smile_price"].rename(component="priced")
     price = _at(loadings, labelled_state(model, state)).rename(priced="component")
     return price.rename("smile_price").assign_attrs(long_name=LONG_NAMES["smile_price"])
 
 
 def expected_variance(model: Model, physical: Physical, state: Any, tau: Any) -> xr.DataArray:
-    """The mean of realised variance (3.35). With `physical` None it is the model's variance swap rate."""
+    """The mean of realised variance, (3.35) of Gruber (2015). With `physical` None it is the model's swap rate.
+
+    Parameters
+    ----------
+    model
+        One with affine dynamics.
+    physical
+        What differs under the physical measure, such as `{"M": M_star, "jump_ratio": 0.323}`, or None for nothing.
+    state
+        States, (component,), (date, component) or (path, date, component), or a DataArray with `component`.
+    tau
+        Maturities in years, (maturity,).
+
+    Returns
+    -------
+    xarray.DataArray
+        In variance a year, over the state's other dimensions and `maturity`.
+    """
     maturity, dynamics = years(tau, "maturities"), affine(model).dynamics(physical)
     mean = _averaged_state(dynamics, maturity)
     loadings = xr.DataArray(
@@ -55,7 +103,22 @@ def expected_variance(model: Model, physical: Physical, state: Any, tau: Any) ->
 
 
 def premium_loadings(model: Model, physical: Physical, tau: Any) -> xr.Dataset:
-    """How the premia and the market price of the smile load on a constant and on the state (Tables B.3 and B.4)."""
+    """How the premia load on a constant and on the state, as in Tables B.3 and B.4 of Gruber (2015).
+
+    Parameters
+    ----------
+    model
+        One with affine dynamics.
+    physical
+        What differs under the physical measure, such as `{"M": M_star, "jump_ratio": 0.323}`, or None for nothing.
+    tau
+        Maturities in years, (maturity,).
+
+    Returns
+    -------
+    xarray.Dataset
+        The parts of `variance_premia` on (maturity, term), and `smile_price` on (maturity, component, term).
+    """
     maturity, neutral, real = years(tau, "maturities"), affine(model).dynamics(), affine(model).dynamics(physical)
     real_mean = _averaged_state(real, maturity)
     gap = real_mean - _averaged_state(neutral, maturity)
@@ -88,8 +151,10 @@ def _diffusive(dynamics: Dynamics) -> Floats:
 
 
 def _jump_variance(dynamics: Dynamics) -> Floats:
-    divergence = 0.0 if dynamics.jumps is None else dynamics.jumps.divergence()
-    return 2 * divergence * np.append(dynamics.intensity0, dynamics.intensity1)
+    loadings = np.zeros(1 + len(dynamics.drift0))
+    for jump in dynamics.all_jumps:
+        loadings += 2 * jump.sizes.divergence() * jump.intensity
+    return loadings
 
 
 def _at(loadings: xr.DataArray, state: xr.DataArray) -> xr.DataArray:

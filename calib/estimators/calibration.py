@@ -1,11 +1,10 @@
 """What the estimators that fit a model's prices share: the errors that they weigh, and the search."""
 
 from dataclasses import replace
-from typing import Any, Literal, Self
+from typing import Literal, Self
 
-from pydantic import field_validator, model_validator
+from pydantic import model_validator
 
-from ...sim.contracts.model import AffineModel
 from ...sim.helpers.errors import InputError
 from ...sim.helpers.values import Box
 from ..likelihood.workspace import Errors
@@ -15,21 +14,22 @@ from .restricted import Restricted
 
 
 class Calibration(Restricted):
-    model: AffineModel
+    """An estimator that fits a model's prices.
+
+    Parameters
+    ----------
+    errors
+        Whether errors are in implied volatility, or in the price over the discounted forward.
+    search
+        The options of the global search.
+    factor_order
+        Of sv31 and svj31, whose X11 may be the slow factor or the fast one. By default a fit takes the better order,
+        and the later windows of an evaluation keep that of the first. With "any" they choose too.
+    """
+
     errors: Errors = "volatility"
     search: Search = Search()
-    # Of sv31 and svj31, whose X11 may be the slow factor or the fast one. By default a fit takes the better order,
-    # and the later windows of an evaluation keep that of the first. With "any" they choose too.
     factor_order: Literal["slow_first", "fast_first", "any"] | None = None
-
-    @field_validator("model", mode="before")
-    @classmethod
-    def _has_transform(cls, model: Any) -> Any:
-        if not isinstance(model, AffineModel):
-            raise InputError(
-                f"{type(model).__name__} has no transform, so its prices are too slow to fit. Use 'term_gmm' for it."
-            )
-        return model
 
     @model_validator(mode="after")
     def _has_an_order(self) -> Self:
