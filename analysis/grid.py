@@ -20,7 +20,17 @@ _SLACK = 1e-12  # A grid point that is a quoted one must not be lost to rounding
 
 
 class CubeGrid(Settings):
-    """The `[cube]` table. By default an axis has the quotes' own values if they are few, and else round ones."""
+    """The grid of a store's cube: the `[cube]` table.
+
+    By default an axis has the quotes' own values if they are few, and else round ones.
+
+    Parameters
+    ----------
+    days
+        Increasing maturities, in calendar days: a list, or a table of `start`, `stop` and `count`.
+    moneyness
+        Increasing values of log(K/F), likewise.
+    """
 
     days: tuple[Positive, ...] | None = None
     moneyness: tuple[FiniteFloat, ...] | None = None

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..sim.helpers.arrays import Floats
+from ..sim.helpers.conversion import as_float
 from ..sim.helpers.errors import InputError
 
 if TYPE_CHECKING:
@@ -17,12 +18,27 @@ MEASURES = ("bias", "std", "rmse", "coverage")
 
 
 def montecarlo_table(results: "xr.Dataset", level: float = 0.95) -> pd.DataFrame:
-    """Bias, standard deviation, RMSE and coverage by estimator and parameter, each with its Monte Carlo error.
+    """Bias, standard deviation, RMSE and coverage of each estimator in a Monte Carlo study.
 
-    Coverage is the share of each fit's own intervals that hold the truth, and `width` their median width. A store has
-    those at 95%. At another `level`, or in a store without them, they are normal ones from the standard errors.
     Failed fits are counted and left out, and replications that are not computed yet are left out.
+
+    Parameters
+    ----------
+    results : xarray.Dataset
+        The root of a Monte Carlo store.
+    level : float
+        Of the intervals. A store has each fit's own at 0.95. At another level, or in a store without them, they are
+        normal ones from the standard errors.
+
+    Returns
+    -------
+    pandas.DataFrame
+        By estimator and parameter: `truth`, `mean`, `bias`, `std`, `rmse` and `mean_std_error`, in the parameter's
+        unit; `coverage`, the share of intervals that hold the truth; their median `width`; and the number `failed`.
+        `bias_mc_error`, `std_mc_error`, `rmse_mc_error` and `coverage_mc_error` are Monte Carlo errors.
     """
+    level = _checked_level(level)
+    results = results.transpose(..., "estimator", "parameter")
     status, truth = results["status"].values, results["truth"].values
     estimate, std_error = results["estimate"].values, results["std_error"].values
     reach = NormalDist().inv_cdf((1 + level) / 2) * std_error
@@ -31,7 +47,8 @@ def montecarlo_table(results: "xr.Dataset", level: float = 0.95) -> pd.DataFrame
         ends = np.array([results["lower"].values, results["upper"].values])
     rows = {}
     for e, estimator in enumerate(results["estimator"].values.tolist()):
-        fitted, failed = ~np.isin(status[:, e].astype(object), ["", "failed"]), int((status[:, e] == "failed").sum())
+        fitted = ~np.isin(status[:, e].astype(object), ["", "failed"])
+        failed = int((status[:, e] == "failed").sum())
         for p, parameter in enumerate(results["parameter"].values.tolist()):
             values = estimate[fitted, e, p]
             if np.isfinite(values).any() or np.isfinite(truth[e, p]):
@@ -69,10 +86,10 @@ def rejection_table(results: "xr.Dataset", level: float = 0.05) -> pd.DataFrame:
 
     Parameters
     ----------
-    results
+    results : xarray.Dataset
         The root of a Monte Carlo store.
-    level
-        Of the tests.
+    level : float
+        A test rejects if its p-value is below this.
 
     Returns
     -------
@@ -80,6 +97,7 @@ def rejection_table(results: "xr.Dataset", level: float = 0.05) -> pd.DataFrame:
         By estimator and hypothesis: `rejected`, a share of the fits, with its Monte Carlo error; what that `measures`,
         which is "size" if the hypothesis is true and "power" if not; and `undecided`, the share without a p-value.
     """
+    level = _checked_level(level)
     if "p_value" not in results:
         raise InputError("The study tested nothing. Give it a [hypotheses] table, and run it into another --out.")
     rows = {}
@@ -97,6 +115,13 @@ def rejection_table(results: "xr.Dataset", level: float = 0.05) -> pd.DataFrame:
 def covers_too_rarely(coverage: Any, replications: int) -> Any:
     """Under 90%, and also three Monte Carlo errors of honest intervals under 95%."""
     return coverage < min(0.9, 0.95 - 3 * np.sqrt(0.95 * 0.05 / replications))
+
+
+def _checked_level(level: float) -> float:
+    level = as_float("level", level)
+    if not 0 < level < 1:
+        raise InputError(f"'level' is {level}. Give a probability between 0 and 1, and not a percentage.")
+    return level
 
 
 def _mean(values: np.ndarray) -> tuple[float, float]:

@@ -1,11 +1,13 @@
-"""Imports point one way, sim <- calib <- analysis <- cluster, and only cluster knows Dask and Zarr."""
+"""Imports point one way, sim <- calib <- analysis <- cluster, and only cluster knows Dask and Zarr. None form a circle."""
 
 import ast
 from importlib import import_module
 from importlib.util import resolve_name
 from pathlib import Path
 
+import numpy as np
 import pytest
+from scipy.sparse.csgraph import connected_components
 
 ROOT = Path(__file__).parents[1]
 LAYERS = ["sim", "calib", "analysis", "cluster"]
@@ -32,6 +34,71 @@ def faults(source, package):
             yield f"{name} must be a relative import"
         elif top == "smilecube" and second in LAYERS[LAYERS.index(layer) + 1 :]:
             yield f"{name} is in a higher layer"
+
+
+def module_imports(sources):
+    """For each module, those that it imports. `sources` has their text, by paths such as sim/paths/grid.py."""
+    names = {path: ".".join(["smilecube", *path.with_suffix("").parts]).removesuffix(".__init__") for path in sources}
+    modules = set(names.values())
+    graph = {}
+    for path, module in names.items():
+        package = ".".join(["smilecube", *path.parent.parts])
+        imported = {name for name, _ in imported_names(sources[path], package)}
+        graph[module] = {name if name in modules else name.rpartition(".")[0] for name in imported} & modules
+    return graph
+
+
+def folder_imports(graph, layer):
+    """The same between the top folders of a layer."""
+    folder = {name: name.split(".")[2] for name in graph if name.startswith(f"smilecube.{layer}.")}
+    folders = {name: set() for name in folder.values()}
+    for module, own in folder.items():
+        folders[own] |= {folder[name] for name in graph[module] if name in folder}
+    return folders
+
+
+def circles(graph):
+    """Each group whose members all reach each other, as the imports within it."""
+    names = sorted(graph)
+    imports = [[other in graph[name] for other in names] for name in names]
+    _, groups = connected_components(np.array(imports), connection="strong")
+    group = dict(zip(names, groups, strict=True))
+    found = {}
+    for name in names:
+        for other in sorted(graph[name] - {name}):
+            if group[other] == group[name]:
+                found.setdefault(group[name], []).append(f"{name} -> {other}".replace("smilecube.", ""))
+    return [", ".join(within) for within in found.values()]
+
+
+@pytest.fixture(scope="module")
+def graph():
+    files = [path for layer in LAYERS for path in (ROOT / layer).rglob("*.py")]
+    return module_imports({path.relative_to(ROOT): path.read_text("utf-8") for path in files})
+
+
+def test_no_modules_import_each_other_in_a_circle(graph):
+    found = circles(graph)
+    assert not found, "\n".join(found)
+
+
+def test_no_folders_of_sim_import_each_other_in_a_circle(graph):
+    found = circles(folder_imports(graph, "sim"))
+    assert not found, "\n".join(found)
+
+
+def test_the_check_sees_circles_through_functions_packages_and_folders():
+    sources = {
+        "sim/a/one.py": "from ..b import two",
+        "sim/b/__init__.py": "from ..a.one import first",
+        "sim/b/two.py": "def late():\n    from . import third",
+        "sim/c/four.py": "from ..d.five import fifth\nfrom ..a import one",
+        "sim/c/six.py": "",
+        "sim/d/five.py": "from ..c.six import sixth",
+    }
+    graph = module_imports({Path(path): source for path, source in sources.items()})
+    assert circles(graph) == ["sim.a.one -> sim.b.two, sim.b -> sim.a.one, sim.b.two -> sim.b"]
+    assert circles(folder_imports(graph, "sim")) == ["a -> b, b -> a", "c -> d, d -> c"]
 
 
 @pytest.mark.parametrize("layer", LAYERS)

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from ...sim.helpers.arrays import Floats, Ints
+from ...sim.helpers.conversion import as_float, is_whole
 from ...sim.helpers.errors import InputError
 from .blocks import blocks
 from .describe import described
@@ -30,18 +31,38 @@ def principal_components(
     quantiles: int = 5,
     coverage: float = 0.9,
 ) -> xr.Dataset:
-    """The first `count` components of the surfaces of all dates and paths. The cube is read block by block.
+    """Principal components of the surfaces of all dates and paths. The cube is read block by block.
 
-    A grid point counts if it has a value on the share `coverage` of the surfaces, and a surface if it has all such
-    points; nothing is imputed. With `by`, a variable over the dates, each of its quantiles has its own components.
+    Parameters
+    ----------
+    cube : xarray.DataArray or xarray.Dataset
+        Implied volatilities, or a dataset with `iv` or `market_iv`. The dimensions `maturity`, `moneyness`, `z` and
+        `delta` are the grid, and the others count surfaces.
+    count : int
+        How many components.
+    by : xarray.DataArray or pandas.Series, optional
+        A number for each of the cube's dates or surfaces. Each of its quantiles then has its own components.
+    quantiles : int
+        Into how many groups `by` sorts the surfaces.
+    coverage : float
+        A grid point counts if it has a value on this share of the surfaces, and a surface if it has all such points.
+        Nothing is imputed.
+
+    Returns
+    -------
+    xarray.Dataset
+        `loading(pc, grid)`, of unit length; `explained(pc)`, a share of the variance; `mean(grid)`; `surfaces`, the
+        number used; and `score(date, pc)`, with the cube's other dimensions. With `by`, all but `score` begin with
+        `quantile`, and `upper_edge(quantile)` is the highest value of `by` in each.
     """
     cube = volatilities(cube)
     grid = [dim for dim in cube.dims if dim in GRID_DIMS]
     outer = [dim for dim in cube.dims if dim not in GRID_DIMS]
     if not grid or not outer:
         raise InputError(f"Principal components need surfaces on several dates, but the dimensions are {cube.dims}.")
-    if count < 1 or quantiles < 1 or not 0 < coverage <= 1:
-        raise InputError("'count' and 'quantiles' must be at least 1, and 'coverage' above 0 and at most 1.")
+    coverage = as_float("coverage", coverage)
+    if not (is_whole(count) and is_whole(quantiles)) or count < 1 or quantiles < 1 or not 0 < coverage <= 1:
+        raise InputError("'count' and 'quantiles' must be whole and at least 1, and 'coverage' above 0 and at most 1.")
     group, edges = _groups(cube, outer, by, quantiles)
     groups = len(edges)
 
@@ -62,7 +83,9 @@ def principal_components(
         )
     # Sums of products about a rough centre keep their digits.
     centre = total[kept] / seen[kept]
-    used, mean, products = np.zeros(groups, int), np.zeros((groups, len(centre))), np.zeros((groups, *centre.shape * 2))
+    used = np.zeros(groups, int)
+    mean = np.zeros((groups, len(centre)))
+    products = np.zeros((groups, len(centre), len(centre)))
     for place, values in rows():
         shifted = values[..., kept] - centre
         group[place][~np.isfinite(shifted).all(axis=-1)] = -1
@@ -102,7 +125,9 @@ def principal_components(
     }
     coords = {name: values.variable for name, values in cube.coords.items() if values.ndim <= 1}
     found = xr.Dataset(variables, coords | {"pc": np.arange(1, count + 1), "quantile": np.arange(1, groups + 1)})
-    return described(found if by is not None else found.drop_vars("upper_edge").isel(quantile=0, drop=True), LONG_NAMES)
+    if by is None:
+        found = found.drop_vars("upper_edge").isel(quantile=0, drop=True)
+    return described(found, LONG_NAMES)
 
 
 def _groups(cube: xr.DataArray, outer: list[Hashable], by: xr.DataArray | None, quantiles: int) -> tuple[Ints, Floats]:
@@ -111,6 +136,9 @@ def _groups(cube: xr.DataArray, outer: list[Hashable], by: xr.DataArray | None, 
     if by is None:
         return np.zeros(tuple(sizes.values()), np.int64), np.array([np.inf])
     by = variable(by, "'by'")
+    for dim in set(by.indexes) & set(cube.indexes):
+        if by.indexes[dim].is_unique and set(by.indexes[dim]) == set(cube.indexes[dim]):
+            by = by.sel({dim: cube.indexes[dim]})
     same_labels = all(by.indexes[dim].equals(cube.indexes[dim]) for dim in by.indexes if dim in cube.indexes)
     if not same_labels or any(sizes.get(dim) != size for dim, size in by.sizes.items()):
         raise InputError(f"'by' must be one number for each surface, on the cube's own {tuple(outer)}.")

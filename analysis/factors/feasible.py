@@ -10,6 +10,7 @@ from scipy.spatial import ConvexHull
 from ...sim.contracts.matrix_state import from_matrix
 from ...sim.contracts.model import AffineModel, Model
 from ...sim.helpers.arrays import Floats
+from ...sim.helpers.conversion import as_float, as_numbers, is_whole
 from ...sim.helpers.errors import InputError, suggest
 from ...sim.pricing.prices import implied_vols
 from .describe import described
@@ -29,7 +30,21 @@ LONG_NAMES = {
 
 
 def model_factors(model: Model, state: Any) -> xr.Dataset:
-    """The factors of `surface_factors` by delta, from the model's exact prices at each state."""
+    """The factors of `surface_factors` by delta, from the model's exact prices at each state.
+
+    Parameters
+    ----------
+    model : Model
+        An affine model.
+    state : array_like, xarray object, pandas object or dict
+        States along `component`, or a dataset with `state`. Named components may be in any order. A plain array is
+        (component), (date, component) or (path, date, component). A state with NaN gives NaN.
+
+    Returns
+    -------
+    xarray.Dataset
+        `level`, `skew`, `term_structure`, `long_skew` and `skew_term_structure`, over the state's other dimensions.
+    """
     model = affine(model)
     found = by_state(labelled_state(model, state), lambda x: _factors(model, x), {"name": list(DELTA_NAMES)})
     return described(found.to_dataset("name"), DELTA_NAMES)
@@ -40,15 +55,31 @@ def feasible_set(
 ) -> xr.Dataset:
     """Skew and term structure over the states of each volatility level: round the boundary, and on rings inside it.
 
-    With "delta" the three are the factors of `surface_factors`, so data can be laid over them. A state that cannot
-    be scaled down to the level is NaN. With "short" and "long" the level is the spot volatility, and the slopes are
-    the derivatives of A.2.1.
+    Parameters
+    ----------
+    model : Model
+        An affine model.
+    levels : array_like, (L,)
+        Volatilities a year, as decimals.
+    measure : {"delta", "short", "long"}
+        With "delta", level and slopes are the factors of `surface_factors`, so data can be laid over them. With the
+        others, the level is the spot volatility and the slopes are the derivatives of Gruber (2015, A.2.1): at a
+        quarter of a month, or the skew at six months and the term structure to a year.
+    points : int
+        About how many states lie on each ring, 3 or more.
+
+    Returns
+    -------
+    xarray.Dataset
+        `skew` and `term_structure` over (level, composition, point), and the `state` that gives them, which adds
+        `component`. `composition` is 1 on the boundary. A state that cannot be scaled down to the level is NaN.
     """
     model = affine(model)
     if measure not in (choices := ("delta", *LIMIT_MATURITIES)):
         raise InputError(f"Unknown measure '{measure}'. {suggest(measure, choices)}")
-    levels = np.array(levels, dtype=float, ndmin=1)
-    if not model.components or not np.all((levels > 0) & (levels < 5)) or points < 3:
+    levels = as_numbers("levels", levels).copy()
+    are_volatilities = levels.ndim == 1 and np.all((levels > 0) & (levels < 5))
+    if not model.components or not are_volatilities or not is_whole(points) or points < 3:
         raise InputError("A feasible set needs a model with a state, levels such as 0.2, and at least 3 points.")
     edge = _boundary(model, points)
     shapes = edge.mean(axis=0) + COMPOSITIONS[:, None, None] * (edge - edge.mean(axis=0))
@@ -89,7 +120,27 @@ def outline(feasible: xr.Dataset) -> Floats:
 
 
 def feasible_share(feasible: xr.Dataset, factors: xr.Dataset, band: float = 0.05) -> xr.Dataset:
-    """How many dates of `factors` are near each level of a feasible set by delta, and the share inside its hull."""
+    """How many observed dates lie inside a model's feasible set.
+
+    Parameters
+    ----------
+    feasible : xarray.Dataset
+        From `feasible_set`, by delta.
+    factors : xarray.Dataset
+        From `surface_factors`, by delta.
+    band : float
+        A date is near a level if its own is within this share of it.
+
+    Returns
+    -------
+    xarray.Dataset
+        `dates(level)`, the number near each level, and `inside(level)`, the share of those within the set's convex
+        hull, or NaN if there are none.
+    """
+    band = as_float("band", band)
+    if not band > 0:
+        raise InputError(f"'band' is {band}. Give a share of the level above zero, such as 0.05.")
+    factors = factors.transpose(*factors["level"].dims, ...)
     dates, shares = [], []
     for level in feasible["level"].to_numpy():
         data, corners = near_level(factors, level, band), outline(feasible.sel(level=level))

@@ -10,9 +10,11 @@ import xarray as xr
 
 from ...calib.panel import Panel
 from ...sim.helpers.arrays import Floats, Ints
+from ...sim.helpers.conversion import as_years, check_dtype
 from ...sim.helpers.errors import InputError
 from . import smile_kernels
 from .blocks import blocks, place_of
+from .inputs import in_years
 
 Source: TypeAlias = Panel | pd.DataFrame | xr.DataArray | xr.Dataset
 
@@ -54,6 +56,13 @@ class Smiles:
 
 
 def volatilities(source: xr.DataArray | xr.Dataset) -> xr.DataArray:
+    """The implied volatilities of a cube, with its maturities in years."""
+    cube = _iv(source)
+    check_dtype("iv", cube.dtype)
+    return in_years(cube)
+
+
+def _iv(source: xr.DataArray | xr.Dataset) -> xr.DataArray:
     """The implied volatilities in a store's root or its group `cube`, with moneyness among their coordinates."""
     if isinstance(source, xr.DataArray):
         return source
@@ -81,7 +90,8 @@ def by_date(
     cube, strike = _ordered(volatilities(source))
     outer = [dim for dim in cube.dims if dim not in ("maturity", strike)]
     out = np.empty([cube.sizes[dim] for dim in outer] + [len(values) for values in coords.values()])
-    maturity = cube["maturity"].to_numpy().astype(float)
+    maturity = as_years("maturity", cube["maturity"])
+    check_dtype("moneyness", cube["moneyness"].dtype)
     for block in blocks(cube, outer):
         part = cube.isel(block)
         sizes = {dim: part.sizes[dim] for dim in (*outer, "maturity", strike)}

@@ -10,7 +10,10 @@ import xarray as xr
 from ...sim.contracts.matrix_state import from_matrix, to_matrix
 from ...sim.contracts.model import AffineModel, Model
 from ...sim.helpers.arrays import Floats
+from ...sim.helpers.axes import Axis
+from ...sim.helpers.conversion import as_years
 from ...sim.helpers.errors import InputError
+from ...sim.helpers.states import states_and_axes
 from .blocks import blocks, place_of
 from .describe import described
 from .inputs import variable
@@ -50,26 +53,41 @@ def affine(model: Model) -> AffineModel:
 def labelled_state(model: Model, state: Any) -> xr.DataArray:
     """Admissible states along `component`. Plain arrays are (component), (date, ...) or (path, date, ...)."""
     names = list(model.components)
-    if isinstance(state, xr.Dataset):
-        state = variable(state, "The state", "state")
-    elif isinstance(state, pd.DataFrame) and isinstance(state.index, pd.DatetimeIndex):
-        # Columns that are the components, in whatever order, are read by name.
-        columns = state[names] if set(state.columns) == set(names) else state
-        state = xr.DataArray(columns.to_numpy(float), {"date": state.index.to_numpy()}, ("date", "component"))
-    elif not isinstance(state, xr.DataArray):
-        values = np.array(state, dtype=float, ndmin=1)
-        if values.ndim > 3:
-            raise InputError("A state with more than three axes needs their names. Pass an xarray.DataArray.")
-        state = xr.DataArray(values, dims=("path", "date", "component")[-values.ndim :])
-    if state.sizes.get("component") != len(names) or list(state.indexes.get("component", names)) != names:
-        raise InputError(f"The state must have the components {names}, along its last axis or one called 'component'.")
-    state = state.transpose(..., "component").assign_coords(component=np.array(names, str))
+    state = _along_components(state, names)
     for block in blocks(state, state.dims[:-1]) if names else ():
         rows = state.variable.isel(block).to_numpy().reshape(-1, len(names))
         # A date that was not fitted has no state, and gets no result.
         if len(known := rows[~np.isnan(rows).any(axis=1)]):
             model.check_state(known)
     return state
+
+
+def _along_components(state: Any, names: list[str]) -> xr.DataArray:
+    """With `component` last, in the model's order. A lazy array stays so."""
+    if isinstance(state, dict) and any(isinstance(each, xr.DataArray) for each in state.values()):
+        values, axes = states_and_axes(state, names)
+        labels = {axis.name: axis.labels for axis in axes if axis.labels is not None}
+        state = xr.DataArray(values, labels, [*(axis.name for axis in axes), "component"])
+    if isinstance(state, xr.Dataset) and names and set(state) == set(names):
+        state = state.to_dataarray("component")
+    if isinstance(state, xr.Dataset | xr.DataArray):
+        state = variable(state, "The state", "state")
+    else:
+        state = _named_axes(*states_and_axes(state, names))
+    given = list(state.indexes.get("component", names))
+    if state.sizes.get("component") != len(names) or set(given) != set(names):
+        raise InputError(f"The state must have the components {names}, along its last axis or one called 'component'.")
+    if given != names:
+        state = state.sel(component=names)
+    return state.transpose(..., "component").assign_coords(component=np.array(names, str))
+
+
+def _named_axes(values: Floats, axes: list[Axis]) -> xr.DataArray:
+    if values.ndim > 3:
+        raise InputError("A state with more than three axes needs their names. Pass an xarray.DataArray.")
+    dims = ("path", "date", "component")[-values.ndim :]
+    has_dates = len(axes) == 1 and isinstance(axes[0].labels, pd.DatetimeIndex)
+    return xr.DataArray(values, {"date": axes[0].labels.to_numpy()} if has_dates else {}, dims)
 
 
 def by_state(state: xr.DataArray, measure: Callable[[Floats], Floats], coords: Mapping[str, Any]) -> xr.DataArray:
@@ -85,9 +103,23 @@ def by_state(state: xr.DataArray, measure: Callable[[Floats], Floats], coords: M
 
 
 def state_factors(model: Model, state: Any) -> xr.Dataset:
-    """Spot variance, leverage (2.27) and jump intensity, and for a 2 x 2 state its composition and angle (2.18).
+    """What each state says of variance, leverage and jumps (Gruber 2015, 2.18 and 2.27).
 
-    A ratio is NaN where the variance under it is zero.
+    Parameters
+    ----------
+    model : Model
+        An affine model.
+    state : array_like, xarray object, pandas object or dict
+        States along `component`, or a dataset with `state`. Named components may be in any order. A plain array is
+        (component), (date, component) or (path, date, component). A state with NaN gives NaN.
+
+    Returns
+    -------
+    xarray.Dataset
+        Over the state's other dimensions: `spot_variance`, the diffusive variance a year; `first_share`, the first
+        component's share of it; `leverage`, its correlation with returns; and `intensity`, the risk-neutral jumps a
+        year. A 2 x 2 state adds `composition`, the eigenvalues' difference over their sum, and `angle`, that of the
+        leading eigenvector in radians. A ratio is NaN where the variance under it is zero.
     """
     model = affine(model)
     dynamics, polar = model.dynamics(), model.matrix_order == 2
@@ -109,14 +141,29 @@ def state_factors(model: Model, state: Any) -> xr.Dataset:
                 columns += [np.hypot(across, along) / variance, np.arctan2(across, along) / 2]
         return np.column_stack(columns)
 
-    names = ["spot_variance", "first_share", "leverage", "intensity", "composition", "angle"][: 6 if polar else 4]
+    names = ["spot_variance", "first_share", "leverage", "intensity"]
+    if polar:
+        names += ["composition", "angle"]
     return described(by_state(labelled_state(model, state), measure, {"name": names}).to_dataset("name"), LONG_NAMES)
 
 
 def stochastic_coefficients(model: Model, state: Any) -> xr.Dataset:
-    """The eigenvalues of a matrix state, largest first, as Bates factors with moving coefficients (2.28 to 2.32).
+    """The eigenvalues of a matrix state as Bates factors with moving coefficients (Gruber 2015, 2.28 to 2.32).
 
-    `kappa`, `xi`, `rho` and `lambda1` mean what they do in `bates`, whose own factors they leave constant.
+    Parameters
+    ----------
+    model : Model
+        An affine model.
+    state : array_like, xarray object, pandas object or dict
+        States along `component`, or a dataset with `state`. Named components may be in any order. A plain array is
+        (component), (date, component) or (path, date, component). A state with NaN gives NaN.
+
+    Returns
+    -------
+    xarray.Dataset
+        Over the state's other dimensions and `factor`, the largest eigenvalue first: `factor_variance`, a year, and
+        `kappa`, `xi`, `rho` and `lambda1`. These mean what they do in `bates`, whose own factors keep their order and
+        leave them constant.
     """
     model = affine(model)
     dynamics, order = model.dynamics(), model.matrix_order
@@ -140,10 +187,24 @@ def stochastic_coefficients(model: Model, state: Any) -> xr.Dataset:
 
 
 def state_summary(state: xr.DataArray) -> xr.Dataset:
-    """Moments and half-lives over `date` (Table B.6). A series that does not revert has an infinite half-life."""
+    """Moments and half-lives of series over their dates (Gruber 2015, Table B.6).
+
+    Parameters
+    ----------
+    state : xarray.DataArray
+        States or any other series, along `date`, with four dates or more and the coordinate `time` in years.
+
+    Returns
+    -------
+    xarray.Dataset
+        Over the other dimensions: `minimum`, `maximum`, `mean`, `median`, `positive` (a share), `deviation`,
+        `skewness`, `kurtosis` (3 for a normal law), `autocorrelation` (the slope on the date before) and `half_life`,
+        in years. That is infinite for a series that does not revert.
+    """
+    state = variable(state, "The state", "state")
     if "time" not in state.coords or state.sizes.get("date", 0) < 4:
         raise InputError("A summary needs the states of four dates or more, with the coordinate 'time' in years.")
-    step = float(np.diff(state["time"]).mean())
+    step = float(np.diff(as_years("time", state["time"])).mean())
 
     def summarise(series: Floats) -> Floats:
         known = series[np.isfinite(series)]
@@ -168,7 +229,20 @@ def state_summary(state: xr.DataArray) -> xr.Dataset:
 
 
 def model_half_lives(model: Model, physical: Mapping[str, Any] | None = None) -> xr.DataArray:
-    """The half-life in years of each mode of the state's drift, longest first, under either measure."""
+    """How long each mode of the state's drift takes to halve a shock.
+
+    Parameters
+    ----------
+    model : Model
+        An affine model.
+    physical : mapping, optional
+        What differs under the physical measure. Without it, the drift is the risk-neutral one.
+
+    Returns
+    -------
+    xarray.DataArray
+        Years, along `mode`, the longest first. Infinite for a mode that does not revert.
+    """
     rates = np.sort(-np.linalg.eigvals(affine(model).dynamics(physical).drift1).real)
     lives = np.divide(np.log(2), rates, out=np.full(len(rates), np.inf), where=rates > 0)
     return xr.DataArray(lives, dims="mode", name="half_life", attrs={"long_name": "half-life of a mode, in years"})

@@ -8,6 +8,7 @@ import xarray as xr
 from scipy.special import ndtri
 
 from ...sim.helpers.arrays import Floats
+from ...sim.helpers.conversion import as_numbers
 from ...sim.helpers.errors import InputError, suggest
 from .describe import described
 from .inputs import LONGEST_QUOTED, years
@@ -41,26 +42,53 @@ REGRESSION_NAMES = {
 
 def delta_scores(deltas: Any) -> Floats:
     """-d1 at these sizes of the put's forward delta, which rise with the strike."""
-    sizes = np.array(deltas, dtype=float, ndmin=1)
+    sizes = as_numbers("deltas", deltas)
     if sizes.ndim != 1 or not np.all((sizes > 0) & (sizes < 1)):
         raise InputError("Deltas are sizes of the put's delta, between 0 and 1, such as [0.25, 0.5, 0.75].")
     return ndtri(sizes)
 
 
 def delta_surface(quotes: Source, maturities: Any = GRID_MATURITIES, deltas: Any = GRID_DELTAS) -> xr.DataArray:
-    """Implied volatility by date, maturity and size of the put's delta. It is NaN outside the quoted range.
+    """Implied volatility at fixed maturities and deltas.
 
     A smile is passed over at a delta that is far from both its neighbours, as between a far put and a far call.
+
+    Parameters
+    ----------
+    quotes : Panel, pandas.DataFrame or xarray object
+        A panel, a table from `read_quotes`, or a cube of implied volatilities over `maturity` and `moneyness`.
+    maturities : array_like, (M,)
+        In years or as durations.
+    deltas : array_like, (D,)
+        Sizes of the put's forward delta, between 0 and 1. They rise with the strike.
+
+    Returns
+    -------
+    xarray.DataArray
+        `iv(date, maturity, delta)`, with a cube's other dimensions first. NaN outside the quoted range.
     """
     wanted, scores = years(maturities, "maturities", LONGEST_QUOTED), delta_scores(deltas)
-    coords = {"maturity": wanted, "delta": np.array(deltas, dtype=float, ndmin=1)}
+    coords = {"maturity": wanted, "delta": as_numbers("deltas", deltas).copy()}
     return by_date(quotes, lambda smiles: _delta_vols(smiles, wanted, scores), coords).rename("iv")
 
 
 def surface_factors(quotes: Source, method: Literal["delta", "regression"] = "delta") -> xr.Dataset:
-    """The factors of each date of a panel, a table of quotes or a cube. Those that the quotes do not reach are NaN.
+    """Level, skew and term structure of each date's surface.
 
-    "delta" takes differences between fixed deltas and maturities (B.3.1). "regression" fits (A.5) to each day.
+    Parameters
+    ----------
+    quotes : Panel, pandas.DataFrame or xarray object
+        A panel, a table from `read_quotes`, or a cube of implied volatilities over `maturity` and `moneyness`.
+    method : {"delta", "regression"}
+        "delta" takes differences between the put deltas 0.4, 0.5 and 0.6 at one and three months (Gruber 2015, B.3.1).
+        "regression" fits its (A.5) in K/F and maturity to each day, below 73 days and from 122 days on.
+
+    Returns
+    -------
+    xarray.Dataset
+        Over `date` and a cube's other dimensions: `level`, a volatility; `skew` and `long_skew`, its slopes in delta or
+        K/F; and `term_structure`, its slope a year of maturity. "delta" adds `skew_term_structure`, and "regression"
+        `convexity` and `long_term_structure`. Those that the quotes do not reach are NaN.
     """
     methods = {"delta": (_delta_factors, DELTA_NAMES), "regression": (_regression_factors, REGRESSION_NAMES)}
     if method not in methods:
@@ -83,7 +111,18 @@ def differences(vols: Floats) -> Floats:
 
 
 def level_residuals(factors: xr.Dataset) -> xr.Dataset:
-    """What a regression over dates on the level leaves of each other factor (B.3.2). Two dates leave NaN."""
+    """What a regression over dates on the level leaves of each other factor (Gruber 2015, B.3.2).
+
+    Parameters
+    ----------
+    factors : xarray.Dataset
+        With `level` and the dimension `date`, as `surface_factors` gives.
+
+    Returns
+    -------
+    xarray.Dataset
+        The other variables' residuals, in their units and dimensions. Two dates leave NaN.
+    """
     if "level" not in factors or "date" not in factors.dims:
         raise InputError("Residuals need the factors of several dates, with their level, as `surface_factors` gives.")
     others = factors.drop_vars("level")

@@ -26,10 +26,25 @@ LONG_NAMES = {
 
 
 def predictive_regression(target: xr.DataArray, predictors: xr.Dataset | xr.DataArray, split: Any = None) -> xr.Dataset:
-    """Regress `target`, a variable of `realised` or `swap_payoffs`, on a constant and `predictors` at each horizon.
+    """Regress what happened over each horizon on a constant and what was known at its start.
 
-    `split` is the first test date, or the share of dates before it. The coefficients are fixed on the windows that
-    close by then. Where a horizon has no result, its `note` says why.
+    Parameters
+    ----------
+    target : xarray.DataArray
+        A variable of `realised` or `swap_payoffs`, over (date, horizon), with its coordinates.
+    predictors : xarray or pandas object
+        Series by date, and perhaps by `horizon` or `maturity`, which are matched with the target's by label. A state's
+        components are each a predictor, and a boolean series is a dummy. Dates that lack a value are left out.
+    split : date or float, optional
+        The first test date, or the share of dates before it. The coefficients are fixed on the windows that close by
+        then. Without it, nothing is tested out of sample.
+
+    Returns
+    -------
+    xarray.Dataset
+        `coefficient`, `std_error` and `p_value` over (horizon, term), which allow for the windows' overlap; `forecast`
+        and `tested` over (date, horizon); and by horizon `r2_in`, `r2_out`, `training_dates`, `test_dates` and `note`,
+        which says why a result is missing or doubtful.
     """
     target = checked_target(target)
     terms, matrices = designs(target, predictors)

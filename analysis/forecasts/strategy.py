@@ -29,9 +29,24 @@ LONG_NAMES = {
 def timing_strategy(
     returns: xr.DataArray, fit: xr.Dataset, periods: Mapping[str, tuple[Any, Any]] | None = None
 ) -> xr.Dataset:
-    """The index beside a strategy that is long where `fit` forecasts a gain and short elsewhere, on the test dates.
+    """The index beside a strategy that is long where a gain is forecast and short elsewhere, on the test dates.
 
-    `fit` is a regression of `returns` with a `split`. `periods` names parts of the test by their first and last dates.
+    Parameters
+    ----------
+    returns : xarray.DataArray
+        `excess_return(date, horizon)` of `realised` or `swap_payoffs`.
+    fit : xarray.Dataset
+        A regression of `returns` with a `split`.
+    periods : mapping, optional
+        Parts of the test by name, each a first and a last date.
+
+    Returns
+    -------
+    xarray.Dataset
+        Over (period, horizon, position): `mean`, `mean_error` and `sharpe`, all a year, and `skewness`. `position` is
+        "index" or "strategy", and the first period is the whole test, "out of sample". Over (period, horizon):
+        `sign_agreement`, a share of dates; `sign_error`, its standard error; `test_dates`; and `note`, which says why a
+        result is missing.
     """
     returns = checked_target(returns)
     forecast = on_dates(fit["forecast"], returns, "The forecast").to_numpy()

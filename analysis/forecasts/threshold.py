@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from ...sim.helpers.arrays import Floats, Ints
+from ...sim.helpers.conversion import as_float, as_whole
 from ...sim.helpers.errors import InputError
 from ...sim.helpers.seeds import generator
 from ..factors.describe import described
@@ -35,11 +36,37 @@ def threshold_regression(
     replications: int = 999,
     seed: int = 0,
 ) -> xr.Dataset:
-    """`predictive_regression` with coefficients for each `regime`: "low" where `by` is under a threshold, or "high".
+    """`predictive_regression` with two regimes, at the threshold that minimises the training sample's squared error.
 
-    The threshold minimises the training sample's squared error, and leaves the share `trim` of it in each regime.
-    `threshold_p_value` tests that there is none, on so many `replications` of a bootstrap. With 0 it is NaN.
+    Parameters
+    ----------
+    target : xarray.DataArray
+        A variable of `realised` or `swap_payoffs`, over (date, horizon), with its coordinates.
+    predictors : xarray or pandas object
+        Series by date, and perhaps by `horizon` or `maturity`, which are matched with the target's by label. A state's
+        components are each a predictor, and a boolean series is a dummy. Dates that lack a value are left out.
+    by : xarray.DataArray or pandas.Series
+        The threshold variable, by date. The regime is "low" where it is under the threshold, and else "high".
+    split : date or float, optional
+        The first test date, or the share of dates before it. The coefficients are fixed on the windows that close by
+        then. Without it, nothing is tested out of sample.
+    trim : float
+        The least share of the training dates in each regime, between 0 and 0.5.
+    replications : int
+        Of the bootstrap that tests for no threshold. With 0 there is no test.
+    seed : int
+        Of that bootstrap.
+
+    Returns
+    -------
+    xarray.Dataset
+        The variables of `predictive_regression`, with `coefficient`, `std_error` and `p_value` over (horizon, regime,
+        term). By horizon also `threshold`, in the unit of `by`; `threshold_low` and `threshold_high`, its 95% interval;
+        and `threshold_p_value`, which is NaN without a test.
     """
+    trim = as_float("trim", trim)
+    replications = as_whole("replications", replications, 0)
+    seed = as_whole("seed", seed, 0)
     if not 0 < trim < 0.5:
         raise InputError(f"'trim' is {trim}, but it must lie between 0 and 0.5.")
     target = checked_target(target)

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from ...calib.inference.long_run import LongRun, long_run
 from ...sim.helpers.arrays import Flags, Floats
+from ...sim.helpers.conversion import check_dtype
 from ...sim.helpers.errors import InputError
 from ..factors.inputs import variable
 
@@ -96,12 +97,14 @@ def checked_target(target: xr.DataArray) -> xr.DataArray:
         target = target.expand_dims("horizon").assign_coords(end=target["end"].variable.set_dims(("date", "horizon")))
     if set(target.dims) != {"date", "horizon"} or not {"time", "end"} <= set(target.coords):
         raise InputError("The target must be a variable of `realised` or `swap_payoffs`, with its coordinates.")
+    for name in ("horizon", "time", "end"):
+        check_dtype(name, target[name].dtype, years=True)
     return target.transpose("date", "horizon").compute()
 
 
 def on_dates(values: xr.DataArray, target: xr.DataArray, what: str) -> xr.DataArray:
     """`values` at the dates, and if they depend on it the horizons, of `target`."""
-    values = variable(values, what)
+    values = variable(values, what, indicator=True)
     if "maturity" in values.dims:
         values = values.rename(maturity="horizon")
     if "date" not in values.dims or not set(values.dims) <= {"date", "horizon"}:
@@ -118,7 +121,7 @@ def on_dates(values: xr.DataArray, target: xr.DataArray, what: str) -> xr.DataAr
 def designs(target: xr.DataArray, predictors: xr.Dataset | xr.DataArray) -> tuple[list[str], Iterator[Floats]]:
     """The names of the terms, and for each horizon the matrix (date, term). A state's components are its terms."""
     if not isinstance(predictors, xr.Dataset | pd.DataFrame):
-        predictors = variable(predictors, "The predictors")
+        predictors = variable(predictors, "The predictors", indicator=True)
         by_component = "component" in predictors.dims
         predictors = predictors.to_dataset("component") if by_component else predictors.to_dataset(name="predictor")
     columns = [on_dates(values, target, f"The predictor '{name}'") for name, values in predictors.items()]

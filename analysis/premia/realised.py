@@ -9,6 +9,7 @@ import xarray as xr
 
 from ...calib.panel import Panel
 from ...sim.helpers.arrays import Floats, Ints
+from ...sim.helpers.conversion import as_float, as_years, check_dtype
 from ...sim.helpers.errors import InputError, suggest
 from ..factors.describe import described
 from ..factors.inputs import LONGEST_QUOTED, variable, years
@@ -25,9 +26,19 @@ LONG_NAMES = {
 
 
 def forward_index(quotes: Panel | pd.DataFrame) -> xr.DataArray:
-    """The value over time of a rolled position in the nearest forwards, which starts at one.
+    """The value over time of a rolled position in the nearest forwards.
 
     Each step is the median return of the nearest expiries. It compares forwards of one expiry, so a roll adds nothing.
+
+    Parameters
+    ----------
+    quotes : Panel or pandas.DataFrame
+        A panel or a table from `read_quotes`, with forwards.
+
+    Returns
+    -------
+    xarray.DataArray
+        Along `date`, starting at one, with the coordinate `time` in years.
     """
     panel = Panel.from_quotes(quotes) if isinstance(quotes, pd.DataFrame) else quotes
     if "forward" not in panel.market or not np.all(panel.market["forward"] > 0):
@@ -49,9 +60,19 @@ def forward_index(quotes: Panel | pd.DataFrame) -> xr.DataArray:
 
 
 def read_prices(path: str | Path, column: str | None = None) -> xr.DataArray:
-    """An index's or a future's prices from a CSV or Parquet file, whose first column holds ISO dates or times.
+    """An index's or a future's prices from a file.
 
-    The prices are in `column`; by default in the only other column, or the one called close or price.
+    Parameters
+    ----------
+    path : str or Path
+        A CSV or Parquet file, whose first column holds ISO dates or times.
+    column : str, optional
+        That of the prices. By default the only other column, or the one called close or price.
+
+    Returns
+    -------
+    xarray.DataArray
+        The prices in the file's currency, along `date`, in order.
     """
     try:
         table = pd.read_parquet(path) if str(path).endswith(".parquet") else pd.read_csv(path)
@@ -70,6 +91,7 @@ def read_prices(path: str | Path, column: str | None = None) -> xr.DataArray:
     # Without its offset a time is the exchange's own, which is the one that names the trading day.
     text = table.iloc[:, 0].astype(str).str.replace(r"(:\d\d(?:\.\d+)?)(?:Z|[+-]\d\d:?\d\d)$", r"\1", regex=True)
     stamp = pd.to_datetime(text, format="ISO8601", errors="coerce")
+    check_dtype(column, np.asarray(table[column]).dtype)
     price = pd.to_numeric(table[column], errors="coerce")
     for bad, fault in (
         (stamp.isna(), "has no date such as 2019-06-12 in its first column"),
@@ -82,17 +104,35 @@ def read_prices(path: str | Path, column: str | None = None) -> xr.DataArray:
 
 
 def realised(prices: Any, horizons: Any, at: xr.DataArray | None = None, carry: float = 0.0) -> xr.Dataset:
-    """Realised variance and excess return over `horizons` in years, from each date of `at` or else of `prices`.
+    """Realised variance and excess return from each date over each horizon.
 
-    `prices` has the dimension `date`, with a coordinate `time` in years unless its dates are calendar dates, which may
-    be intraday. For a spot index, `carry` is the interest rate less the dividend yield. The result's coordinate `end`
-    is the time at which each window closes. A window that the prices do not cover is NaN.
+    Parameters
+    ----------
+    prices : xarray.DataArray or pandas.Series
+        Positive prices along `date`, in order, or a dataset with `index`. They need a coordinate `time` in years unless
+        the dates are calendar dates, which may be intraday.
+    horizons : array_like, (H,)
+        In years or as durations.
+    at : xarray.DataArray, optional
+        The windows open on its dates, and by default on those of `prices`.
+    carry : float
+        For a spot index, the interest rate less the dividend yield, a year. 0 for a future or `forward_index`.
+
+    Returns
+    -------
+    xarray.Dataset
+        Over (date, horizon): `realised_variance`, a year, and `excess_return`, over the whole horizon. The coordinates
+        `time` and `end` are when each window opens and closes, in years. A window that the prices do not cover is NaN.
     """
-    wanted, prices = years(horizons, "horizons", LONGEST_QUOTED), variable(prices, "'prices'", "index")
+    wanted = years(horizons, "horizons", LONGEST_QUOTED)
+    prices = variable(prices, "'prices'", "index")
+    carry = as_float("carry", carry)
+    if not np.isfinite(carry):
+        raise InputError(f"'carry' is {carry}. Give the interest rate less the dividend yield, such as 0.01.")
     if prices.dims != ("date",) or prices.size < 2 or not np.all(prices.to_numpy() > 0):
         raise InputError("The prices must be two or more positive numbers along the one dimension 'date'.")
     day = prices["date"].to_numpy().astype("datetime64[D]")
-    clock = prices["time"].to_numpy() if "time" in prices.coords else _calendar_years(day, day[0])
+    clock = as_years("time", prices["time"]) if "time" in prices.coords else _calendar_years(day, day[0])
     if np.any(np.diff(clock) < 0):
         raise InputError("The prices are not in the order of time. Sort them by date.")
     log_price = np.log(prices.to_numpy()) - carry * clock
@@ -113,7 +153,7 @@ def realised(prices: Any, horizons: Any, at: xr.DataArray | None = None, carry: 
     reach = clock[-1] + (np.median(np.diff(clock)) / 2 if len(clock) > 1 else 0)
     covered = priced & (clock[begin] + wanted <= reach) & (np.abs(span / wanted - 1) <= HORIZON_SLACK)
     span = np.where(covered, span, np.nan)
-    time = date["time"].to_numpy() if "time" in date.coords else _calendar_years(start_day, start_day[0])
+    time = as_years("time", date["time"]) if "time" in date.coords else _calendar_years(start_day, start_day[0])
     dims = ("date", "horizon")
     values = {
         "realised_variance": (dims, 2 * (divergence[end] - divergence[begin]) / span),
@@ -124,7 +164,24 @@ def realised(prices: Any, horizons: Any, at: xr.DataArray | None = None, carry: 
 
 
 def swap_payoffs(swap_rate: xr.DataArray | xr.Dataset, prices: Any, carry: float = 0.0) -> xr.Dataset:
-    """`realised` at the dates and maturities of `swap_rate`, with the payoff of a swap entered at that rate."""
+    """What variance swaps paid, beside `realised` at their dates and maturities.
+
+    Parameters
+    ----------
+    swap_rate : xarray.DataArray or xarray.Dataset
+        Variances a year over (date, maturity), as `swap_rates` gives them.
+    prices : xarray.DataArray or pandas.Series
+        Positive prices along `date`, in order, or a dataset with `index`. They need a coordinate `time` in years unless
+        the dates are calendar dates, which may be intraday.
+    carry : float
+        For a spot index, the interest rate less the dividend yield, a year. 0 for a future or `forward_index`.
+
+    Returns
+    -------
+    xarray.Dataset
+        The variables of `realised`, with the maturities as `horizon`, and `payoff(date, horizon)`: realised variance
+        less the swap rate, a year.
+    """
     swap_rate = variable(swap_rate, "'swap_rate'", "swap_rate")
     if "maturity" not in swap_rate.coords:
         raise InputError("The swap rates have no coordinate 'maturity'. Pass them as `swap_rates` gives them.")

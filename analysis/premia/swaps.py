@@ -18,10 +18,22 @@ LONG_NAMES = {
 
 
 def swap_rates(quotes: Source, maturities: Any) -> xr.Dataset:
-    """The rate -2 E[log(S/F)] / tau, whose root at 30 days is the VIX, by date and at `maturities` in years.
+    """The model-free variance swap rate -2 E[log(S/F)] / tau, whose root at 30 days is the VIX.
 
-    `quotes` is a panel, a table from `read_quotes`, or a cube. A smile counts if it has three quotes, on both sides
-    of the forward; beyond them volatility is held flat. Where no two such smiles enclose a maturity, the rate is NaN.
+    A smile counts if it has three quotes, on both sides of the forward. Beyond them volatility is held flat.
+
+    Parameters
+    ----------
+    quotes : Panel, pandas.DataFrame or xarray object
+        A panel, a table from `read_quotes`, or a cube of implied volatilities over `maturity` and `moneyness`.
+    maturities : array_like, (M,)
+        In years or as durations.
+
+    Returns
+    -------
+    xarray.Dataset
+        Over (date, maturity) and a cube's other dimensions: `swap_rate`, a variance a year, and `tail_share`, its share
+        from beyond the quoted strikes. NaN where no two smiles that count enclose the maturity.
     """
     wanted = years(maturities, "maturities", LONGEST_QUOTED)
 

@@ -51,9 +51,25 @@ class PowerLaw:
 
 
 def stylised_facts(shapes: "xr.Dataset") -> "pd.DataFrame":
-    """A row for each fact, over all dates and in each calendar year, from what `measure_shapes` returns."""
+    """Test the four stylised facts of Aït-Sahalia, Li and Li (2021), over all dates and in each calendar year.
+
+    They concern (1) the correlation of level and slope, (2) the signs of the convexity, (3) the correlation of level
+    and term slope, and (4) whether the convexity explodes at short maturities.
+
+    Parameters
+    ----------
+    shapes : xarray.Dataset
+        From `measure_shapes`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        By `period` ("all", and each year if there are several) and `fact`: the `statistic` in words, its `value` and
+        `std_error`, the number of `dates`, the `verdict` at 5%, the `p_value`, and a `note`.
+    """
     import pandas as pd
 
+    shapes = shapes.transpose("date", ...)
     years = shapes["date"].dt.year.values
     periods = {"all": shapes}
     if years[0] != years[-1]:
@@ -112,7 +128,14 @@ def _signs(convexity: Floats, error: Floats) -> Finding:
     if (dates := int(known.sum())) < FEWEST_DATES:
         return Finding(statistic, dates=dates)
     convex, concave = ((side * convexity > _CRITICAL * error).sum() > _SHARE_WITH_SIGN * dates for side in (1, -1))
-    verdict = "both signs" if convex and concave else "positive" if convex else "negative" if concave else "unclear"
+    if convex and concave:
+        verdict = "both signs"
+    elif convex:
+        verdict = "positive"
+    elif concave:
+        verdict = "negative"
+    else:
+        verdict = "unclear"
     negative = np.where(known, convexity < 0, np.nan)
     return Finding(statistic, float(np.nanmean(negative)), long_run(negative[:, None]).std_error.item(), dates, verdict)
 

@@ -2,15 +2,14 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
-from numbers import Integral
 from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from ...sim.contracts.model import AffineModel, Model, check_model
 from ...sim.expansions.terms import expansion_terms, read_states
-from ...sim.helpers.arrays import Floats
+from ...sim.helpers.arrays import Floats, StateLike, YearsLike
+from ...sim.helpers.conversion import as_years, is_whole
 from ...sim.helpers.errors import InputError, NumericalFailure
 from ...sim.paths.simulate import starting_state
 
@@ -29,11 +28,27 @@ _STEP = 1e-3  # Of central differences, relative to the parameter.
 _STENCIL = np.arange(-3.0, 4.0)
 
 
-def model_shapes(model: Model, state: ArrayLike | None, tau: ArrayLike, order: int | None = None) -> "xr.Dataset":
-    """Level, slope, convexity, curvature and term slope, on (maturity) or, for many states, (state, maturity).
+def model_shapes(model: Model, state: StateLike | None, tau: YearsLike, order: int | None = None) -> "xr.Dataset":
+    """The shape of a model's implied volatility at the money.
 
-    Each is the expansion up to tau^(order/2). `last_terms` is what its last two orders add: unless that is small, the
-    maturity is too long. Without `order`, a model with a transform gets exact shapes, and any other the order 6.
+    Parameters
+    ----------
+    model : Model
+        A model with a transform or with known equations.
+    state : array_like, (n,) or (states, n), or None
+        The entries of `model.components`, in that order or by name. None is the long-run state.
+    tau : array_like, (M,)
+        Maturities, in years or as durations.
+    order : int, optional
+        Use the expansion up to tau^(order/2). Without it, a model with a transform gets exact shapes, and any other the
+        order 6.
+
+    Returns
+    -------
+    xarray.Dataset
+        Over (maturity), or (state, maturity): `level`, a volatility; `slope` and `convexity`, its derivatives in
+        log(K/F); `curvature`; and `term_slope`, a year. `last_terms` adds the dimension `characteristic`, and is what
+        the expansion's last two orders add to each: unless that is small, the maturity is too long.
     """
     import xarray as xr
 
@@ -42,18 +57,35 @@ def model_shapes(model: Model, state: ArrayLike | None, tau: ArrayLike, order: i
     states = model.long_run_state() if state is None else read_states(model, state)
     if states.ndim > 2:
         raise InputError(f"The states have the shape {states.shape}. Give one state, or a list of states.")
-    (values, last), dims = _shapes(model, states, maturity, order), ("state", "maturity")[2 - states.ndim :]
+    values, last = _shapes(model, states, maturity, order)
+    dims = ("state", "maturity") if states.ndim == 2 else ("maturity",)
     shapes = {name: (dims, values[..., at], {"long_name": SHAPES[name]}) for at, name in enumerate(SHAPES)}
     shapes["last_terms"] = ((*dims, "characteristic"), np.abs(last), {"long_name": "size of the last two orders"})
     return xr.Dataset(shapes, {"maturity": maturity, "characteristic": list(SHAPES)})
 
 
-def parameter_effects(model: Model, state: ArrayLike | None, tau: ArrayLike, order: int | None = None) -> "xr.Dataset":
-    """The derivative of each shape in each parameter, at a fixed state, and in each entry of the state.
+def parameter_effects(model: Model, state: StateLike | None, tau: YearsLike, order: int | None = None) -> "xr.Dataset":
+    """The derivative of each of `model_shapes` in each parameter, at a fixed state, and in each entry of the state.
 
-    `effect` and `effect_last_terms` are those of `model_shapes`. The lowest power of tau^(1/2) in which the parameter
-    appears rules the shortest maturities: it is `leading_order`, and the derivative of its coefficient is
-    `leading_effect`. Both are NaN if there is none up to the order 6.
+    Parameters
+    ----------
+    model : Model
+        A model whose equations are known.
+    state : array_like, (n,), or None
+        The entries of `model.components`, in that order or by name. None is the long-run state.
+    tau : array_like, (M,)
+        Maturities, in years or as durations.
+    order : int, optional
+        Use the expansion up to tau^(order/2). Without it, a model with a transform gets exact shapes, and any other the
+        order 6.
+
+    Returns
+    -------
+    xarray.Dataset
+        `effect` and `effect_last_terms`, the size of its last two orders, over (maturity, parameter, characteristic).
+        Over (parameter, characteristic), `leading_order` is the lowest power of tau^(1/2) in which the parameter
+        appears, which rules the shortest maturities, and `leading_effect` the derivative of its coefficient. Both are
+        NaN if there is none up to the order 6.
     """
     import xarray as xr
 
@@ -87,7 +119,8 @@ def moved(model: Model, state: Floats, place: int, change: float) -> tuple[Model
     labels = list(model.parameters())
     if place < len(labels):
         return model.with_parameters({labels[place]: model.parameters()[labels[place]] + change}), state
-    state = state + change * (np.arange(len(state)) == place - len(labels))
+    state = state.astype(float)
+    state[place - len(labels)] += change
     model.check_state(state)
     return model, state
 
@@ -129,7 +162,7 @@ def _exact(model: AffineModel, state: Floats, tau: float) -> Floats:
 
 def shape_series(model: Model, state: Floats, order: int) -> Floats:
     """(..., shape, power): the coefficients of sqrt(tau)^n, for n from -1 to `order`. The paper's (33) to (43)."""
-    if not isinstance(order, Integral) or order < 0:
+    if not is_whole(order) or order < 0:
         raise InputError(f"'order' is {order!r}. Give a whole number, 0 or more.")
     powers = np.arange(-1, order + 1)
     wanted = [(n + shift, j) for shift, j in ((0, 0), (0, 1), (0, 2), (2, 0)) for n in powers]
@@ -170,9 +203,8 @@ def _power(series: Floats, exponent: float) -> Floats:
     return result
 
 
-def _maturities(tau: ArrayLike) -> Floats:
-    with suppress(TypeError, ValueError):
-        maturity = np.array(tau, dtype=float, ndmin=1)
-        if maturity.ndim == 1 and maturity.size and ((maturity > 0) & np.isfinite(maturity)).all():
-            return maturity
+def _maturities(tau: YearsLike) -> Floats:
+    maturity = as_years("tau", tau).copy()
+    if maturity.ndim == 1 and maturity.size and ((maturity > 0) & np.isfinite(maturity)).all():
+        return maturity
     raise InputError(f"'tau' is {tau!r}. Give a positive number of years, or a list of them.")

@@ -8,6 +8,8 @@ from pydantic import Field, model_validator
 
 from ...calib.panel import Panel
 from ...sim.helpers.arrays import Flags, Floats, Ints
+from ...sim.helpers.axes import is_pandas
+from ...sim.helpers.conversion import as_array
 from ...sim.helpers.errors import InputError
 from ...sim.helpers.settings import Settings
 from .of_model import SHAPES, curvature
@@ -28,12 +30,26 @@ _SLACK = 1e-9  # So that a strike or a maturity on the edge is inside, however i
 
 
 class ShapeChoice(Settings):
-    """The `[shapes]` table. The defaults are the paper's."""
+    """How shapes are measured: the `[shapes]` table. The defaults are those of Aït-Sahalia, Li and Li (2021).
 
-    days: float = Field(30, gt=0, le=3650)  # The maturity of the daily shapes, in calendar days.
-    term_days: tuple[float, float, float] = (30, 60, 91)  # A parabola through the levels here gives the term slope.
-    short_days: tuple[int, int] = (2, 30)  # The maturities over which the convexity may explode.
-    width: float = Field(0.02, gt=0, le=1)  # Each smile's polynomial is fitted on |log(K/F)| <= width.
+    Parameters
+    ----------
+    days
+        The maturity of the daily shapes, in calendar days.
+    term_days
+        Three increasing maturities, in calendar days. A parabola through the levels there gives the term slope.
+    short_days
+        The first and the last maturity, in calendar days, over which the convexity may explode.
+    width
+        Each smile's polynomial is fitted to the quotes whose log(K/F) is within this of zero.
+    degree
+        Of that polynomial.
+    """
+
+    days: float = Field(30, gt=0, le=3650)
+    term_days: tuple[float, float, float] = (30, 60, 91)
+    short_days: tuple[int, int] = (2, 30)
+    width: float = Field(0.02, gt=0, le=1)
     degree: int = Field(3, ge=2, le=5)
 
     @model_validator(mode="after")
@@ -59,15 +75,37 @@ class _Smiles:
 
 
 def measure_shapes(panel: Panel, **options: Any) -> "xr.Dataset":
-    """Each date's shapes at one maturity, and those of its short smiles by `days`. NaN where no smiles give them.
+    """Each date's shapes at one maturity, and those of its short smiles.
 
     A polynomial is fitted to each smile near the money. Between two maturities the level is interpolated in total
     variance, and slope and convexity linearly. Nothing is extrapolated. The term slope needs only levels, so it also
-    uses the smiles that are too thin for a polynomial. `options` are the keys of `ShapeChoice`.
+    uses the smiles that are too thin for a polynomial.
+
+    Parameters
+    ----------
+    panel : Panel or pandas.DataFrame
+        The quotes, or the table from `read_quotes`.
+    **options
+        The keys of a study's `[shapes]` table: `days`, `term_days` and `short_days`, which are plain numbers of
+        calendar days, `width` and `degree`.
+
+    Returns
+    -------
+    xarray.Dataset
+        By `date`: `level`, `slope`, `convexity`, `curvature` and `term_slope`, as in `model_shapes`;
+        `convexity_std_error`; and the counts `smiles` and `thin_smiles`. Over (date, days): `short_level`,
+        `short_slope`, `short_convexity`, and `short_maturity` in years. NaN where no smiles give a shape.
     """
     import xarray as xr
 
     choice = ShapeChoice.read(options)
+    # The table's own check takes True, or a duration of nanoseconds, for a number.
+    for key, value in options.items():
+        as_array(key, value)
+    if is_pandas(panel):
+        panel = Panel.from_quotes(panel)
+    if not isinstance(panel, Panel):
+        raise InputError(f"A {type(panel).__name__} holds no quotes. Give a Panel, or the table from read_quotes.")
     smiles = _fit_smiles(panel, choice)
     daily = np.full((panel.dates, len(DAILY)), np.nan)
     short = np.full((panel.dates, len(choice.short), len(SHORT)), np.nan)
@@ -139,7 +177,7 @@ def _fit_smiles(panel: Panel, choice: ShapeChoice) -> _Smiles:
     fitted = (design * np.repeat(coefficients, np.diff(starts, append=panel.quotes), axis=0)).sum(axis=1)
     squares = np.add.reduceat(near * (panel.iv - fitted) ** 2, starts)[enough]
     error = np.sqrt(inverse[:, 2, 2] * squares / (count[enough] - len(powers)))
-    scale = np.array([1, 1 / choice.width, *[2 / choice.width**2] * 2])
+    scale = np.array([1, 1 / choice.width, 2 / choice.width**2, 2 / choice.width**2])
     shapes = np.full((len(starts), 4), np.nan)
     shapes[enough] = np.column_stack([coefficients[enough, :3], error]) * scale
     maturity, stops = panel.maturity[starts], np.append(starts[1:], panel.quotes)

@@ -1,14 +1,26 @@
 """Forms of a matrix state (Gruber 2015, section 4.5.2). The state itself is the upper triangle, by rows."""
 
 import math
+from collections.abc import Mapping
 from functools import cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..helpers.arrays import Floats, Ints
+from ..helpers.arrays import Floats, Ints, StateLike
+from ..helpers.axes import is_instance, is_pandas, is_xarray
 from ..helpers.errors import InputError
+from ..helpers.states import as_states
 from .cone import project_states
+
+# The labels that each form may have. Those for 2 x 2 come first, as the ones that a message suggests.
+_TRIANGLES = [[(i, j) for i in range(1, n + 1) for j in range(i, n + 1)] for n in (2, 1, *range(3, 10))]
+_NAMES = {
+    "state": [[f"X{i}{j}" for i, j in triangle] for triangle in _TRIANGLES],
+    "factor": [[f"D{j}{i}" for i, j in triangle] for triangle in _TRIANGLES],
+    "polar": [["V", "xi", "alpha"]],
+}
 
 
 @cache
@@ -45,8 +57,21 @@ def refuse_indefinite(state: ArrayLike) -> None:
         )
 
 
-def to_cholesky(state: ArrayLike) -> Floats:
-    """The entries, by columns, of the lower triangular D with X = D D'. X may be singular."""
+def to_cholesky(state: StateLike) -> Floats:
+    """The Cholesky form of matrix states: the lower triangular D with X = D D'. X may be singular.
+
+    Parameters
+    ----------
+    state : array_like, (..., n (n + 1) / 2)
+        The upper triangle of X by rows, in variance a year. Entries that are labelled X11, X12, ... may be in any
+        order.
+
+    Returns
+    -------
+    ndarray, (..., n (n + 1) / 2)
+        The entries of D by columns: D11, D21, D22 if n is 2.
+    """
+    state = _entries("state", state)
     rest = to_matrix(state)
     refuse_indefinite(state)
     upper = np.zeros_like(rest)
@@ -58,18 +83,39 @@ def to_cholesky(state: ArrayLike) -> Floats:
     return from_matrix(upper)
 
 
-def from_cholesky(factor: ArrayLike) -> Floats:
-    """The state D D', which is admissible for any entries of D."""
-    upper = np.triu(to_matrix(factor))
+def from_cholesky(factor: StateLike) -> Floats:
+    """The matrix states X = D D', which are admissible for any entries of D.
+
+    Parameters
+    ----------
+    factor : array_like, (..., n (n + 1) / 2)
+        The entries of the lower triangular D by columns, or labelled D11, D21, ...
+
+    Returns
+    -------
+    ndarray, (..., n (n + 1) / 2)
+        The upper triangle of X, by rows.
+    """
+    upper = np.triu(to_matrix(_entries("factor", factor)))
     return from_matrix(upper.swapaxes(-1, -2) @ upper)
 
 
-def to_polar(state: ArrayLike) -> Floats:
-    """(V, xi, alpha), (..., 3), of 2 x 2 states.
+def to_polar(state: StateLike) -> Floats:
+    """The polar form of 2 x 2 states.
 
-    V is the trace, and xi, at most 1/2, the smaller eigenvalue's share of it. That eigenvalue's vector is
-    (sin alpha, cos alpha), with alpha from 0 to pi.
+    Parameters
+    ----------
+    state : array_like, (..., 3)
+        The upper triangle of X by rows, in variance a year. Entries that are labelled X11, X12, ... may be in any
+        order.
+
+    Returns
+    -------
+    ndarray, (..., 3)
+        (V, xi, alpha). V is the trace, and xi, at most 1/2, the smaller eigenvalue's share of it. That eigenvalue's
+        vector is (sin alpha, cos alpha), with alpha from 0 to pi.
     """
+    state = _entries("state", state)
     x11, x12, x22 = _three(state)
     refuse_indefinite(state)
     trace, gap = x11 + x22, np.hypot(x11 - x22, 2 * x12)
@@ -77,13 +123,49 @@ def to_polar(state: ArrayLike) -> Floats:
     return np.stack([trace, np.maximum(share, 0), np.arctan2(-2 * x12, x11 - x22) / 2 % np.pi], axis=-1)
 
 
-def from_polar(polar: ArrayLike) -> Floats:
-    """The 2 x 2 states with these (V, xi, alpha), as `to_polar` defines them."""
-    trace, share, angle = _three(polar)
+def from_polar(polar: StateLike) -> Floats:
+    """The 2 x 2 states that have a polar form.
+
+    Parameters
+    ----------
+    polar : array_like, (..., 3)
+        (V, xi, alpha) as `to_polar` defines them, in that order or under those labels. alpha is in radians.
+
+    Returns
+    -------
+    ndarray, (..., 3)
+        (X11, X12, X22).
+    """
+    trace, share, angle = _three(_entries("polar", polar))
     gap = trace * (1 - 2 * share)
-    return (
-        np.stack([trace + gap * np.cos(2 * angle), -gap * np.sin(2 * angle), trace - gap * np.cos(2 * angle)], -1) / 2
-    )
+    along, across = gap * np.cos(2 * angle), gap * np.sin(2 * angle)
+    return np.stack([trace + along, -across, trace - along], axis=-1) / 2
+
+
+def _entries(name: str, values: Any) -> Floats:
+    """With the entries last: by name if they are labelled as those of a state, of its factor or of its polar form."""
+    if isinstance(values, np.ndarray):
+        return as_states(values, (), name)
+    if is_instance(values, "xarray", "Dataset") and "state" in values:
+        values = values["state"]
+    labels = _labels(values)
+    for names in _NAMES[name]:
+        if labels == {each.casefold() for each in names}:
+            return as_states(values, names, name)
+    if name != "state" and is_xarray(values):
+        # These forms are often kept under the state's own labels, which then say nothing.
+        values = values.drop_vars("component", errors="ignore")
+    return as_states(values, _NAMES[name][0], name)
+
+
+def _labels(values: Any) -> set[str]:
+    if is_xarray(values):
+        labels = values.indexes.get("component", ())
+    elif isinstance(values, Mapping) or is_pandas(values):
+        labels = values.keys()
+    else:
+        labels = ()
+    return {str(label).casefold() for label in labels}
 
 
 def _three(values: ArrayLike) -> Floats:

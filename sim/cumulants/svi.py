@@ -8,6 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..helpers.arrays import Floats
+from ..helpers.broadcasting import aligned, like_pandas
+from ..helpers.conversion import as_float
 from ..helpers.errors import InputError
 from ..helpers.values import number
 from ..kernels.jit import inline, kernel
@@ -21,7 +23,23 @@ Parameters = tuple[float, float, float, float, float]  # a, b, rho, m, xi
 
 @dataclass(frozen=True)
 class SVI:
-    """The smile whose total variance, tau vol^2, is a + b (rho (k - m) + sqrt((k - m)^2 + xi^2))."""
+    """The smile whose total variance, tau vol^2, is a + b (rho (k - m) + sqrt((k - m)^2 + xi^2)).
+
+    Parameters
+    ----------
+    tau
+        The maturity, in years or as a duration.
+    a
+        The level of total variance. The smile's lowest point must be above zero.
+    b
+        The mean size of the two wings' slopes in total variance, 0 or more.
+    rho
+        The tilt, from -1 to 1. If it is negative, the left wing is the steeper.
+    m
+        The vertex's place, in k = log(K/F).
+    xi
+        The vertex's width in k, above zero.
+    """
 
     tau: float
     a: float
@@ -32,30 +50,54 @@ class SVI:
 
     def __post_init__(self) -> None:
         vars(self).update(
-            tau=number("tau", self.tau, 0, above=True),
-            a=number("a", self.a),
-            b=number("b", self.b, 0),
-            rho=number("rho", self.rho, -1, 1),
-            m=number("m", self.m),
-            xi=number("xi", self.xi, 0, above=True),
+            tau=number("tau", as_float("tau", self.tau, years=True), 0, above=True),
+            a=number("a", as_float("a", self.a)),
+            b=number("b", as_float("b", self.b), 0),
+            rho=number("rho", as_float("rho", self.rho), -1, 1),
+            m=number("m", as_float("m", self.m)),
+            xi=number("xi", as_float("xi", self.xi), 0, above=True),
         )
         if self.a + self.b * self.xi * math.sqrt(1 - self.rho**2) <= 0:
             raise InputError(f"'a' is {self.a}, which leaves the smile no variance at its lowest point. Raise it.")
 
     def vol(self, k: ArrayLike) -> Floats:
-        return np.sqrt(self._curves(k)[0] / self.tau)
+        """The implied volatility.
+
+        Parameters
+        ----------
+        k : array_like
+            log(K/F).
+
+        Returns
+        -------
+        ndarray
+            Volatilities a year, in the shape of `k`, and with its labels if it is a DataArray.
+        """
+        (strikes,), _, finish = aligned({"k": k})
+        return finish(np.sqrt(self._curves(strikes)[0] / self.tau))
 
     def density(self, k: ArrayLike) -> Floats:
-        """The risk-neutral density of log(S/F), by Breeden and Litzenberger's formula."""
-        variance, ratio = self._curves(k)
-        return ratio * black_density(k, variance)
+        """The risk-neutral density of log(S/F), by Breeden and Litzenberger's formula.
+
+        Parameters
+        ----------
+        k : array_like
+            Values of log(S/F).
+
+        Returns
+        -------
+        ndarray
+            The density for each unit of `k`, with its shape and labels.
+        """
+        (strikes,), _, finish = aligned({"k": k})
+        variance, ratio = self._curves(strikes)
+        return like_pandas(finish(ratio * black_density(strikes, variance)), k)
 
     def butterfly_margin(self) -> float:
         """The least ratio, over all strikes, of the density to Black's at the strike's own volatility."""
         steepest = self.b * (1 + abs(self.rho))
-        return float(
-            min(*least_ratios(self._parameters, self._distances()), 1 / 4 - steepest**2 / 16 if steepest else 1)
-        )
+        far_out = 1 / 4 - steepest**2 / 16 if steepest else 1
+        return float(min(*least_ratios(self._parameters, self._distances()), far_out))
 
     @property
     def arbitrage_free(self) -> bool:
@@ -63,7 +105,7 @@ class SVI:
         return self.butterfly_margin() >= 0 and self.b * (1 + abs(self.rho)) < 2
 
     def cumulants(self) -> Floats:
-        """The first four cumulants of the density."""
+        """The first four cumulants of log(S/F) under `density`, as an array (4,)."""
         k, mass = self._masses()
         mean = mass @ k
         squares = (k - mean) ** 2
@@ -71,7 +113,19 @@ class SVI:
         return np.array([mean, second, third, fourth - 3 * second**2])
 
     def share_outside(self, lowest: float, highest: float) -> Floats:
-        """How much of the absolute central moments of the orders 2, 3 and 4 comes from beyond these values of k."""
+        """How much of the density's moments comes from beyond a range of strikes.
+
+        Parameters
+        ----------
+        lowest, highest : float
+            The ends of the range, as log(K/F).
+
+        Returns
+        -------
+        ndarray, (3,)
+            The shares of the absolute central moments of the orders 2, 3 and 4.
+        """
+        lowest, highest = as_float("lowest", lowest), as_float("highest", highest)
         k, mass = self._masses()
         square = (k - mass @ k) ** 2
         parts = mass * np.array([square, square**1.5, square * square])
@@ -91,7 +145,7 @@ class SVI:
         reach = math.asinh(_FARTHEST / self.xi)
         return np.sinh(np.arange(-reach, reach, _STEP))
 
-    def _curves(self, k: ArrayLike) -> Floats:
+    def _curves(self, k: Floats) -> Floats:
         k = np.array(k, dtype=float, order="C")
         return svi_curves(self._parameters, k.ravel()).reshape(2, *k.shape)
 

@@ -7,8 +7,9 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..helpers.arrays import Floats
-from ..helpers.conversion import as_numbers
+from ..helpers.arrays import Duration, Floats
+from ..helpers.broadcasting import aligned
+from ..helpers.conversion import as_float
 from ..helpers.errors import InputError
 from ..helpers.values import number
 from ..kernels.jit import kernel
@@ -24,13 +25,29 @@ _COMPACTNESS = 0.2
 _VERTICES = np.stack(np.meshgrid(np.linspace(-3, 3, 9), [0.25, 0.5, 1, 2, 4])).reshape(2, -1, 1)
 
 
-def fit_svi(tau: float, k: ArrayLike, vol: ArrayLike) -> SVI:
-    """By least squares in volatility, over five or more strikes `k`, which are log(K/F), of one maturity."""
-    tau, k, vol = number("tau", tau, 0, above=True), as_numbers("k", k), as_numbers("vol", vol)
+def fit_svi(tau: Duration, k: ArrayLike, vol: ArrayLike) -> SVI:
+    """The SVI smile, free of butterfly arbitrage, that is nearest in least squares to one maturity's volatilities.
+
+    Parameters
+    ----------
+    tau : float or duration
+        The maturity, in years.
+    k : array_like, (K,)
+        log(K/F), at five or more distinct strikes, in any order.
+    vol : array_like, (K,)
+        The implied volatilities there, as decimals. Two DataArrays are paired by label.
+
+    Returns
+    -------
+    SVI
+        The fitted smile.
+    """
+    tau = number("tau", as_float("tau", tau, years=True), 0, above=True)
+    (k, vol), _, _ = aligned({"k": k, "vol": vol})
     if k.ndim != 1 or k.shape != vol.shape or len(np.unique(k)) < 5:
         raise InputError("An SVI smile has five parameters. Give 'k' and 'vol' at five or more distinct strikes.")
     if not (np.isfinite(k).all() and np.isfinite(vol).all() and (vol > 0).all()):
-        raise InputError("A 'k' or 'vol' is not finite, or a 'vol' is not positive. Leave those strikes out.")
+        raise InputError("A 'k' or 'vol' is masked or not finite, or a 'vol' is not positive. Leave those strikes out.")
     k, deviations = np.sort(k), vol[np.argsort(k)] * math.sqrt(tau)
     unit = float(deviations[np.abs(k).argmin()])
     points = _starts(k, deviations, unit)

@@ -7,7 +7,8 @@ from numpy.typing import ArrayLike
 
 from ..contracts.model import Model
 from ..formulas.monomials import monomials
-from ..helpers.arrays import Floats
+from ..helpers.arrays import Floats, YearsLike
+from ..helpers.broadcasting import aligned
 from ..helpers.errors import InputError, suggest
 from .jump_payoffs import payoff_derivatives
 from .local import local_dynamics
@@ -20,25 +21,38 @@ _FORMS = {"spot": smile_from_spot, "atm": smile_from_atm, "quadratic": quadratic
 def short_maturity_vols(
     model: Model,
     volatility: ArrayLike,
-    tau: ArrayLike,
+    tau: YearsLike,
     k: ArrayLike,
     form: Literal["spot", "atm", "quadratic"] = "quadratic",
 ) -> Floats:
-    """Medvedev and Scaillet's smile of a one-factor model. The three arrays broadcast, and k is log(K/F).
+    """Medvedev and Scaillet's short-maturity smile of a one-factor model.
 
-    `spot` is their (18), in which `volatility` is the spot volatility. In `atm`, their (23), and `quadratic`, their
-    (24), it is the at-the-money implied volatility at `tau`. With jumps, only `quadratic` is tame in the wings.
+    Parameters
+    ----------
+    model : Model
+        A model with one factor.
+    volatility : array_like
+        A year, as a decimal: the spot volatility for the form "spot", and else the at-the-money implied volatility at
+        `tau`.
+    tau : array_like
+        The maturity, in years or as a duration.
+    k : array_like
+        log(K/F).
+    form : {"spot", "atm", "quadratic"}
+        Their (18), (23) or (24). With jumps, only "quadratic" is tame in the wings.
+
+    Returns
+    -------
+    ndarray
+        Implied volatilities a year. In the shape to which the arguments broadcast. DataArrays are aligned by name and
+        label, and give a DataArray.
     """
     if form not in _FORMS:
         raise InputError(f"Unknown form '{form}'. {suggest(str(form), _FORMS)}")
-    try:
-        sigma, tau, k = (np.asarray(each, dtype=float) for each in (volatility, tau, k))
-        np.broadcast_shapes(sigma.shape, tau.shape, k.shape)
-    except (TypeError, ValueError):
-        raise InputError("Give volatility, tau and k as numbers, or as arrays whose shapes broadcast.") from None
+    (sigma, tau, k), _, finish = aligned({"volatility": volatility, "tau": tau, "k": k})
     if not (all(np.isfinite(each).all() for each in (sigma, tau, k)) and (sigma > 0).all() and (tau > 0).all()):
         raise InputError("Volatilities and maturities must be positive and finite, and moneyness finite.")
-    return _FORMS[form](coefficients_at(model, sigma), tau, k)
+    return finish(np.asarray(_FORMS[form](coefficients_at(model, sigma), tau, k)))
 
 
 def coefficients_at(model: Model, sigma: Floats) -> Coefficients:

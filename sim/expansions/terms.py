@@ -2,14 +2,14 @@
 
 from collections.abc import Iterable, Sequence
 from math import comb, isfinite
-from numbers import Integral, Real
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from ..contracts.model import AffineModel, Model, check_model
-from ..helpers.arrays import Floats
+from ..helpers.arrays import Floats, StateLike
+from ..helpers.conversion import as_float, is_whole
 from ..helpers.errors import InputError, NumericalFailure
+from ..helpers.states import as_states
 from .derivation import derivation
 from .local import local_dynamics
 
@@ -22,16 +22,35 @@ BATCH = 4096
 
 
 def expansion_terms(
-    model: Model, state: ArrayLike, terms: Iterable[Sequence[int]], rate: float = 0.0, dividend: float = 0.0
+    model: Model, state: StateLike, terms: Iterable[Sequence[int]], rate: float = 0.0, dividend: float = 0.0
 ) -> Floats:
-    """For each (i, j) of `terms`, the coefficient of tau^(i/2) k^j in implied volatility, with k = log(K/S).
+    """Coefficients of the expansion of implied volatility in maturity and moneyness (Aït-Sahalia, Li and Li 2021).
 
-    States of shape (..., components) give (..., terms). Terms up to i + j = 10 are evaluated at array speed.
-    Higher ones need more digits than a float has, and take from a fraction of a second for each state.
+    Terms up to i + j = 10 are evaluated at array speed. Higher ones need more digits than a float has, and take from a
+    fraction of a second for each state.
+
+    Parameters
+    ----------
+    model : Model
+        A model whose equations are known. It needs no transform.
+    state : array_like, (..., n)
+        The n entries of `model.components`, or `[]` if there are none. A DataArray, Series, DataFrame or dict that
+        names them may have them in any order.
+    terms : iterable of (i, j)
+        Each asks for the coefficient of tau^(i/2) k^j, with tau in years and k = log(K/S). With jumps, i may be
+        negative.
+    rate, dividend : float
+        The interest rate and the yield a year, as decimals, compounded continuously.
+
+    Returns
+    -------
+    ndarray, (..., terms)
+        The coefficients, in the order of `terms`.
     """
     wanted = read_terms(terms)
     states = read_states(model, state)
-    if not all(isinstance(value, Real) and isfinite(value) for value in (rate, dividend)):
+    rate, dividend = as_float("rate", rate), as_float("dividend", dividend)
+    if not (isfinite(rate) and isfinite(dividend)):
         raise InputError(f"The rate and the dividend must be finite numbers, not {rate!r} and {dividend!r}.")
     flat = states.reshape(int(np.prod(states.shape[:-1])), states.shape[-1])
     result = np.empty((len(flat), len(wanted)))
@@ -78,18 +97,15 @@ def read_terms(terms: Iterable[Sequence[int]]) -> tuple[Term, ...]:
     if not pairs:
         raise InputError(f"There are no terms. {remedy}")
     for pair in pairs:
-        if len(pair) != 2 or not all(isinstance(index, Integral) for index in pair) or pair[1] < 0:
+        if len(pair) != 2 or not all(is_whole(index) for index in pair) or pair[1] < 0:
             raise InputError(f"{pair!r} is not a term. {remedy}")
     return tuple((int(i), int(j)) for i, j in pairs)
 
 
-def read_states(model: Model, state: ArrayLike) -> Floats:
+def read_states(model: Model, state: StateLike) -> Floats:
     """Checked states of shape (..., components)."""
     check_model(model)
-    try:
-        states = np.atleast_1d(np.asarray(state, dtype=float))
-    except (TypeError, ValueError):
-        raise InputError(f"The state must be an array of numbers, not {state!r}.") from None
+    states = as_states(state, model.components)
     if states.shape[-1] != len(model.components):
         raise InputError(
             f"The state has shape {states.shape}, but its last axis must hold the model's components "

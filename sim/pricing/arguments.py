@@ -4,37 +4,48 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..contracts.model import AffineModel, Model, check_model
-from ..helpers.arrays import Floats
-from ..helpers.conversion import as_numbers
+from ..helpers.arrays import Floats, StateLike, YearsLike
 from ..helpers.errors import InputError
+from ..helpers.grids import Grid, read_grid
+from ..helpers.states import as_states
 
 _LARGEST_K = 20.0
 
 
-def checked_state(model: Model, state: ArrayLike) -> tuple[AffineModel, Floats]:
-    check_model(model)
-    if not isinstance(model, AffineModel):
-        raise InputError(f"{type(model).__name__} has no transform. Use monte_carlo_prices or expansion_terms.")
-    state = as_numbers("state", state)
-    model.check_state(state)
-    return model, np.require(state, requirements=["C", "W"])
+def checked_state(model: Model, state: StateLike) -> tuple[AffineModel, Floats]:
+    affine = _with_transform(model)
+    return affine, _admissible(affine, as_states(state, affine.components))
 
 
 def checked_grid(
-    state: Floats, tau: ArrayLike, k: ArrayLike, name: str = "k"
-) -> tuple[Floats, Floats, tuple[int, ...]]:
-    """The maturities, the strikes, which the caller knows by `name`, and the shape of the result."""
-    tau, k = as_numbers("tau", tau), as_numbers(name, k)
+    model: Model, state: StateLike, tau: YearsLike, k: ArrayLike, name: str = "k"
+) -> tuple[AffineModel, Grid, tuple[int, ...]]:
+    """The model, the plain arrays and the shape of the result. The caller knows the strikes by `name`."""
+    affine = _with_transform(model)
+    states, maturities, strikes, axes = read_grid(affine.components, state, tau, k, name)
+    states = _admissible(affine, states)
     try:
-        shape = np.broadcast_shapes((*state.shape[:-1], len(tau), 1), k.shape)
+        shape = np.broadcast_shapes((*states.shape[:-1], len(maturities), 1), strikes.shape)
     except ValueError:
         shape = ()
-    if tau.ndim != 1 or shape[-2:-1] != tau.shape:
+    if maturities.ndim != 1 or shape[-2:-1] != maturities.shape:
         raise InputError(
-            f"The shapes of 'state' {state.shape}, 'tau' {tau.shape} and '{name}' {k.shape} do not fit. "
+            f"The shapes of 'state' {states.shape}, 'tau' {maturities.shape} and '{name}' {strikes.shape} do not fit. "
             "They must be (..., n), (M,), and (K,) or (..., M, K)."
         )
-    return tau, k, shape
+    return affine, Grid(states, maturities, strikes, axes), shape
+
+
+def _with_transform(model: Model) -> AffineModel:
+    check_model(model)
+    if not isinstance(model, AffineModel):
+        raise InputError(f"{type(model).__name__} has no transform. Use monte_carlo_prices or expansion_terms.")
+    return model
+
+
+def _admissible(model: Model, state: Floats) -> Floats:
+    model.check_state(state)
+    return np.require(state, requirements=["C", "W"])
 
 
 def check_limits(tau: Floats, lowest: float = 0.0, highest: float = 0.0) -> None:

@@ -7,9 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..contracts.model import AffineModel, Model
-from ..helpers.arrays import Floats
-from ..helpers.conversion import as_numbers
+from ..helpers.arrays import Floats, StateLike, YearsLike
+from ..helpers.conversion import as_float
 from ..helpers.errors import InputError
+from ..helpers.grids import Grid
 from ..helpers.values import number, refuse_unknown
 from .arguments import check_limits, checked_grid, checked_state
 from .black import black_vega, black_vol
@@ -34,64 +35,121 @@ _TERMS_AT_ONCE = 2**17
 
 def option_prices(
     model: Model,
-    state: ArrayLike,
-    tau: ArrayLike,
+    state: StateLike,
+    tau: YearsLike,
     k: ArrayLike,
     *,
     tolerance: float = TOLERANCE,
     method: str = "series",
 ) -> Floats:
-    """Out-of-the-money prices (puts where k < 0) over the discounted forward, each within about `tolerance`.
+    """European option prices of every state at every maturity and strike.
 
-    `state` is (..., n), `tau` is (M,) in years, and `k`, which is log(K/F), is (K,) or (..., M, K), as the result is.
-    The `method` "quadrature" is a slow second opinion.
+    Parameters
+    ----------
+    model : Model
+        A model with a transform.
+    state : array_like, (..., n)
+        The n entries of `model.components`, or `[]` if there are none. A DataArray, Series, DataFrame or dict that
+        names them may have them in any order.
+    tau : array_like, (M,)
+        Maturities, in years or as durations.
+    k : array_like, (K,) or (..., M, K)
+        log(K/F), within 20 of zero. Labelled axes are matched with those of `state` and `tau` by name and label.
+    tolerance : float
+        The absolute error aimed at in a price over the forward, from 1e-15 to 1e-3.
+    method : {"series", "quadrature"}
+        "quadrature" is a slow second opinion.
+
+    Returns
+    -------
+    ndarray, (..., M, K)
+        Prices of the out-of-the-money options (puts where k < 0) over the discounted forward, each within about
+        `tolerance`. States and maturities are in the order given.
     """
-    refuse_unknown([method], ("series", "quadrature"), "pricing method")
-    affine, state = _checked(model, state, tolerance)
-    tau, k, shape = checked_grid(state, tau, k)
-    if 0 in shape:
-        return np.empty(shape)
-    dates = int(np.prod(shape[:-2]))
-    states, strikes = np.empty((*shape[:-2], state.shape[-1])), np.empty(shape)
-    states[...], strikes[...] = state, k
-    first, start = np.arange(dates + 1) * len(tau), np.arange(dates * len(tau) + 1) * shape[-1]
-    slices = Slices(first, start, strikes.ravel(), tau, np.tile(np.arange(len(tau)), dates))
-    most_terms = _MOST_TERMS if method == "series" else 0
-    return _price(affine, slices, states.reshape(dates, state.shape[-1]), tolerance, most_terms).reshape(shape)
+    return _grid_prices(*checked_grid(model, state, tau, k), tolerance, method)
 
 
 def implied_vols(
     model: Model,
-    state: ArrayLike,
-    tau: ArrayLike,
+    state: StateLike,
+    tau: YearsLike,
     k: ArrayLike,
     *,
     tolerance: float = TOLERANCE,
     method: str = "series",
 ) -> Floats:
-    """Black volatilities of `option_prices`. NaN far in the wings, where a price is too small to determine one."""
-    prices = option_prices(model, state, tau, k, tolerance=tolerance, method=method)
-    return determined_vols(prices, as_numbers("tau", tau)[:, None], as_numbers("k", k), tolerance)
+    """Black volatilities of `option_prices`.
+
+    Parameters
+    ----------
+    model : Model
+        A model with a transform.
+    state : array_like, (..., n)
+        The n entries of `model.components`, or `[]` if there are none. A DataArray, Series, DataFrame or dict that
+        names them may have them in any order.
+    tau : array_like, (M,)
+        Maturities, in years or as durations.
+    k : array_like, (K,) or (..., M, K)
+        log(K/F), within 20 of zero. Labelled axes are matched with those of `state` and `tau` by name and label.
+    tolerance : float
+        The absolute error aimed at in a price over the forward, from 1e-15 to 1e-3.
+    method : {"series", "quadrature"}
+        "quadrature" is a slow second opinion.
+
+    Returns
+    -------
+    ndarray, (..., M, K)
+        Volatilities a year, as decimals. NaN far in the wings, where the price's tolerance could move one by more than
+        1e-4.
+    """
+    affine, grid, shape = checked_grid(model, state, tau, k)
+    prices = _grid_prices(affine, grid, shape, tolerance, method)
+    return determined_vols(prices, grid.tau[:, None], grid.k, tolerance)
 
 
 def call_and_put_prices(
     model: Model,
-    state: ArrayLike,
-    tau: ArrayLike,
+    state: StateLike,
+    tau: YearsLike,
     strike: ArrayLike,
     *,
     spot: float,
     rate: float = 0.0,
     dividend: float = 0.0,
 ) -> tuple[Floats, Floats]:
-    """European prices in currency, with `strike` shaped as `k` is in `option_prices`. Rates compound continuously."""
-    tau, strike, _ = checked_grid(checked_state(model, state)[1], tau, strike, "strike")
-    check_limits(tau)
-    if not (strike > 0).all():
+    """European prices in currency, of every state at every maturity and strike.
+
+    Parameters
+    ----------
+    model : Model
+        A model with a transform.
+    state : array_like, (..., n)
+        The n entries of `model.components`, or `[]` if there are none. A DataArray, Series, DataFrame or dict that
+        names them may have them in any order.
+    tau : array_like, (M,)
+        Maturities, in years or as durations.
+    strike : array_like, (K,) or (..., M, K)
+        In currency, and placed as `k` is in `option_prices`.
+    spot : float
+        The underlying's price, in currency.
+    rate, dividend : float
+        The interest rate and the yield a year, as decimals, compounded continuously.
+
+    Returns
+    -------
+    calls, puts : ndarray, (..., M, K)
+        In currency.
+    """
+    affine, grid, shape = checked_grid(model, state, tau, strike, "strike")
+    check_limits(grid.tau)
+    if not (grid.k > 0).all():
         raise InputError("A strike is not positive. Give strikes in currency, not as log-moneyness.")
-    asset = number("spot", spot, 0, above=True) * np.exp(-number("dividend", dividend) * tau[:, None])
-    cash = strike * np.exp(-number("rate", rate) * tau[:, None])
-    time_value = asset * option_prices(model, state, tau, np.log(cash / asset))
+    spot = number("spot", as_float("spot", spot), 0, above=True)
+    rate = number("rate", as_float("rate", rate))
+    dividend = number("dividend", as_float("dividend", dividend))
+    asset = spot * np.exp(-dividend * grid.tau[:, None])
+    cash = grid.k * np.exp(-rate * grid.tau[:, None])
+    time_value = asset * _grid_prices(affine, grid._replace(k=np.log(cash / asset)), shape)
     return time_value + np.maximum(asset - cash, 0), time_value + np.maximum(cash - asset, 0)
 
 
@@ -99,7 +157,8 @@ def quote_prices(
     model: Model, state: ArrayLike, day: ArrayLike, tau: ArrayLike, k: ArrayLike, tolerance: float = TOLERANCE
 ) -> Floats:
     """The price of each quote of a ragged panel. `state` is (date, n), and `day` gives each quote's row of it."""
-    affine, state = _checked(model, state, tolerance)
+    _check_tolerance(tolerance)
+    affine, state = checked_state(model, state)
     if state.ndim != 2:
         raise InputError(f"'state' must have the shape (date, component), not {state.shape}.")
     return _price(affine, PanelPricer(day, tau, k, len(state)), state, tolerance)
@@ -117,9 +176,25 @@ def determined_vols(prices: Floats, tau: Floats, k: Floats, tolerance: float = T
     return vols
 
 
-def _checked(model: Model, state: ArrayLike, tolerance: float) -> tuple[AffineModel, Floats]:
-    number("tolerance", tolerance, 1e-15, 1e-3)
-    return checked_state(model, state)
+def _check_tolerance(tolerance: float) -> None:
+    number("tolerance", as_float("tolerance", tolerance), 1e-15, 1e-3)
+
+
+def _grid_prices(
+    model: AffineModel, grid: Grid, shape: tuple[int, ...], tolerance: float = TOLERANCE, method: str = "series"
+) -> Floats:
+    refuse_unknown([method], ("series", "quadrature"), "pricing method")
+    _check_tolerance(tolerance)
+    if 0 in shape:
+        return np.empty(shape)
+    dates, maturities, components = int(np.prod(shape[:-2])), len(grid.tau), grid.state.shape[-1]
+    states, strikes = np.empty((*shape[:-2], components)), np.empty(shape)
+    states[...], strikes[...] = grid.state, grid.k
+    first = np.arange(dates + 1) * maturities
+    start = np.arange(dates * maturities + 1) * shape[-1]
+    slices = Slices(first, start, strikes.ravel(), grid.tau, np.tile(np.arange(maturities), dates))
+    most_terms = _MOST_TERMS if method == "series" else 0
+    return _price(model, slices, states.reshape(dates, components), tolerance, most_terms).reshape(shape)
 
 
 def _price(
