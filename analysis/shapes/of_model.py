@@ -58,7 +58,7 @@ def model_shapes(model: Model, state: StateLike | None, tau: YearsLike, order: i
     if states.ndim > 2:
         raise InputError(f"The states have the shape {states.shape}. Give one state, or a list of states.")
     values, last = _shapes(model, states, maturity, order)
-    dims = ("state", "maturity") if states.ndim == 2 else ("maturity",)
+    dims: tuple[str, ...] = ("state", "maturity") if states.ndim == 2 else ("maturity",)
     shapes = {name: (dims, values[..., at], {"long_name": SHAPES[name]}) for at, name in enumerate(SHAPES)}
     shapes["last_terms"] = ((*dims, "characteristic"), np.abs(last), {"long_name": "size of the last two orders"})
     return xr.Dataset(shapes, {"maturity": maturity, "characteristic": list(SHAPES)})
@@ -165,7 +165,7 @@ def shape_series(model: Model, state: Floats, order: int) -> Floats:
     if not is_whole(order) or order < 0:
         raise InputError(f"'order' is {order!r}. Give a whole number, 0 or more.")
     powers = np.arange(-1, order + 1)
-    wanted = [(n + shift, j) for shift, j in ((0, 0), (0, 1), (0, 2), (2, 0)) for n in powers]
+    wanted = [(n + shift, j) for shift, j in ((0, 0), (0, 1), (0, 2), (2, 0)) for n in powers.tolist()]
     terms = expansion_terms(model, state, [*wanted, (order + 1, 1)])
     level, slope, half, later = np.moveaxis(terms[..., :-1].reshape(*terms.shape[:-1], 4, -1), -2, 0)
     # The convexity starts at the power -1, so the curvature draws on one more power of the slope.
@@ -205,6 +205,6 @@ def _power(series: Floats, exponent: float) -> Floats:
 
 def _maturities(tau: YearsLike) -> Floats:
     maturity = as_years("tau", tau).copy()
-    if maturity.ndim == 1 and maturity.size and ((maturity > 0) & np.isfinite(maturity)).all():
-        return maturity
-    raise InputError(f"'tau' is {tau!r}. Give a positive number of years, or a list of them.")
+    if maturity.ndim != 1 or not maturity.size or not ((maturity > 0) & np.isfinite(maturity)).all():
+        raise InputError(f"'tau' is {tau!r}. Give a positive number of years, or a list of them.")
+    return maturity

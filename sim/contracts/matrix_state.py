@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..helpers.arrays import Floats, Ints, StateLike
-from ..helpers.axes import is_instance, is_pandas, is_xarray
+from ..helpers.axes import axes_of, is_instance
 from ..helpers.errors import InputError
 from ..helpers.states import as_states
 from .cone import project_states
@@ -148,24 +148,19 @@ def _entries(name: str, values: Any) -> Floats:
         return as_states(values, (), name)
     if is_instance(values, "xarray", "Dataset") and "state" in values:
         values = values["state"]
-    labels = _labels(values)
-    for names in _NAMES[name]:
-        if labels == {each.casefold() for each in names}:
+    label_sets = _label_sets(values)
+    for names in _NAMES[name] if label_sets else ():
+        if {each.casefold() for each in names} in label_sets:
             return as_states(values, names, name)
-    if name != "state" and is_xarray(values):
+    if name != "state" and is_instance(values, "xarray", "DataArray"):
         # These forms are often kept under the state's own labels, which then say nothing.
         values = values.drop_vars("component", errors="ignore")
     return as_states(values, _NAMES[name][0], name)
 
 
-def _labels(values: Any) -> set[str]:
-    if is_xarray(values):
-        labels = values.indexes.get("component", ())
-    elif isinstance(values, Mapping) or is_pandas(values):
-        labels = values.keys()
-    else:
-        labels = ()
-    return {str(label).casefold() for label in labels}
+def _label_sets(values: Any) -> list[set[str]]:
+    indexes = [values] if isinstance(values, Mapping) else [axis.labels for axis in axes_of("", values)]
+    return [{str(label).casefold() for label in index} for index in indexes if index is not None]
 
 
 def _three(values: ArrayLike) -> Floats:

@@ -68,6 +68,8 @@ def _unmasked(name: str, values: Any) -> Any:
 
 
 def _common_shape(names: Mapping[str, Any], arrays: Sequence[np.ndarray]) -> tuple[int, ...]:
+    if len(arrays) == 1:
+        return arrays[0].shape
     try:
         return np.broadcast(*arrays).shape
     except ValueError:

@@ -27,11 +27,16 @@ def as_array(name: str, values: Any, *, years: bool = False) -> Floats:
     if kind is np.ndarray and values.dtype is _FLOAT:
         return values
     try:
-        return np.asarray(values, dtype=float) if kind in _NUMBER_TYPES else _read(name, values, years)
+        if kind in _NUMBER_TYPES:
+            return np.asarray(values, dtype=float)
+        return _read(name, values, years)
     except InputError:
         raise
     except (TypeError, ValueError, OverflowError):
-        raise InputError(f"'{name}' must be a number or an array of numbers.") from None
+        wanted = "a number or an array of numbers"
+        if years:
+            wanted += ": a positive time in years, or a duration such as pandas.Timedelta('30D')"
+        raise InputError(f"'{name}' must be {wanted}.") from None
 
 
 def as_numbers(name: str, values: Any) -> Floats:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .arrays import Floats
-from .axes import PLAIN_TYPES, Axis, axes_of, disagreement, have_same_labels, is_pandas, is_xarray, placed
+from .axes import PLAIN_TYPES, Axis, axes_of, disagreement, have_same_labels, is_pandas, placed
 from .conversion import as_array, as_numbers, as_years
 from .errors import InputError
 from .states import states_and_axes
@@ -35,34 +35,34 @@ def read_grid(components: Sequence[str], state: Any, tau: Any, k: Any, name: str
     if not outer and type(tau) in PLAIN_TYPES and type(k) in PLAIN_TYPES:
         return Grid(states, maturities, strikes)
     maturity = _maturity_axis(tau, maturities, outer)
+    outer = [axis._replace(name=None) if _is_automatic(axis) else axis for axis in outer]
     own = axes_of(name, k)
     if not own or maturities.ndim != 1 or (is_pandas(k) and k.ndim == 1):
         return Grid(states, maturities, strikes, [*outer, maturity])
-    if is_xarray(state):
-        outer = [axis._replace(name=None) if _is_automatic(axis) else axis for axis in outer]
     strikes, axes = _placed_strikes(strikes, own, outer, maturity, maturities)
     return Grid(states, maturities, strikes, axes)
 
 
 def by_smile(name: str, values: Any, grid: Grid) -> Floats:
     """An argument with one number for each smile, so that it broadcasts to (..., M)."""
-    array, own = as_array(name, values), axes_of(name, values)
-    if not own or not grid.axes:
-        return array
-    *outer, maturity = grid.axes
-    if all(axis.name is None or _is_automatic(axis) for axis in own):
+    array, own = as_array(name, values), _numbered(axes_of(name, values))
+    *outer, maturity = grid.axes or [Axis("tau", None, len(grid.tau))]
+    place = _maturity_place(own, maturity, grid.tau)
+    names = {axis.name for axis in own}
+    if place is None and not names & {axis.name for axis in outer}:
         for axis, other in zip(reversed(own), reversed(grid.axes), strict=False):
             _check_paired(axis, other)
         return array
-    place = _maturity_place(own, maturity)
     if place is not None:
-        maturity = maturity._replace(name=own[place].name)
-    if unknown := {axis.name for axis in own} - {axis.name for axis in (*outer, maturity)}:
-        raise InputError(
-            f"'{name}' has the dimension '{unknown.pop()}', which the states and 'tau' lack. "
-            "Name theirs alike, or pass `.to_numpy()`."
-        )
-    return placed(array, own, [*outer, maturity])
+        maturity = _paired_maturity(own[place], maturity, grid.tau)
+    known = {axis.name for axis in (*outer, maturity)}
+    rest = [axis for axis in own if axis.name not in known]
+    return placed(array, own, [*_leading_axes(rest, outer), maturity])
+
+
+def _numbered(axes: Sequence[Axis]) -> list[Axis]:
+    """With its place as the name of an axis that has none."""
+    return [axis._replace(name=place) if axis.name is None else axis for place, axis in enumerate(axes)]
 
 
 def _is_automatic(axis: Axis) -> bool:
@@ -83,28 +83,37 @@ def _maturity_axis(tau: Any, maturities: Floats, outer: Sequence[Axis]) -> Axis:
     return own[0]
 
 
-def _maturity_place(own: Sequence[Axis], maturity: Axis) -> int | None:
+def _maturity_place(own: Sequence[Axis], maturity: Axis, maturities: Floats) -> int | None:
     """Which of an argument's axes runs over the maturities, as far as names and labels tell."""
     names = [axis.name for axis in own]
     for name in (maturity.name, *_MATURITY_NAMES):
         if name is not None and name in names:
             return names.index(name)
     for place, axis in enumerate(own):
-        if len(own) > 1 and not axis.only_counts and have_same_labels(axis, maturity):
+        if len(own) == 1 or axis.only_counts or axis.name in _STRIKE_NAMES:
+            continue
+        if have_same_labels(axis, maturity) or _holds_maturities(axis, maturities):
             return place
     return None
+
+
+def _holds_maturities(axis: Axis, maturities: Floats) -> bool:
+    """Whether its labels are these maturities, in whatever order."""
+    if axis.labels is None or axis.labels.dtype.kind not in "fm" or not axis.labels.is_unique:
+        return False
+    return np.array_equal(np.sort(as_years(axis.argument, axis.labels)), np.sort(maturities))
 
 
 def _placed_strikes(
     strikes: Floats, own: list[Axis], outer: list[Axis], maturity: Axis, maturities: Floats
 ) -> tuple[Floats, list[Axis]]:
     """The strikes as (..., M, K), and the axes (..., M)."""
-    own = [axis._replace(name=place) if axis.name is None else axis for place, axis in enumerate(own)]
+    own = _numbered(own)
     # The rows of two DataFrames are the same dates if they have the same labels.
     if len(outer) == 1 and outer[0].name is None and not own[0].only_counts and have_same_labels(own[0], outer[0]):
         outer = [outer[0]._replace(name=own[0].name)]
     shared = {axis.name for axis in outer} - {None}
-    place = _maturity_place(own, maturity)
+    place = _maturity_place(own, maturity, maturities)
     along = None if place is None else own[place]
     rest = [axis for axis in own if axis is not along and axis.name not in shared]
     # The strikes are the last of the other axes, unless one is called so.
@@ -119,13 +128,18 @@ def _placed_strikes(
         along = rest.pop()
     if along is not None:
         maturity = _paired_maturity(along, maturity, maturities)
-    # States without names are paired by position, as NumPy does.
-    for place in reversed(range(len(outer))):
-        if rest and outer[place].name is None:
-            _check_paired(rest[-1], outer[place])
-            outer[place] = rest.pop()
-    axes = [*rest, *outer, maturity]
+    axes = [*_leading_axes(rest, outer), maturity]
     return placed(strikes, own, [*axes, strike]), axes
+
+
+def _leading_axes(extra: Sequence[Axis], outer: Sequence[Axis]) -> list[Axis]:
+    """The states' axes, after an argument's `extra` ones. Those without a name are paired as NumPy pairs them."""
+    extra, outer = list(extra), list(outer)
+    for place in reversed(range(len(outer))):
+        if extra and outer[place].name is None:
+            _check_paired(extra[-1], outer[place])
+            outer[place] = extra.pop()
+    return [*extra, *outer]
 
 
 def _paired_maturity(along: Axis, maturity: Axis, maturities: Floats) -> Axis:
@@ -133,13 +147,12 @@ def _paired_maturity(along: Axis, maturity: Axis, maturities: Floats) -> Axis:
     both_labelled = not (maturity.only_counts or along.only_counts)
     if both_labelled or (maturity.name is not None and maturity.labels is not None):
         return maturity._replace(name=along.name)
-    if along.labels is None or along.labels.dtype.kind not in "fm":
+    if not _holds_maturities(along, maturities):
         return along
-    # `tau` has no labels, but the strikes' own may be the same maturities in another order.
-    labels = as_years(along.argument, along.labels)
-    if np.array_equal(np.sort(labels), np.sort(maturities)) and along.labels.is_unique:
-        return along._replace(labels=along.labels[np.argsort(labels)[np.argsort(np.argsort(maturities))]])
-    return along
+    # `tau` has no labels, but these are its values, perhaps in another order.
+    increasing = along.labels[np.argsort(as_years(along.argument, along.labels))]
+    ranks = np.argsort(np.argsort(maturities))
+    return along._replace(labels=increasing[ranks])
 
 
 def _check_paired(own: Axis, other: Axis) -> None:

@@ -19,14 +19,14 @@ def as_states(state: Any, components: Sequence[str], name: str = "state") -> Flo
 
 def states_and_axes(state: Any, components: Sequence[str], name: str = "state") -> tuple[Floats, list[Axis]]:
     """`as_states`, and the axes before the components if they have names or labels."""
-    if type(state) is np.ndarray:
+    if type(state) is np.ndarray or (type(state) is list and PLAIN_TYPES.issuperset(map(type, state))):
         return as_numbers(name, state), []
     if is_instance(state, "xarray", "Dataset") and "state" in state:
         state = state["state"]
     if isinstance(state, Mapping):
         return _from_mapping(state, components, name)
     if isinstance(state, list | tuple):
-        if not PLAIN_TYPES.issuperset(map(type, state)) and any(map(_names_components, state)):
+        if any(map(_names_components, state)):
             state = [as_states(each, components, name) for each in state]
         return as_numbers(name, state), []
     axes = axes_of(name, state)

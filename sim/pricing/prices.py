@@ -3,6 +3,8 @@
 A price depends on its own state and on the strikes of its maturity alone, never on what else is priced with it.
 """
 
+import math
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -187,7 +189,7 @@ def _grid_prices(
     _check_tolerance(tolerance)
     if 0 in shape:
         return np.empty(shape)
-    dates, maturities, components = int(np.prod(shape[:-2])), len(grid.tau), grid.state.shape[-1]
+    dates, maturities, components = math.prod(shape[:-2]), len(grid.tau), grid.state.shape[-1]
     states, strikes = np.empty((*shape[:-2], components)), np.empty(shape)
     states[...], strikes[...] = grid.state, grid.k
     first = np.arange(dates + 1) * maturities

@@ -126,7 +126,7 @@ def exercise_premium(
 def _apply(task: int, first: str, numbers: tuple[Any, ...], call: ArrayLike, dividends: CashDividends) -> Floats:
     names = (first, "tau", "spot", "strike", "rate", "dividend", "call")
     arrays, shape, finish = aligned(dict(zip(names, (*numbers, call), strict=True)))
-    if (arrays[2] <= 0).any() or (arrays[3] <= 0).any():
+    if np.count_nonzero(arrays[2] <= 0) or np.count_nonzero(arrays[3] <= 0):
         raise InputError("A spot or strike is not positive. Give both in currency, not as log-moneyness.")
     times, amounts = _schedule(dividends)
     out = np.empty(shape)

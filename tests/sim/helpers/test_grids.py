@@ -86,6 +86,11 @@ def test_strikes_need_not_have_every_dimension():
         np.testing.assert_array_equal(found, sim.implied_vols(MODEL, STATES, TAU, plain))
 
 
+def test_an_axis_that_is_labelled_with_the_maturities_is_theirs(expected):
+    k = K_ARRAY[0, ::-1].rename(maturity="years", strike="column").T
+    np.testing.assert_array_equal(option_prices(MODEL, STATES[0], TAU, k), expected[0])
+
+
 def test_axes_without_names_keep_their_positions(expected):
     np.testing.assert_array_equal(option_prices(MODEL, *map(xr.DataArray, (STATES, TAU, K))), expected)
     strikes = K[0, 0]
@@ -105,8 +110,9 @@ def test_a_frame_of_strikes_follows_the_index_of_the_maturities(expected):
 
 def test_the_centres_of_an_expansion_are_placed_too():
     centres = 0.3 + K_ARRAY.isel(strike=0)
-    found = sim.cumulant_vols(MODEL, STATE_ARRAY, TAU_ARRAY, [0.0], sigma0=centres[::-1].T)
-    np.testing.assert_array_equal(found, sim.cumulant_vols(MODEL, STATES, TAU, [0.0], sigma0=centres.values))
+    plain = sim.cumulant_vols(MODEL, STATES, TAU, [0.0], sigma0=centres.values)
+    for state, tau, sigma0 in ((STATE_ARRAY, TAU_ARRAY, centres[::-1].T), (STATES, TAU, centres[:, ::-1].T)):
+        np.testing.assert_array_equal(sim.cumulant_vols(MODEL, state, tau, [0.0], sigma0=sigma0), plain)
 
 
 @pytest.mark.parametrize(
