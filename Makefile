@@ -7,7 +7,7 @@ IMAGE_VERSION := $(shell sed -n 's/^FROM python:\([0-9.]*\).*/\1/p' deploy/Docke
 # uv compiles no bytecode, so the first process must keep it for the others.
 KEEP_BYTECODE := env -u PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-slow test-parts test-image test-lowest lint format bench
+.PHONY: demo test test-slow test-parts test-image test-lowest lint format reference bench
 
 demo: .venv/.product
 	$(BIN)/smilecube run market-study --out build/demo.zarr
@@ -50,10 +50,14 @@ lint: .venv/.dev
 	@mkdir -p build/types/smilecube
 	@for layer in $(LAYERS); do ln -sfn ../../../$$layer build/types/smilecube/$$layer; done
 	MYPYPATH=build/types $(BIN)/mypy -p smilecube
+	MYPYPATH=build/types $(BIN)/mypy tests/typed_exports.py
 
 format: .venv/.dev
 	$(BIN)/ruff check --fix-only --quiet .
 	$(BIN)/ruff format --quiet .
+
+reference: .venv/.dev
+	PYTHONPATH=tests $(BIN)/python -m api_reference.pages
 
 bench: .venv/.bench
 	$(BIN)/python tests/benchmarks/run.py $(ONLY)

@@ -1,4 +1,4 @@
-"""Imports point one way, sim <- calib <- analysis <- cluster, and only cluster knows Dask and Zarr. None form a circle."""
+"""Imports point one way, sim <- calib <- analysis <- cluster, and form no circle. Only cluster knows Dask and Zarr."""
 
 import ast
 from importlib import import_module
