@@ -110,7 +110,8 @@ def test_the_tests_benchmarks_and_built_ins_that_are_named_exist(page):
 
 def test_the_readme_leads_to_every_page():
     readme = prose_of(ROOT / "README.md")
-    assert not [page.name for page in PAGES[1:] if f"](docs/{page.name})" not in readme]
+    pages = [page.relative_to(ROOT) for page in PAGES[1:] if page.parent.name == "docs" or page.name == "README.md"]
+    assert not [page for page in pages if f"]({page})" not in readme]
 
 
 def test_the_commands_have_the_options_shown():

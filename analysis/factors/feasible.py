@@ -8,7 +8,7 @@ import xarray as xr
 from scipy.spatial import ConvexHull
 
 from ...sim.contracts.matrix_state import from_matrix
-from ...sim.contracts.model import AffineModel, Model
+from ...sim.contracts.model import Model
 from ...sim.helpers.arrays import Floats
 from ...sim.helpers.conversion import as_float, as_numbers, is_whole
 from ...sim.helpers.errors import InputError, suggest
@@ -156,7 +156,7 @@ def _pairs(factors: xr.Dataset) -> Floats:
     return np.column_stack([factors[name].to_numpy().ravel() for name in ("term_structure", "skew")])
 
 
-def _boundary(model: AffineModel, points: int) -> Floats:
+def _boundary(model: Model, points: int) -> Floats:
     """States of unit variance: of rank one for a matrix, and mixtures of two for independent factors."""
     axes = np.eye(model.matrix_order or len(model.components))
     if len(axes) == 1:
@@ -171,7 +171,7 @@ def _boundary(model: AffineModel, points: int) -> Floats:
     return np.vstack([np.linspace(first, second, max(points // len(edges), 2)) for first, second in edges])
 
 
-def _vols_at_delta(model: AffineModel, state: Floats, maturities: Floats, deltas: Any, steps: int) -> Floats:
+def _vols_at_delta(model: Model, state: Floats, maturities: Floats, deltas: Any, steps: int) -> Floats:
     """The strike of a delta moves little with volatility, so that each step gains about a digit."""
     scores = delta_scores(deltas)
     k = np.zeros((len(state), len(maturities), len(scores)))
@@ -182,11 +182,11 @@ def _vols_at_delta(model: AffineModel, state: Floats, maturities: Floats, deltas
     return vols
 
 
-def _factors(model: AffineModel, state: Floats) -> Floats:
+def _factors(model: Model, state: Floats) -> Floats:
     return differences(_vols_at_delta(model, state, FACTOR_MATURITIES, FACTOR_DELTAS, steps=10))
 
 
-def _scale_to_level(model: AffineModel, unit: Floats, level: Floats) -> Floats:
+def _scale_to_level(model: Model, unit: Floats, level: Floats) -> Floats:
     """Secant steps on the square of the level, which is nearly linear in the size of the state."""
 
     def miss(scale: Floats) -> Floats:
@@ -203,7 +203,7 @@ def _scale_to_level(model: AffineModel, unit: Floats, level: Floats) -> Floats:
     return np.where(np.abs(new_miss) < 1e-4, new, np.nan)
 
 
-def _derivatives(model: AffineModel, state: Floats, spot: Floats, skew_tau: float, term_tau: float) -> Floats:
+def _derivatives(model: Model, state: Floats, spot: Floats, skew_tau: float, term_tau: float) -> Floats:
     step = 1e-3
     smile = implied_vols(model, state, np.array([skew_tau]), np.array([-step, step]))[:, 0]
     at_the_money = implied_vols(model, state, np.array([term_tau]), np.zeros(1))[:, 0, 0]

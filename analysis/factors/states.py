@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from ...sim.contracts.matrix_state import from_matrix, to_matrix
-from ...sim.contracts.model import AffineModel, Model
+from ...sim.contracts.model import Model, check_model
 from ...sim.helpers.arrays import Floats
 from ...sim.helpers.axes import Axis
 from ...sim.helpers.conversion import as_years
@@ -44,9 +44,9 @@ LONG_NAMES = {
 STATISTICS = list(LONG_NAMES)[list(LONG_NAMES).index("minimum") :]
 
 
-def affine(model: Model) -> AffineModel:
-    if not isinstance(model, AffineModel):
-        raise InputError(f"This needs an affine model, such as heston, bates or majd, and not {type(model).__name__}.")
+def affine(model: Model) -> Model:
+    check_model(model)
+    model.require("dynamics", "This")
     return model
 
 
@@ -123,7 +123,7 @@ def state_factors(model: Model, state: Any) -> xr.Dataset:
     """
     model = affine(model)
     dynamics, polar = model.dynamics(), model.matrix_order == 2
-    weights = dynamics.variance1
+    weights, intensity = dynamics.variance1, dynamics.intensity
 
     def measure(x: Floats) -> Floats:
         variance = dynamics.variance0 + x @ weights
@@ -134,7 +134,7 @@ def state_factors(model: Model, state: Any) -> xr.Dataset:
                 variance,
                 x[:, :1] @ weights[:1] / variance,
                 leverage,
-                dynamics.intensity0 + x @ dynamics.intensity1,
+                intensity[0] + x @ intensity[1:],
             ]
             if polar:
                 across, along = 2 * x[:, 1], x[:, 0] - x[:, 2]
@@ -180,7 +180,7 @@ def stochastic_coefficients(model: Model, state: Any) -> xr.Dataset:
         xi = np.sqrt(np.einsum("rfi,rfj,ijk,rfk->rf", reader, reader, dynamics.covariance, unit).clip(min=0))
         kappa = -np.einsum("rfi,ij,rfj->rf", reader, dynamics.drift1, unit)
         rho = np.einsum("rfi,ij,rfj->rf", reader, dynamics.leverage, unit) / np.where(xi > 0, xi, np.nan)
-        return np.stack([np.einsum("rfi,ri->rf", reader, x), kappa, xi, rho, unit @ dynamics.intensity1], axis=-1)
+        return np.stack([np.einsum("rfi,ri->rf", reader, x), kappa, xi, rho, unit @ dynamics.intensity[1:]], axis=-1)
 
     coords = {"factor": np.arange(count), "name": ["factor_variance", "kappa", "xi", "rho", "lambda1"]}
     return described(by_state(labelled_state(model, state), measure, coords).to_dataset("name"), LONG_NAMES)

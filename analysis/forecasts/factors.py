@@ -3,11 +3,11 @@
 import numpy as np
 import xarray as xr
 
-from ...sim.contracts.model import AffineModel
+from ...sim.contracts.model import Model
 from .windows import first_test_position
 
 
-def factor_predictors(model: AffineModel, state: xr.DataArray, split: object) -> dict[str, xr.Dataset]:
+def factor_predictors(model: Model, state: xr.DataArray, split: object) -> dict[str, xr.Dataset]:
     """Sets of predictors by name. The regression that takes the fast factor out sees the training dates alone."""
     factors = state.to_dataset("component")
     sets = {str(name): factors[[name]] for name in factors}

@@ -10,7 +10,7 @@ from scipy.optimize import least_squares
 from ...calib.likelihood.mean_targeting import mean_penalty, moves_every_mean
 from ...calib.optimise.space import Space
 from ...calib.optimise.uncertainty import FLAT_CURVATURE
-from ...sim.contracts.model import AffineModel, Model
+from ...sim.contracts.model import Model
 from ...sim.helpers.arrays import Floats
 from ...sim.helpers.errors import InputError
 from ..factors.states import affine, labelled_state
@@ -60,7 +60,7 @@ def physical_drift(model: Model, state: xr.DataArray, jump_ratio: float = 1.0) -
 
 
 def drift_influence(
-    model: AffineModel, physical: Mapping[str, Any], state: xr.DataArray, effect: Callable[[Mapping[str, Any]], Floats]
+    model: Model, physical: Mapping[str, Any], state: xr.DataArray, effect: Callable[[Mapping[str, Any]], Floats]
 ) -> Floats:
     """(step, entry): a series whose mean is the error that an estimated drift puts into `effect`, to first order.
 
@@ -84,7 +84,7 @@ def drift_influence(
 class _Steps:
     """The least-squares problem of predicting each state from the one before."""
 
-    def __init__(self, model: AffineModel, known: xr.DataArray, jump_ratio: float) -> None:
+    def __init__(self, model: Model, known: xr.DataArray, jump_ratio: float) -> None:
         self.ratio = {"jump_ratio": jump_ratio} if model.dynamics().state_jumps else {}
         self.model, start = model, model.physical_parameters()
         self.before, self.after = known.to_numpy()[:-1], known.to_numpy()[1:]
@@ -119,7 +119,7 @@ def _trends(moves: Floats) -> bool:
     return bool(np.any(np.abs(moves.mean(axis=0)) * np.sqrt(len(moves)) > TREND * moves.std(axis=0)))
 
 
-def _weights(model: AffineModel, before: Floats, after: Floats, gaps: Floats) -> Floats:
+def _weights(model: Model, before: Floats, after: Floats, gaps: Floats) -> Floats:
     """Matrices (date, component, component) that give the steps a unit covariance.
 
     The model says only how each component's variance changes with the state. The size and correlation are the path's

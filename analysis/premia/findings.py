@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ...sim.contracts.model import AffineModel
+from ...sim.contracts.model import Model
 from ...sim.helpers.errors import InputError
 from ..factors.components import principal_components
 from ..factors.feasible import feasible_set, feasible_share
@@ -37,7 +37,7 @@ _FIT = ["r2_in", "r2_out", "training_dates", "test_dates", "note"]
 class Findings:
     """Every result is on the dates of `state`. `swap_rate`, `surface` and `prices` may have more."""
 
-    model: AffineModel
+    model: Model
     physical: Mapping[str, Any]  # Without a `jump_ratio`, that is estimated.
     state: xr.DataArray
     swap_rate: xr.DataArray

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from ...calib.inference.long_run import FEWEST_DATES, long_run
-from ...sim.contracts.model import AffineModel
+from ...sim.contracts.model import Model
 from ...sim.helpers.arrays import Floats
 from ..factors.describe import described
 from .drift import drift_influence
@@ -24,7 +24,7 @@ LONG_NAMES = {
 
 
 def premium_intervals(
-    model: AffineModel,
+    model: Model,
     physical: Mapping[str, Any],
     state: xr.DataArray,
     tau: Any,

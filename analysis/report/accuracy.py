@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ...sim.contracts.model import AffineModel, Model
+from ...sim.contracts.model import Model
 from ...sim.cumulants.expansion import cumulant_vols
 from ...sim.expansions.one_factor import short_maturity_vols
 from ...sim.helpers.arrays import Floats
 from ...sim.models.registry import load_model
-from ...sim.pricing.monte_carlo import monte_carlo_prices
+from ...sim.pricing.choice import pricer_of
 from ...sim.pricing.prices import implied_vols
 from .document import Figure, Report, Table
 from .drawing import IV_LABEL, MONEYNESS_LABEL, legend_above, panels
@@ -66,10 +66,8 @@ def _short_maturities(seed: int) -> Report:
 
 def _exact(model: Model, spot: float, tau: Floats, seed: int) -> tuple[Floats, float]:
     """The volatilities (maturity, strike), and the largest of their standard errors."""
-    if isinstance(model, AffineModel):
-        return implied_vols(model, [spot**2], tau, _NEAR), 0.0
-    simulated = monte_carlo_prices(model, [spot**2], tau, _NEAR, _PATHS, seed)
-    return simulated.iv, float(simulated.iv_std_error.max())
+    iv, error = pricer_of(model, _PATHS).surfaces(np.array([[spot**2]]), tau, _NEAR, [seed])
+    return iv[0], float(error.max())
 
 
 def _cumulants() -> Report:

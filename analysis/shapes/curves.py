@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ...sim.contracts.model import AffineModel, Model
+from ...sim.contracts.model import Model
 from ...sim.helpers.arrays import Floats
 from ...sim.helpers.errors import InputError, NumericalFailure
-from ...sim.pricing.prices import implied_vols
+from ...sim.pricing.choice import pricer_of
 from .of_model import moved
 
 if TYPE_CHECKING:
@@ -60,8 +60,4 @@ def moved_curves(model: Model, state: Floats, tau: float, change: float, seed: i
 
 
 def _vols(model: Model, state: Floats, tau: list[float] | Floats, k: list[float] | Floats, seed: int) -> Floats:
-    if isinstance(model, AffineModel):
-        return implied_vols(model, state, tau, k)
-    from ...sim.pricing.monte_carlo import monte_carlo_prices
-
-    return monte_carlo_prices(model, state, tau, k, _PATHS, seed).iv
+    return pricer_of(model, _PATHS).surfaces(state[None], np.array(tau), np.array(k), [seed])[0][0]

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ...sim.contracts.model import AffineModel, Model, check_model
+from ...sim.contracts.model import Model, check_model
 from ...sim.expansions.terms import expansion_terms, read_states
 from ...sim.helpers.arrays import Floats, StateLike, YearsLike
 from ...sim.helpers.conversion import as_years, is_whole
@@ -137,7 +137,7 @@ def _either_sides(model: Model, state: Floats) -> Iterator[tuple[tuple[Model, Fl
 
 def _shapes(model: Model, state: Floats, tau: Floats, order: int | None) -> Floats:
     """The shapes and the part of them that is due to the last two orders, (2, ..., maturity, shape)."""
-    if order is None and isinstance(model, AffineModel):
+    if order is None and model.has("transform"):
         values = np.stack([_exact(model, state, maturity) for maturity in tau], axis=-2)
         return np.array([values, np.zeros_like(values)])
     series = shape_series(model, state, _ORDER if order is None else order)
@@ -145,7 +145,7 @@ def _shapes(model: Model, state: Floats, tau: Floats, order: int | None) -> Floa
     return np.array([values, values - summed(series[..., :-2], tau)])
 
 
-def _exact(model: AffineModel, state: Floats, tau: float) -> Floats:
+def _exact(model: Model, state: Floats, tau: float) -> Floats:
     """By differences of the sixth order on exact volatilities."""
     from ...sim.pricing.prices import implied_vols
 

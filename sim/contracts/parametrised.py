@@ -26,8 +26,11 @@ class Parametrised:
                 member = member.metadata.get(Parameter)
             if isinstance(member, Parameter):
                 found[name] = member
-        inherited = getattr(cls, "__dataclass_fields__", ())
-        cls._parameters = {name: each for name, each in cls._parameters.items() if name in inherited} | found
+        inherited: dict[str, Parameter] = {}
+        for base in reversed(cls.__mro__):
+            if is_dataclass(base):
+                inherited |= vars(base).get("_parameters", {})
+        cls._parameters = inherited | found
 
     def __init__(self, **values: Any) -> None:
         refuse_unknown(values, self._field_names(), f"parameter of {self._title()}")

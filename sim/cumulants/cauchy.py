@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import factorial
 
-from ..contracts.model import AffineModel
+from ..contracts.model import Model
 from ..helpers.arrays import Floats
 from ..helpers.errors import NumericalFailure
 
@@ -14,7 +14,7 @@ _ARC = np.exp(2j * np.pi * np.arange(_POINTS // 2 + 1) / _POINTS).round(17)
 _ARC[-1] = -1
 
 
-def cumulant_rows(model: AffineModel, tau: float, highest: int) -> Floats:
+def cumulant_rows(model: Model, tau: float, highest: int) -> Floats:
     """(1 + components, highest): the cumulants of the orders from one up are `rows[0] + state @ rows[1:]`.
 
     A wide circle gives more digits, but must hold no singularity. Each coefficient takes the best circle of a ladder.

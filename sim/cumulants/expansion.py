@@ -39,11 +39,11 @@ def return_cumulants(model: Model, state: StateLike, tau: YearsLike, cumulants: 
     ndarray, (..., M, cumulants)
         The mean, the variance and so on, over each maturity and not a year.
     """
-    affine, state = checked_state(model, state)
+    state = checked_state(model, state)
     tau = as_years("tau", tau).ravel()
     check_limits(tau)
     _check_count("cumulants", cumulants, 1, MOST_CUMULANTS)
-    rows = np.reshape([cumulant_rows(affine, each, cumulants) for each in tau], (-1, 1 + state.shape[-1], cumulants))
+    rows = np.reshape([cumulant_rows(model, each, cumulants) for each in tau], (-1, 1 + state.shape[-1], cumulants))
     return rows[:, 0] + np.einsum("...n,mnq->...mq", state, rows[:, 1:])
 
 
@@ -90,7 +90,7 @@ def cumulant_vols(
     """
     _check_count("order", order, 1, MOST_ORDER)
     _check_count("cumulants", cumulants, 2, MOST_CUMULANTS)
-    _, grid, shape = checked_grid(model, state, tau, k)
+    grid, shape = checked_grid(model, state, tau, k)
     state, tau, k = grid.state, grid.tau, grid.k
     check_limits(tau, k.min(initial=0), k.max(initial=0))
     centres = None if sigma0 is None else _checked_centres(by_smile("sigma0", sigma0, grid), shape[:-1])

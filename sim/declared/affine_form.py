@@ -18,8 +18,11 @@ _BASE = 2.0**-10  # Near zero, which keeps the constants' digits, but not at it,
 _ROUNDING, _CLOSE = 1e-14, 1e-9
 
 
-def affine_dynamics(equations: Recorded, jump_ratio: float = 1.0) -> Dynamics:
-    """For factors that range from zero up. Raises `InputError` with the reason if the equations are not affine."""
+def affine_dynamics(equations: Recorded, jump_ratio: float = 1.0, admissible: bool = True) -> Dynamics:
+    """For factors that range from zero up. Raises `InputError` with the reason if the equations are not affine.
+
+    With `admissible` it also does if they can take a factor, or an intensity, below zero.
+    """
     n, motions = len(equations.drift), len(equations.volatility)
     loadings = [*equations.volatility, *(entry for row in equations.diffusion for entry in row)]
     values = formula_values([*loadings, *equations.drift, *equations.intensities], _states(n))
@@ -33,13 +36,8 @@ def affine_dynamics(equations: Recorded, jump_ratio: float = 1.0) -> Dynamics:
     covariance = _proportional("covariance", products[1:, 1:], sizes[1:, 1:], n)
     leverage = _proportional("leverage", products[0, 1:], sizes[0, 1:], n)
     rates = jump_ratio * _affine("intensity", intensities, np.abs(intensities), n)
-
-    if (rates < 0).any():
-        raise InputError("a jump's intensity is negative at some states.")
-    if (drift[:, 0] < 0).any() or (drift[:, 1:] - np.diag(drift[:, 1:].diagonal()) < 0).any():
-        raise InputError("a factor's drift can take it below zero.")
-    if any(isinstance(each, JointJumps) and each.lowers().any() for each in equations.sizes):
-        raise InputError("a jump can take a factor below zero.")
+    if admissible:
+        _check_admissible(equations, drift, rates)
 
     jumps = [AffineJump(float(rate[0]), rate[1:], each) for rate, each in zip(rates, equations.sizes, strict=True)]
     for jump in jumps:
@@ -57,6 +55,15 @@ def affine_dynamics(equations: Recorded, jump_ratio: float = 1.0) -> Dynamics:
         jumps=first.sizes if first else None,
         more_jumps=tuple(jumps),
     )
+
+
+def _check_admissible(equations: Recorded, drift: Floats, rates: Floats) -> None:
+    if (rates < 0).any():
+        raise InputError("a jump's intensity is negative at some states.")
+    if (drift[:, 0] < 0).any() or (drift[:, 1:] - np.diag(drift[:, 1:].diagonal()) < 0).any():
+        raise InputError("a factor's drift can take it below zero.")
+    if any(isinstance(each, JointJumps) and each.lowers().any() for each in equations.sizes):
+        raise InputError("a jump can take a factor below zero.")
 
 
 def _affine(name: str, values: Floats, sizes: Floats, n: int) -> Floats:

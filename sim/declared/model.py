@@ -181,6 +181,9 @@ class DeclaredModel(ParametricModel):
         if any((factor.low, factor.high) != (0, np.inf) for factor in self._factors.values()):
             return "its factors do not all range from zero up, with `low=0` alone."
         try:
+            if self.closed_form:
+                affine_dynamics(self.recorded, admissible=False)
+                return None
             # A parameter's default may make the equations affine by chance.
             dynamics = affine_dynamics(nudged(self, list(self.search_box())).recorded)
             if capability == "transform":
@@ -207,7 +210,7 @@ class DeclaredModel(ParametricModel):
 
     def _affine(self, jump_ratio: float) -> Dynamics:
         try:
-            return affine_dynamics(self.recorded, jump_ratio)
+            return affine_dynamics(self.recorded, jump_ratio, admissible=not self.closed_form)
         except InputError as error:
             raise InputError(f"In {self!r}, {error} Change the parameters, or their `low` and `high`.") from None
 

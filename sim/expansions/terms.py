@@ -5,7 +5,7 @@ from math import comb, isfinite
 
 import numpy as np
 
-from ..contracts.model import AffineModel, Model, check_model
+from ..contracts.model import Model, check_model
 from ..helpers.arrays import Floats, StateLike
 from ..helpers.conversion import as_float, is_whole
 from ..helpers.errors import InputError, NumericalFailure
@@ -113,11 +113,6 @@ def read_states(model: Model, state: StateLike) -> Floats:
         )
     model.check_state(states)
     return states
-
-
-def has_jumps(model: Model) -> bool:
-    """Whether the model has a law of jumps, whatever their intensity at these parameters."""
-    return getattr(model.dynamics() if isinstance(model, AffineModel) else model, "jumps", None) is not None
 
 
 def terms_up_to(order: int, jumps: bool) -> list[Term]:

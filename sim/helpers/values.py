@@ -15,7 +15,7 @@ Box = dict[str, tuple[float, float]]
 
 def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf, *, above: bool = False) -> float:
     """A finite float from `low` (or `above` it) to `high`."""
-    if not isinstance(value, float) and (isinstance(value, bool) or not isinstance(value, Real)):
+    if not isinstance(value, float) and (isinstance(value, bool | np.timedelta64) or not isinstance(value, Real)):
         raise InputError(f"'{name}' is {value!r}, but it must be a number.")
     if not math.isfinite(value):
         raise InputError(f"'{name}' is {value}, but it must be finite.")

@@ -51,6 +51,9 @@ class Size:
     def __rsub__(self, other: Any) -> "Size":
         return -self + other
 
+    def __repr__(self) -> str:
+        return "a draw (which goes in a Jump's `price` or `factors`, where it cannot depend on the factors)"
+
     def __pow__(self, other: Any) -> "Size":
         raise InputError(_LINEAR)
 

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..contracts.model import AffineModel, Model, check_model
+from ..contracts.model import Model, check_model
 from ..helpers.arrays import Floats, StateLike, YearsLike
 from ..helpers.errors import InputError
 from ..helpers.grids import Grid, read_grid

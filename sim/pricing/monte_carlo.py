@@ -7,15 +7,16 @@ puts and calls agree, so the smile has no kink at the money. A declared model do
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial, reduce
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..contracts.model import Model, check_model
-from ..helpers.arrays import Floats
+from ..helpers.arrays import Floats, StateLike, YearsLike
+from ..helpers.conversion import as_float, as_whole
 from ..helpers.errors import InputError, NumericalFailure
+from ..helpers.grids import read_grid
 from ..helpers.values import number
 from ..paths.lanes import LANES
 from ..paths.simulate import starting_state
@@ -52,8 +53,8 @@ class MonteCarloPrices:
 
 def monte_carlo_prices(
     model: Model,
-    state: ArrayLike | None,
-    tau: ArrayLike,
+    state: StateLike | None,
+    tau: YearsLike,
     k: ArrayLike,
     paths: int = 100_000,
     seed: int = 0,
@@ -70,7 +71,7 @@ def monte_carlo_prices(
     state
         One state, (components,), or None for the long-run one.
     tau
-        Increasing maturities in years, (M,).
+        Increasing maturities, in years or as durations, (M,).
     k
         log(K/F), (K,) or (M, K).
     paths
@@ -91,16 +92,16 @@ def monte_carlo_prices(
     """
     check_model(model)
     model.require("paths", "A Monte Carlo price", "Use option_prices." if model.has("transform") else "")
-    for name, value, least in (("paths", paths, 2), ("seed", seed, 0), ("steps", steps, 1)):
-        if not isinstance(value, Integral) or value < least:
-            raise InputError(f"'{name}' is {value!r}. Give a whole number, {least} or more.")
-    maturity, moneyness = _options(tau, k)
+    paths, seed, steps = as_whole("paths", paths, 2), as_whole("seed", seed, 0), as_whole("steps", steps, 1)
+    dt = number("dt", as_float("dt", dt, years=True), 1e-9)
+    grid = read_grid(model.components, model.long_run_state() if state is None else state, tau, k)
+    maturity, moneyness = _options(grid.tau, grid.k)
     gaps = np.diff(maturity, prepend=0.0)
-    counts = np.ceil(gaps / np.minimum(number("dt", dt, 1e-9), maturity / steps) * (1 - 1e-9)).astype(np.int64)
+    counts = np.ceil(gaps / np.minimum(dt, maturity / steps) * (1 - 1e-9)).astype(np.int64)
     pairs = -(-paths // (2 * LANES)) * LANES
-    start = starting_state(model, state, None)
+    start = starting_state(model, grid.state, None)
     moments = getattr(model, "conditional_moments", partial(payoff_moments, model))
-    task = partial(moments, start, counts, gaps, moneyness, int(seed))
+    task = partial(moments, start, counts, gaps, moneyness, seed)
     blocks = list(map(task, [(first, min(BLOCK, pairs - first)) for first in range(0, pairs, BLOCK)]))
     if lost := sum(exploded for exploded, _ in blocks):
         raise NumericalFailure(
@@ -139,11 +140,7 @@ def _controlled(sums: Floats, pairs: int) -> tuple[Floats, Floats]:
     return (weights * mean).sum(axis=0).mean(axis=-1), np.sqrt(np.maximum(variance, 0.0) / (pairs - 2))
 
 
-def _options(tau: ArrayLike, k: ArrayLike) -> tuple[Floats, Floats]:
-    try:
-        maturity, moneyness = np.array(tau, dtype=float, ndmin=1), np.array(k, dtype=float, ndmin=1)
-    except (TypeError, ValueError):
-        raise InputError("'tau' and 'k' must be arrays of numbers.") from None
+def _options(maturity: Floats, moneyness: Floats) -> tuple[Floats, Floats]:
     if maturity.ndim > 1 or not (maturity.size and maturity[-1] < np.inf and (np.diff(maturity, prepend=0) > 0).all()):
         raise InputError("The maturities must be a list of positive, increasing years, such as [0.1, 0.25].")
     if moneyness.shape[:-1] not in ((), maturity.shape) or not (moneyness.size and np.isfinite(moneyness).all()):

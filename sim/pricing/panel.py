@@ -7,7 +7,7 @@ Each date then costs one call of `price_date`, which a filter's own kernel can m
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..contracts.model import AffineModel
+from ..contracts.model import Model
 from ..helpers.arrays import Floats, Ints
 from ..helpers.errors import InputError, NumericalFailure
 from . import series as summing
@@ -32,7 +32,7 @@ class Slices:
         check_limits(maturities, self.lowest.min(initial=0), self.highest.max(initial=0))
         self._probes = np.tile(PROBES, len(maturities)), np.repeat(maturities, len(PROBES))
 
-    def ranges(self, model: AffineModel, states: Floats, tolerance: float) -> tuple[Floats, Floats]:
+    def ranges(self, model: Model, states: Floats, tolerance: float) -> tuple[Floats, Floats]:
         """Each slice's period and highest frequency, for its date's states in (date, n) or (cases, date, n)."""
         states = self._checked(model, states)
         probed = model.exponent_rows(*self._probes, envelope=True)
@@ -40,13 +40,13 @@ class Slices:
         typical = np.array(model.long_run_state(), dtype=float)
         return choose_ranges(probed, typical, cases, self.first, self.maturity, self.lowest, self.highest, tolerance)
 
-    def series(self, model: AffineModel, grid: Grid) -> Series:
+    def series(self, model: Model, grid: Grid) -> Series:
         table, finite = tabulate(model.exponent_rows(grid.g, grid.tau), grid.g, grid.step, grid.tolerance)
         if not finite:
             raise NumericalFailure("The model's transform is not finite at these parameters.")
         return Series(self.first, self.start, self.k, *grid[:3], self.highest, table, grid.tolerance)
 
-    def _checked(self, model: AffineModel | Series, states: Floats) -> Floats:
+    def _checked(self, model: Model | Series, states: Floats) -> Floats:
         """The kernels check no bounds."""
         n = (len(model.table) - summing.EXPONENTS) // 2 - 1 if isinstance(model, Series) else len(model.components)
         if np.shape(states)[-2:] != (len(self.first) - 1, n):
@@ -72,7 +72,7 @@ class PanelPricer(Slices):
 
     def grid(
         self,
-        model: AffineModel,
+        model: Model,
         states: Floats,
         tolerance: float = CALIBRATION_TOLERANCE,
         most_terms: int = CALIBRATION_TERMS,

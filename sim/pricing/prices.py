@@ -8,7 +8,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..contracts.model import AffineModel, Model
+from ..contracts.model import Model
 from ..helpers.arrays import Floats, StateLike, YearsLike
 from ..helpers.conversion import as_float
 from ..helpers.errors import InputError
@@ -68,7 +68,7 @@ def option_prices(
         Prices of the out-of-the-money options (puts where k < 0) over the discounted forward, each within about
         `tolerance`. States and maturities are in the order given.
     """
-    return _grid_prices(*checked_grid(model, state, tau, k), tolerance, method)
+    return _grid_prices(model, *checked_grid(model, state, tau, k), tolerance, method)
 
 
 def implied_vols(
@@ -104,8 +104,8 @@ def implied_vols(
         Volatilities a year, as decimals. NaN far in the wings, where the price's tolerance could move one by more than
         1e-4.
     """
-    affine, grid, shape = checked_grid(model, state, tau, k)
-    prices = _grid_prices(affine, grid, shape, tolerance, method)
+    grid, shape = checked_grid(model, state, tau, k)
+    prices = _grid_prices(model, grid, shape, tolerance, method)
     return determined_vols(prices, grid.tau[:, None], grid.k, tolerance)
 
 
@@ -142,7 +142,7 @@ def call_and_put_prices(
     calls, puts : ndarray, (..., M, K)
         In currency.
     """
-    affine, grid, shape = checked_grid(model, state, tau, strike, "strike")
+    grid, shape = checked_grid(model, state, tau, strike, "strike")
     check_limits(grid.tau)
     if not (grid.k > 0).all():
         raise InputError("A strike is not positive. Give strikes in currency, not as log-moneyness.")
@@ -151,7 +151,7 @@ def call_and_put_prices(
     dividend = number("dividend", as_float("dividend", dividend))
     asset = spot * np.exp(-dividend * grid.tau[:, None])
     cash = grid.k * np.exp(-rate * grid.tau[:, None])
-    time_value = asset * _grid_prices(affine, grid._replace(k=np.log(cash / asset)), shape)
+    time_value = asset * _grid_prices(model, grid._replace(k=np.log(cash / asset)), shape)
     return time_value + np.maximum(asset - cash, 0), time_value + np.maximum(cash - asset, 0)
 
 
@@ -160,10 +160,10 @@ def quote_prices(
 ) -> Floats:
     """The price of each quote of a ragged panel. `state` is (date, n), and `day` gives each quote's row of it."""
     _check_tolerance(tolerance)
-    affine, state = checked_state(model, state)
+    state = checked_state(model, state)
     if state.ndim != 2:
         raise InputError(f"'state' must have the shape (date, component), not {state.shape}.")
-    return _price(affine, PanelPricer(day, tau, k, len(state)), state, tolerance)
+    return _price(model, PanelPricer(day, tau, k, len(state)), state, tolerance)
 
 
 def determined_vols(prices: Floats, tau: Floats, k: Floats, tolerance: float = TOLERANCE) -> Floats:
@@ -183,7 +183,7 @@ def _check_tolerance(tolerance: float) -> None:
 
 
 def _grid_prices(
-    model: AffineModel, grid: Grid, shape: tuple[int, ...], tolerance: float = TOLERANCE, method: str = "series"
+    model: Model, grid: Grid, shape: tuple[int, ...], tolerance: float = TOLERANCE, method: str = "series"
 ) -> Floats:
     refuse_unknown([method], ("series", "quadrature"), "pricing method")
     _check_tolerance(tolerance)
@@ -199,9 +199,7 @@ def _grid_prices(
     return _price(model, slices, states.reshape(dates, components), tolerance, most_terms).reshape(shape)
 
 
-def _price(
-    model: AffineModel, slices: Slices, states: Floats, tolerance: float, most_terms: int = _MOST_TERMS
-) -> Floats:
+def _price(model: Model, slices: Slices, states: Floats, tolerance: float, most_terms: int = _MOST_TERMS) -> Floats:
     period, reach = slices.ranges(model, states, tolerance)
     rung = np.searchsorted(_PERIODS[:-1], period)
     period = _PERIODS[rung]
@@ -216,7 +214,7 @@ def _price(
 
 
 def _sum_series(
-    model: AffineModel,
+    model: Model,
     slices: Slices,
     states: Floats,
     owner: np.ndarray,

@@ -9,7 +9,7 @@ however fast the wave turns, and a transform that hardly decays, as at zero vari
 import numpy as np
 from numpy.polynomial import legendre
 
-from ..contracts.model import AffineModel
+from ..contracts.model import Model
 from ..helpers.arrays import Floats
 from ..helpers.errors import NumericalFailure
 
@@ -21,7 +21,7 @@ _MOST_PANELS = 20_000
 _MANY_PANELS, _NOISE = 500, 3e-10
 
 
-def quadrature_prices(model: AffineModel, state: Floats, tau: float, k: Floats, tolerance: float = 1e-12) -> Floats:
+def quadrature_prices(model: Model, state: Floats, tau: float, k: Floats, tolerance: float = 1e-12) -> Floats:
     """Out-of-the-money prices over the forward, at one state and maturity."""
     from scipy.special import spherical_jn
 

@@ -23,7 +23,7 @@ def test_prices_are_those_of_the_built_in_also_where_moments_explode(changes):
 @pytest.mark.parametrize("physical", [None, PHYSICAL])
 def test_the_dynamics_follow_from_the_equations(physical):
     found, expected = (vars(model.dynamics(physical)).copy() for model in (MyBates(), MyBates().twin()))
-    assert found.pop("jumps") == expected.pop("jumps")
+    assert found.pop("jumps") == expected.pop("jumps") and found.pop("more_jumps") == expected.pop("more_jumps")
     for name, value in expected.items():
         np.testing.assert_allclose(found[name], value, atol=1e-12, strict=True, err_msg=name)
 

@@ -1,9 +1,18 @@
 import numpy as np
 import pytest
 from support.declared_models import MyDoubleBates, MyHeston
+from support.partial_models import OnlyPaths, OnlyTransform
 
-from smilecube.sim import Heston, InputError, NumericalFailure, implied_vols, load_model, monte_carlo_prices
-from smilecube.sim.pricing.monte_carlo import monte_carlo_quote_vols
+from smilecube.sim import (
+    Heston,
+    InputError,
+    NumericalFailure,
+    implied_vols,
+    load_model,
+    monte_carlo_prices,
+    option_prices,
+)
+from smilecube.sim.pricing.choice import pricer_of
 
 TAU = np.array([7, 30, 120]) / 365
 K = 0.2 * np.sqrt(TAU)[:, None] * np.array([-2.5, -1, 0, 0.5, 1.5])
@@ -27,6 +36,22 @@ def test_prices_match_the_transform(model):
     exact = implied_vols(model.twin(), model.long_run_state(), TAU, K)
     assert (np.abs(found.iv - exact) < 4 * found.iv_std_error + STEP_BIAS).all()
     assert found.iv_std_error[:, 2].max() < 6e-4
+
+
+@pytest.mark.parametrize("model", [OnlyPaths(xi=1.0), Heston(xi=1.0)], ids=["only paths", "built in"])
+def test_any_model_with_paths_has_prices_with_honest_errors(model):
+    k = K[:, 1:4]
+    runs = [monte_carlo_prices(model, None, TAU, k, paths=2048, seed=seed) for seed in range(60)]
+    price, claimed = np.array([run.price for run in runs]), np.array([run.std_error for run in runs])
+    assert price.std(axis=0) == pytest.approx(claimed.mean(axis=0), rel=0.35)
+    bias = price.mean(axis=0) - option_prices(Heston(xi=1.0), [0.04], TAU, k)
+    assert (np.abs(bias) < 4 * price.std(axis=0) / np.sqrt(len(runs))).all()
+
+
+def test_durations_are_days_over_365():
+    days = np.array([7, 30, 120], dtype="timedelta64[D]")
+    found, expected = (monte_carlo_prices(MyHeston(), None, tau, K, paths=128).price for tau in (days, TAU))
+    assert np.array_equal(found, expected)
 
 
 def test_errors_are_the_spread_over_seeds_and_few_paths_have_no_bias():
@@ -73,13 +98,14 @@ def test_ragged_quotes_are_priced_each_at_its_date():
     )
     state = np.array([[0.04], [np.nan], [0.09]])
     exact = [implied_vols(MyHeston().twin(), state[d], [t], [x]).item() for d, t, x in zip(day, tau, k, strict=True)]
-    assert monte_carlo_quote_vols(MyHeston(), state, np.arange(3), day, tau, k) == pytest.approx(exact, abs=6e-4)
+    pricer = pricer_of(MyHeston(), monte_carlo=True)
+    assert pricer.quote_vols(state, day, tau, k, np.arange(3)) == pytest.approx(exact, abs=6e-4)
 
 
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"model": Heston()}, "Use option_prices"),
+        ({"model": OnlyTransform()}, "needs paths.*Use option_prices"),
         ({"model": "log_ou"}, "load_model"),
         ({"k": []}, "with the shape"),
         ({"tau": [0.2, 0.1]}, "increasing"),
