@@ -25,7 +25,8 @@ _QUOTES, _RESIDUALS = "quotes", "residuals"
 
 def list_contents(store: Store) -> list[str]:
     lines = [f"--table {table.name:<24}{table.title}" for table in report_of(store).tables]
-    lines += [f"--table {_QUOTES:<24}The cleaned quotes"] * _has_quotes(store)
+    if _has_quotes(store):
+        lines.append(f"--table {_QUOTES:<24}The cleaned quotes")
     if _residuals(store) is not None:
         lines.append(f"--table {_RESIDUALS:<24}Each quote beside its fitted volatility")
     return lines + [f"--variable {name:<20} ({', '.join(store.arrays.sizes(name))})" for name in _variables(store)]

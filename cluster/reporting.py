@@ -75,9 +75,9 @@ def write_page(store: Store, report: Report, target: str | os.PathLike[str] | No
     # The files' names and digests say what was read. Their folders are nobody else's business.
     study.get("data", {}).pop("quotes", None)
     record = {"study": study, "input": (store.record("input") or {}).get("files"), "versions": store.record("versions")}
-    page = as_page(
-        title + " (partial)" * (not store.ledger.complete and bool(study)), report, json.dumps(record, indent=2)
-    )
+    if study and not store.ledger.complete:
+        title += " (partial)"
+    page = as_page(title, report, json.dumps(record, indent=2))
     return save_page(page, target or f"{store.url.removesuffix('.zarr')}.html")
 
 

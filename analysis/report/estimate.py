@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ...calib.inference.draws import bias, uniform_band
+from ...calib.wording import counted
 from ...sim.helpers.lookup import look_up
 from .document import Figure, Report, Table
 from .drawing import function_axes, histograms, legend_above, panels, panels_size
@@ -65,7 +66,7 @@ def span_notes(record: Mapping[str, Any]) -> list[str]:
     if not record.get("span"):
         return []
     first, last, count = record["span"]
-    return [f"The estimate rests on {count:,} date{'s' * (count != 1)}, from {first} to {last}."]
+    return [f"The estimate rests on {counted(count, 'date')}, from {first} to {last}."]
 
 
 def _parameters(view: FitView) -> Report:
@@ -74,7 +75,8 @@ def _parameters(view: FitView) -> Report:
     truth = view.facts.truth
     columns: dict[str, Any] = {"truth": [truth.get(label, np.nan) for label in labels]} if truth else {}
     columns |= {"estimate": estimate, "s.e.": results["std_error"].values}
-    own, explained = "own " * bool(view.bootstrap), "s.e. is the estimator's own standard error."
+    own = "own " if view.bootstrap else ""
+    explained = "s.e. is the estimator's own standard error."
     if "lower" in results:
         columns |= {f"{own}{end}": results[end].values for end in ("lower", "upper")}
         explained += f" {own}lower and {own}upper are the ends of its 95% interval."
@@ -109,7 +111,7 @@ def _by_date(view: FitView) -> Report:
     if "std_error" in results:
         frame["s.e."] = results["std_error"].values.ravel()
     if "lower" in results:
-        own = "own " * bool(view.bootstrap)
+        own = "own " if view.bootstrap else ""
         frame = frame.assign(**{f"{own}{end}": results[end].values.ravel() for end in ("lower", "upper")})
     if view.bootstrap:
         frame = frame.assign(**resampled_columns(view))

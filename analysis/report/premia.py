@@ -82,7 +82,8 @@ def _premia(view: PremiaView) -> Table:
     if (total := _total_intervals(view)) is not None and view.drift_years is not None:
         frame = frame.join(total[["drift_lower", "drift_upper"]].to_pandas().rename(columns=spaced))
         caption += " The last two columns end its 95% interval from the physical drift's error."
-        caption += " The table of intervals adds the jump ratio's." * ("jump_ratio" in view.groups)
+        if "jump_ratio" in view.groups:
+            caption += " The table of intervals adds the jump ratio's."
     return Table("premia", "Variance risk premia", frame, caption + _doubt(view), errors, measure="total")
 
 

@@ -146,10 +146,9 @@ def _shown(results: "xr.Dataset", name: str, prefix: str = "") -> np.ndarray:
 
 
 def _draw_history(results: "xr.Dataset", canvas: "Canvas") -> None:
+    marker = "." if results.sizes["date"] < 100 else ""
     for axes, (name, label) in zip(panels(canvas, len(_LABELS), 2), _LABELS.items(), strict=True):
-        axes.plot(
-            results["date"].values, _shown(results, name), linewidth=0.9, marker="." * (results.sizes["date"] < 100)
-        )
+        axes.plot(results["date"].values, _shown(results, name), linewidth=0.9, marker=marker)
         axes.set(xlabel="date", ylabel=label)
 
 

@@ -48,7 +48,7 @@ def simulation_report(results: "xr.Dataset") -> Report:
                 "Smiles of the first path", partial(_draw_smiles, results.isel(path=0)), size=panels_size(3, 3, 2.8)
             ),
         ],
-        [lost] * bool(missing.sum()),
+        [lost] if missing.sum() else [],
     )
 
 

@@ -29,7 +29,7 @@ class KalmanFilter(PanelCalibration):
     # Which of the drift's parameters, such as "M" and "beta", differ under the physical measure. By default all.
     # Unless it is fixed or bounded, each stays where the two measures are equivalent.
     physical_drift: tuple[str, ...] | None = None
-    # Linearisations of each date's update. The thesis makes one, which biases the estimates.
+    # Linearisations of each date's update. Gruber (2015) makes one, which biases the estimates.
     iterations: int = Field(2, ge=1, le=20)
 
     # The state absorbs nearly all of a date's mean error, unless the model misfits.

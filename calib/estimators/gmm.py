@@ -20,7 +20,6 @@ from .base import Context, Estimator, Fit
 from .indirect import Indirect
 
 METHODS = ("exact", "over", "efficient")
-_REJECTED = ", rejected by the J test"
 # Far wider than any estimate on real quotes: these only keep an inadmissible minimum finite.
 _LOW, _HIGH = (1e-3, 1e-6, 1e-4, -1.0), (1e3, 1e2, 1e2, 1.0)
 
@@ -45,14 +44,16 @@ class GMM(Estimator):
         return TERMS if self.method == "over" else TERMS[:4]
 
     def diagnostic_labels(self) -> tuple[str, ...]:
-        return (*DIAGNOSTICS, "feller_ratio", *(("j_statistic", "j_p_value") if self.method == "over" else ()))
+        labels = (*DIAGNOSTICS, "feller_ratio")
+        return (*labels, "j_statistic", "j_p_value") if self.method == "over" else labels
 
     def fit(self, panel: Panel, context: Context | None = None) -> Fit:
         daily = self.regression.fit(panel)
         daily.require_dates(1 if self.method == "exact" else FEWEST_DATES)
         moments = HestonMoments(daily, self._terms, panel.follows, self.lags)
         high = np.array(_HIGH)
-        high[2] = 1.0 if self.feller else high[2]
+        if self.feller:
+            high[2] = 1.0
         region = Region(np.array(_LOW), high, self.feller)
         start = solve_exactly(moments.powers.mean(axis=0), moments.observed.mean(axis=0))
         solve = moments.match_dates if self.method == "efficient" else moments.match_means
@@ -101,8 +102,10 @@ class GMM(Estimator):
                 found = self.replace(method=method).fit(data, quick)
             except (InputError, NumericalFailure) as error:
                 return [np.nan] * len(LABELS), [np.nan] * len(LABELS), f"failed: {error}"
-            rejected = found.diagnostics.get("j_p_value", 1) < 0.05
-            return list(found.estimate.values()), list(found.std_error.values()), found.status + _REJECTED * rejected
+            status = found.status
+            if found.diagnostics.get("j_p_value", 1) < 0.05:
+                status += ", rejected by the J test"
+            return list(found.estimate.values()), list(found.std_error.values()), status
 
         estimates, errors, statuses = map(list, zip(*(attempt(method, panel) for method in METHODS), strict=True))
         dims = ("gmm_method", "parameter")  # Not "method", which is an option of xarray's `sel`.
@@ -130,7 +133,8 @@ class GMM(Estimator):
         notes = []
         if bound.any():
             limits = ["the bound on " + label for label in LABELS]
-            limits[2] = "Feller's condition" if self.feller and diagnostics["feller_ratio"] < 2 else limits[2]
+            if self.feller and diagnostics["feller_ratio"] < 2:
+                limits[2] = "Feller's condition"
             binding = " and ".join(limit for limit, binds in zip(limits, bound, strict=True) if binds)
             notes.append(f"The estimate is held by {binding}. Quote the intervals, not the standard errors.")
         notes += error_notes(int(diagnostics["dates_fitted"]), self.lags)

@@ -108,7 +108,8 @@ class TermGMM(Restricted):
         return len(self.matched) - len(self.space().box) if self.method == "means" else 0
 
     def diagnostic_labels(self) -> tuple[str, ...]:
-        return (*DIAGNOSTICS, "truncation_bias", *(("j_statistic", "j_p_value") if self._spare_conditions else ()))
+        labels = (*DIAGNOSTICS, "truncation_bias")
+        return (*labels, "j_statistic", "j_p_value") if self._spare_conditions else labels
 
     def fit(self, panel: Panel, context: Context | None = None) -> Fit:
         context, daily = self.started(context), self.regression.fit(panel)
@@ -261,16 +262,16 @@ class TermGMM(Restricted):
 
 
 def _verdict(best: Minimum, free: list[str]) -> tuple[str, list[str]]:
-    bound, loose = (
-        ", ".join(np.compress(marks, free)) for marks in (best.at_bound, best.undetermined & ~best.at_bound)
-    )
-    problems = {
-        "not converged": not best.converged and "The search did not converge. Fix a parameter, or change the start.",
-        "not identified": loose
-        and f"These terms do not determine {loose}, whose intervals are their bounds. Add terms, or fix parameters.",
-        "at a bound": bound and f"At a bound: {bound}. Quote the intervals, not the standard errors.",
-    }
-    found = {status: note for status, note in problems.items() if isinstance(note, str) and note}
+    """The status, which is that of the worst problem, and a note on each."""
+    found = {}
+    if not best.converged:
+        found["not converged"] = "The search did not converge. Fix a parameter, or change the start."
+    if loose := ", ".join(np.compress(best.undetermined & ~best.at_bound, free)):
+        found["not identified"] = (
+            f"These terms do not determine {loose}, whose intervals are their bounds. Add terms, or fix parameters."
+        )
+    if bound := ", ".join(np.compress(best.at_bound, free)):
+        found["at a bound"] = f"At a bound: {bound}. Quote the intervals, not the standard errors."
     return next(iter(found), "ok"), list(found.values())
 
 

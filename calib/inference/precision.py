@@ -24,8 +24,9 @@ class Profile(NamedTuple):
     def ratio(self, value: float) -> float:
         """Beyond the last value on a side, along the line from the estimate through it."""
         centre = self.values[int(np.argmin(np.abs(self.ratios)))]
-        end = 0 if value < self.values[0] else -1 if value > self.values[-1] else None
-        if end is None or not self.ratios[end]:
+        outside = value < self.values[0] or value > self.values[-1]
+        end = 0 if value < self.values[0] else -1
+        if not outside or not self.ratios[end]:
             return float(np.interp(value, self.values, self.ratios))
         return self.ratios[end] * (value - centre) / (self.values[end] - centre)
 
@@ -34,9 +35,9 @@ class Profile(NamedTuple):
         end = 0 if ratio < 0 else -1
         if abs(ratio) <= abs(self.ratios[end]):
             return float(np.interp(ratio, self.ratios, self.values))
-        return (
-            estimate + (self.values[end] - estimate) * ratio / self.ratios[end] if self.ratios[end] else ratio * np.inf
-        )
+        if not self.ratios[end]:
+            return ratio * np.inf
+        return estimate + (self.values[end] - estimate) * ratio / self.ratios[end]
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,9 +123,8 @@ class Precision:
         """The covariance of any labels: 0 for a fixed parameter, and NaN for one that it does not know."""
         padded = np.pad(self.covariance, (0, 2), constant_values=np.nan)
         padded[-2], padded[:, -2] = 0.0, 0.0
-        places = [
-            self.labels.index(each) if each in self.labels else -2 if each in self.fixed else -1 for each in labels
-        ]
+        known = dict.fromkeys(self.fixed, -2) | {label: i for i, label in enumerate(self.labels)}
+        places = [known.get(label, -1) for label in labels]
         return padded[np.ix_(places, places)]
 
     def limits(self, estimate: Mapping[str, float]) -> Floats:

@@ -59,17 +59,17 @@ class Kalman(Likelihood):
         before: Carry | None = None,
     ) -> tuple[Filtered, Grid]:
         model, physical = self.split(values)
-        market = PricingWorkspace.of(panel, model, self.errors, self.precise)
-        grid = grid or market.grid(model, alone)
-        series, work, rows = market.tables(model, grid)
+        workspace = PricingWorkspace.of(panel, model, self.errors, self.precise)
+        grid = grid or workspace.grid(model, alone)
+        series, work, rows = workspace.tables(model, grid)
         gaps, which = _gaps(panel, before.time) if before else panel.memo(_gaps, lambda: _gaps(panel))
         moves = Moves(which, *model.dynamics(physical).transition(gaps))
-        dates, n = market.rough_states.shape
+        dates, n = workspace.rough_states.shape
         out = Filtered(
             state=np.empty((dates + 1, n)),
             covariance=np.empty((dates + 1, n, n)),
             mean_error=np.empty(dates + 1),
-            predicted=market.rough_states.copy(),
+            predicted=workspace.rough_states.copy(),
             on_edge=np.empty(dates, dtype=bool),
             terms=np.empty(dates),
             residuals=np.empty(panel.quotes + dates * (2 * n + 2)),
@@ -77,7 +77,7 @@ class Kalman(Likelihood):
         if before:
             out.state[0], out.covariance[0], out.mean_error[0] = before[1:]
         options = float(values[STD]), float(values[AUTOCORRELATION]), self.iterations, self.confined
-        if not run_filter(series, market.targets, market.cone, moves, *options, work, rows, out):
+        if not run_filter(series, workspace.targets, workspace.cone, moves, *options, work, rows, out):
             raise NumericalFailure("The filter broke down: a price has no implied volatility, or a variance vanished.")
         return out, grid
 

@@ -52,11 +52,13 @@ class LeastSquares(Likelihood):
         return replace(self, settled=1e-4, precise=True)
 
     def solve(self, panel: Panel, model: AffineModel, alone: bool = False) -> Solved:
-        market = self._market(panel)
-        grid = market.grid(model, alone)
-        tables = market.tables(model, grid)
-        states, errors = market.rough_states.copy(), np.full(panel.quotes, np.nan)
-        outcome = fit_states(tables.series, market.targets, market.cone, self.settled, *tables[1:], states, errors)
+        workspace = self._workspace(panel)
+        grid = workspace.grid(model, alone)
+        tables = workspace.tables(model, grid)
+        states, errors = workspace.rough_states.copy(), np.full(panel.quotes, np.nan)
+        outcome = fit_states(
+            tables.series, workspace.targets, workspace.cone, self.settled, *tables[1:], states, errors
+        )
         return Solved(states, errors, outcome, grid, tables)
 
     def evaluate(self, panel: Panel, values: Mapping[str, float]) -> Evaluation:
@@ -66,25 +68,27 @@ class LeastSquares(Likelihood):
         return Evaluation(*self._outer(panel, solved.errors)[:2], solved)
 
     def anchor(self, panel: Panel, at: Evaluation) -> tuple[Anchor, Evaluation]:
-        market, solved = self._market(panel), at.extra
+        workspace, solved = self._workspace(panel), at.extra
         series, work, rows = solved.tables
-        responses = state_responses(series, market.targets, market.cone, work, rows, solved.states)
+        responses = state_responses(series, workspace.targets, workspace.cone, work, rows, solved.states)
         anchor = Anchor(solved.grid, solved.states, responses)
-        return anchor, self._respond(panel, market, solved.tables, anchor)
+        return anchor, self._respond(panel, workspace, solved.tables, anchor)
 
     def evaluate_near(self, panel: Panel, values: Mapping[str, float], anchor: Anchor) -> Evaluation:
-        market = self._market(panel)
-        return self._respond(panel, market, market.tables(self.model.with_parameters(values), anchor.grid), anchor)
+        workspace = self._workspace(panel)
+        return self._respond(
+            panel, workspace, workspace.tables(self.model.with_parameters(values), anchor.grid), anchor
+        )
 
     def tangents(self, panel: Panel, at: Evaluation, near: Iterable[Mapping[str, float]]) -> list[Evaluation] | None:
         if self.groups != UNWEIGHTED or not self.confined:
             return None
-        market, (states, errors, _, grid, tables) = self._market(panel), at.extra
+        workspace, (states, errors, _, grid, tables) = self._workspace(panel), at.extra
         exponents = np.array([self.model.with_parameters(values).exponent_rows(grid.g, grid.tau) for values in near])
-        moved = tangent_errors(tables.series, exponents, market.targets, market.cone, tables.work, states, errors)
+        moved = tangent_errors(tables.series, exponents, workspace.targets, workspace.cone, tables.work, states, errors)
         if not np.isfinite(moved).all():
             raise NumericalFailure("The model's transform is not finite at these parameters.")
-        cells, least = self._cells(panel), market.targets.least_variance
+        cells, least = self._cells(panel), workspace.targets.least_variance
         return [Evaluation(*group_likelihood(each, cells, least)[:2]) for each in moved]
 
     def deviations(self, panel: Panel, errors: Floats) -> tuple[Floats, Floats]:
@@ -92,19 +96,19 @@ class LeastSquares(Likelihood):
         variance, ratio = (each[self.groups.pooling(panel)] for each in self._outer(panel, errors)[2:])
         return np.sqrt(variance), np.sqrt(variance * ratio)
 
-    def _market(self, panel: Panel) -> PricingWorkspace:
-        market = PricingWorkspace.of(panel, self.model, self.errors, self.precise)
+    def _workspace(self, panel: Panel) -> PricingWorkspace:
+        workspace = PricingWorkspace.of(panel, self.model, self.errors, self.precise)
         if self.confined and not self.terms:
-            return market
+            return workspace
         basis = panel.memo(("basis", self.terms), lambda: orthonormal_terms(panel, self.terms)) if self.terms else None
-        return market.aimed(self.confined, basis)
+        return workspace.aimed(self.confined, basis)
 
-    def _respond(self, panel: Panel, market: PricingWorkspace, tables: Tables, anchor: Anchor) -> Evaluation:
-        errors = respond(tables.series, market.targets, tables.work, tables.rows, anchor.states, anchor.responses)
+    def _respond(self, panel: Panel, workspace: PricingWorkspace, tables: Tables, anchor: Anchor) -> Evaluation:
+        errors = respond(tables.series, workspace.targets, tables.work, tables.rows, anchor.states, anchor.responses)
         return Evaluation(*self._outer(panel, errors)[:2])
 
     def _outer(self, panel: Panel, errors: Floats) -> tuple[Floats, Floats, Floats, Floats]:
-        return group_likelihood(errors, self._cells(panel), self._market(panel).targets.least_variance)
+        return group_likelihood(errors, self._cells(panel), self._workspace(panel).targets.least_variance)
 
     def _cells(self, panel: Panel) -> Cells:
         return panel.memo(self.groups, lambda: self.groups.cells(panel))

@@ -64,8 +64,8 @@ class PricingWorkspace:
     @classmethod
     def of(cls, panel: Panel, model: AffineModel, errors: Errors, precise: bool = False) -> "PricingWorkspace":
         blocks = (model.matrix_order,) if model.matrix_order else (1,) * len(model.components)
-        market = panel.memo(("market", errors, blocks), lambda: cls(panel, errors, Cone.of(blocks)))
-        return market._precise if precise else market
+        workspace = panel.memo(("workspace", errors, blocks), lambda: cls(panel, errors, Cone.of(blocks)))
+        return workspace._precise if precise else workspace
 
     @cached_property
     def _precise(self) -> "PricingWorkspace":
@@ -102,19 +102,19 @@ class PricingWorkspace:
 
 def fitted_vols(panel: Panel, model: AffineModel, states: Floats) -> Floats:
     """The model's volatility of every quote, also where its price is too small to determine one (see `Targets`)."""
-    market = PricingWorkspace.of(panel, model, "volatility", precise=True)
-    series, work, rows = market.tables(model, market.grid(model))
+    workspace = PricingWorkspace.of(panel, model, "volatility", precise=True)
+    series, work, rows = workspace.tables(model, workspace.grid(model))
     unmoved = np.zeros((panel.dates, states.shape[1] + 1, states.shape[1]))
-    return panel.iv + respond(series, market.targets, work, rows, np.array(states), unmoved)
+    return panel.iv + respond(series, workspace.targets, work, rows, np.array(states), unmoved)
 
 
 def unresolved(panel: Panel, model: AffineModel, states: Floats) -> int:
     """How many of the model's prices are too small for their volatilities to be known, on the dates with a state."""
     known = np.isfinite(states).all(axis=1)
-    market = PricingWorkspace.of(
+    workspace = PricingWorkspace.of(
         panel if known.all() else panel.take_dates(np.flatnonzero(known)), model, "volatility", True
     )
-    return int(np.count_nonzero(market.prices(model, states[known]) < market.targets.least_price))
+    return int(np.count_nonzero(workspace.prices(model, states[known]) < workspace.targets.least_price))
 
 
 def _variances(panel: Panel) -> tuple[Floats, Floats]:

@@ -6,6 +6,8 @@ from dataclasses import dataclass, field
 from itertools import islice
 from typing import Any, Self
 
+from ..wording import counted
+
 EXAMPLES = 5
 
 
@@ -43,7 +45,7 @@ class CleaningLog:
             self.warnings.append(text)
 
     def add(self, part: "CleaningLog") -> None:
-        """Take in the account of one piece of a file."""
+        """Take in the log of one piece of a file."""
         self.rows += part.rows
         self.read += part.read
         for reason, count in part.dropped.items():
@@ -69,13 +71,9 @@ class CleaningLog:
 
     @classmethod
     def from_dict(cls, saved: dict[str, Any]) -> Self:
-        account = cls(**saved)
-        account.dropped = Counter(account.dropped)
-        return account
-
-
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+        log = cls(**saved)
+        log.dropped = Counter(log.dropped)
+        return log
 
 
 def listed(names: Iterable[object], most: int = 6) -> str:

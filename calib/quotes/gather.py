@@ -32,14 +32,14 @@ class Share:
 
     def __init__(self, underlying: str | None, spill: Spill) -> None:
         self.underlying, self.spill = underlying, SpillBuffer(spill)
-        self.account, self.findings = CleaningLog(), Findings()
+        self.log, self.findings = CleaningLog(), Findings()
         self.refusal: str | None = None
 
     def take_in(self, table: int, records: Records | InputError) -> None:
         if isinstance(records, InputError):
             self.refusal = str(records)
             return
-        self.account.add(records.account)
+        self.log.add(records.log)
         self.findings.add(records.findings)
         if self.findings.underlyings:
             self.findings.others.clear()
@@ -58,7 +58,7 @@ class Gatherer:
         self.options = options
         self.plans: list[Plan] = []
         self.shares = {underlying: Share(underlying, spill) for underlying in underlyings}
-        self._account = CleaningLog()  # of the files as such
+        self._log = CleaningLog()  # of the files as such
         self._orders: dict[int, dict[str, str]] = defaultdict(dict)
         self._bare: dict[str, NoRows] = {}
 
@@ -70,8 +70,8 @@ class Gatherer:
             for share in self._unrefused():
                 share.refusal = "\n".join(dict.fromkeys(texts))
 
-    def dates(self, underlying: str | None, account: CleaningLog) -> Dates:
-        """One underlying's records, or its refusal. What was read and dropped so far is added to `account`."""
+    def dates(self, underlying: str | None, log: CleaningLog) -> Dates:
+        """One underlying's records, or its refusal. What was read and dropped so far is added to `log`."""
         share = self.shares[underlying]
         if share.refusal:
             raise InputError(share.refusal)
@@ -80,10 +80,10 @@ class Gatherer:
                 f"There are no quotes of '{underlying}'. Set underlying to one of:"
                 f" {listed(sorted(share.findings.others), 20)}."
             )
-        account.files = len(self.plans)
-        account.add(self._account)
-        account.add(share.account)
-        return share.spill.by_date({table: self._date_order(table, account) for table in range(len(self.plans))})
+        log.files = len(self.plans)
+        log.add(self._log)
+        log.add(share.log)
+        return share.spill.by_date({table: self._date_order(table, log) for table in range(len(self.plans))})
 
     def _companions(self, sources: Sequence[Any]) -> Iterator[str]:
         """Where there is one there are often more. Among many files, they are the smallest."""
@@ -125,17 +125,17 @@ class Gatherer:
                     for share in self.shares.values():
                         share.findings.used |= plan.used
                     if table.unread_beside:
-                        self._account.warn(f"Passed over: {listed(table.unread_beside)}.")
+                        self._log.warn(f"Passed over: {listed(table.unread_beside)}.")
                     for text in plan.notes:
-                        self._account.note(text)
+                        self._log.note(text)
                     for text in plan.warnings:
-                        self._account.warn(text)
+                        self._log.warn(text)
                     for pending in plan.pieces(table):
                         yield len(self.plans) - 1, partial(self._read, pending, plan)
         if self._bare and not self.plans:
             raise next(iter(self._bare.values()))
         if self._bare:
-            self._account.warn(f"Passed over, as they have a header and no rows: {listed(self._bare)}.")
+            self._log.warn(f"Passed over, as they have a header and no rows: {listed(self._bare)}.")
 
     def _planned(self, source: Any) -> Iterator[tuple[Table, Plan]]:
         before, refusals = len(self.plans), []
@@ -148,7 +148,7 @@ class Gatherer:
                 if not table.optional:
                     raise
                 refusals.append(refusal)
-                self._account.note(f"Passed over, as it holds no quotes: {table.name}.")
+                self._log.note(f"Passed over, as it holds no quotes: {table.name}.")
         if refusals and len(self.plans) == before:
             raise refusals[0]
 
@@ -162,16 +162,19 @@ class Gatherer:
             if not share.refusal:
                 share.take_in(table, records)
 
-    def _date_order(self, table: int, account: CleaningLog) -> str:
+    def _date_order(self, table: int, log: CleaningLog) -> str:
         """That which the table's own dates show, or else that of all the other tables."""
         name, seen = self.plans[table].name, self._orders[table]
-        choice = how_to_set("date_order", '"dmy"', '"mdy"', *['"ymd"'] * ("any" in seen))
+        orders = ['"dmy"', '"mdy"']
+        if "any" in seen:
+            orders.append('"ymd"')
+        choice = how_to_set("date_order", *orders)
         shown = set(seen) & {"dmy", "mdy"}
         if len(shown) > 1:
             raise InputError(f"{name} has both {seen['dmy']}, day first, and {seen['mdy']}, month first. Set {choice}.")
         if "either" in seen and not shown:
             shown = {order for orders in self._orders.values() for order in orders} & {"dmy", "mdy"}
-            account.note("Where a file leaves the order of day and month open, that of the other files is used.")
+            log.note("Where a file leaves the order of day and month open, that of the other files is used.")
         if "any" in seen or ("either" in seen and len(shown) != 1):
             example = seen.get("any") or seen["either"]
             raise InputError(f"{name} has dates such as {example}, whose day or month may come first. Set {choice}.")

@@ -34,17 +34,17 @@ def read_quotes(paths: Any, **options: Any) -> pd.DataFrame:
     """
     given = paths[0] if isinstance(paths, list | tuple) and len(paths) == 1 else paths
     if is_store(given):
-        quotes, account = resolve_name(_STORE_READER)(given)
+        quotes, log = resolve_name(_STORE_READER)(given)
         if options:
-            quotes, account = _cleaned(quotes, options)
+            quotes, log = _cleaned(quotes, options)
     else:
-        quotes, account = _cleaned(paths, options)
-    quotes.attrs["account"] = account.as_dict()
-    for text in account.warnings:
+        quotes, log = _cleaned(paths, options)
+    quotes.attrs["account"] = log.as_dict()
+    for text in log.warnings:
         warnings.warn(text, QuoteWarning, stacklevel=2)
     return quotes
 
 
 def _cleaned(sources: Any, options: dict[str, Any]) -> tuple[pd.DataFrame, CleaningLog]:
     stream = QuoteStream(sources, ReadOptions.read(options))
-    return pd.concat(stream, ignore_index=True), stream.account
+    return pd.concat(stream, ignore_index=True), stream.log

@@ -32,6 +32,6 @@ class Findings:
 @dataclass
 class Records:
     parts: list[Columns] = field(default_factory=list)
-    account: CleaningLog = field(default_factory=CleaningLog)
+    log: CleaningLog = field(default_factory=CleaningLog)
     findings: Findings = field(default_factory=Findings)
     orders: dict[str, str] = field(default_factory=dict)  # as `read_dates` gives them

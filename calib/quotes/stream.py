@@ -33,7 +33,7 @@ class QuoteStream:
     """Iterates DataFrames of whole dates in date order, all with the same columns.
 
     `sources` are paths, folders, globs, DataFrames or xarray cubes. `files` lists every file that will be read,
-    curves included. `account` is complete once the iteration has ended. American prices are converted on threads,
+    curves included. `log` is complete once the iteration has ended. American prices are converted on threads,
     or through `spread` if a study sets it to use its workers.
     """
 
@@ -47,10 +47,14 @@ class QuoteStream:
         apart = {path.resolve() for path in curves}
         self._sources = [each for each in found if not (isinstance(each, Path) and each.resolve() in apart)]
         self.files = [each for each in self._sources if isinstance(each, Path)] + curves
-        self.account = CleaningLog()
+        self.log = CleaningLog()
         self.spread: Spread | None = None
         self.progress: Callable[[str], None] | None = None
         self._shared: _Pass | None = None
+
+    @property
+    def account(self) -> CleaningLog:
+        return self.log
 
     def __iter__(self) -> Iterator[pd.DataFrame]:
         if self._shared:
@@ -60,37 +64,37 @@ class QuoteStream:
                 yield from self._cleaned(own)
 
     def _cleaned(self, reading: "_Pass") -> Iterator[pd.DataFrame]:
-        account = self.account = CleaningLog()
+        log = self.log = CleaningLog()
         if self._passed_over:
-            say = account.warn if any(map(formats.may_hold_data, self._passed_over)) else account.note
+            say = log.warn if any(map(formats.may_hold_data, self._passed_over)) else log.note
             say(f"Passed over, as not named like quote files: {listed(map(formats.described, self._passed_over))}.")
         gatherer = reading.gathered()
-        dates = gatherer.dates(self.options.underlying, account)
+        dates = gatherer.dates(self.options.underlying, log)
         share, days = gatherer.shares[self.options.underlying], dates.days
         if self.options.spot and len(days) > 1:
             raise InputError(f"One spot cannot serve {len(days):,} dates. Give it as a column, or leave it out.")
         findings = copy.deepcopy(share.findings)  # Cleaning adds to them.
         cleaner = Cleaner(self.options, findings, gatherer.plans, reading.curves, self.spread or _on_threads)
-        snapshots = Snapshots(dates, self.options, account, findings.used)
+        snapshots = Snapshots(dates, self.options, log, findings.used)
         waiting: list[Chain] = []
         rows = 0
         for done, day in enumerate(days, 1):
-            waiting.append(Chain(day, snapshots.of(day), gatherer.plans, account))
+            waiting.append(Chain(day, snapshots.of(day), gatherer.plans, log))
             rows += len(waiting[-1])
             if rows >= FRAME_ROWS or day == days[-1]:
                 cleaned = cleaner.clean(waiting)
-                account.kept += sum(len(quotes["iv"]) for quotes in cleaned)
-                account.dates += len(cleaned)
+                log.kept += sum(len(quotes["iv"]) for quotes in cleaned)
+                log.dates += len(cleaned)
                 waiting, rows = [], 0
                 if self.progress and done < len(days):
                     self.progress(f"{done:,} of {len(days):,} dates")
                 if cleaned:
                     yield _frame(cleaned, share.spill.fields)
         snapshots.remark()
-        cleaner.remark(account)
-        assert account.read == account.kept + account.dropped.total(), "the account does not add up"
-        if not account.kept:
-            raise InputError("\n".join(["No quote is usable.", *account.lines()]))
+        cleaner.remark(log)
+        assert log.read == log.kept + log.dropped.total(), "the log does not add up"
+        if not log.kept:
+            raise InputError("\n".join(["No quote is usable.", *log.lines()]))
 
 
 def _on_threads(task: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
@@ -117,13 +121,13 @@ def streams_by_underlying(
     Yields
     ------
     dict
-        By underlying, a stream with the frames, the account and the refusals of a `QuoteStream` of its own. The
+        By underlying, a stream with the frames, the log and the refusals of a `QuoteStream` of its own. The
         files are read when the first stream is iterated. Within the block, each may be iterated any number of times.
     """
     whole = QuoteStream(sources, options)
     streams = {underlying: copy.copy(whole) for underlying in underlyings}
     for underlying, stream in streams.items():
-        stream.options, stream.account = whole.options.replace(underlying=underlying), CleaningLog()
+        stream.options, stream.log = whole.options.replace(underlying=underlying), CleaningLog()
     names = [stream.options.underlying for stream in streams.values()]
     with closing(_Pass(whole._sources, whole.options, names)) as shared:
         for stream in streams.values():

@@ -14,6 +14,7 @@ from ...sim.helpers.errors import InputError, NumericalFailure, suggest
 from ...sim.helpers.settings import Settings
 from ..panel import Panel
 from ..ranges import DayRange
+from ..wording import plural
 from .surface_kernel import COLLINEAR, FEW_MATURITIES, FEW_QUOTES, FITTED, mark_window, regress_dates
 
 if TYPE_CHECKING:
@@ -182,10 +183,10 @@ class DailyTerms:
     def require_dates(self, fewest: int) -> None:
         """Raise `NumericalFailure` unless so many dates were fitted."""
         if (count := int(self.fitted.sum())) < fewest:
-            remedy = "Give more dates" + (
-                ", or loosen regression.days, width or min_maturities." if self.notes() else "."
-            )
-            needs = f"The estimator needs {fewest} date{'s' * (fewest > 1)} with a surface regression, and has {count}."
+            remedy = "Give more dates."
+            if self.notes():
+                remedy = "Give more dates, or loosen regression.days, width or min_maturities."
+            needs = f"The estimator needs {fewest} {plural('date', fewest)} with a surface regression, and has {count}."
             raise NumericalFailure(" ".join([needs, *self.notes(), remedy]))
 
     def diagnostics(self) -> dict[str, float]:

@@ -33,10 +33,10 @@ def command(
     from ..importing import import_quotes
 
     try:
-        store, account = import_quotes(paths, out, settings)
+        store, log = import_quotes(paths, out, settings)
     except KeyboardInterrupt:
         raise RunStopped("Interrupted. Nothing was imported.") from None
-    print(*account.lines(), f"\nQuotes: {store.url}", sep="\n")
+    print(*log.lines(), f"\nQuotes: {store.url}", sep="\n")
 
 
 def _mapping(assignment: str) -> tuple[str, str]:

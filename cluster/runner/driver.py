@@ -11,6 +11,7 @@ from functools import partial
 from distributed import KilledWorker
 from threadpoolctl import threadpool_limits
 
+from ...calib.wording import plural
 from ...sim.helpers.arrays import Flags
 from ..errors import RunStopped, StorageError
 from ..store.ledger import RUN
@@ -86,7 +87,7 @@ class Driver:
         if failed:
             named = "; ".join(filling.layout.describe(box) for filling, box in failed[:3])
             raise RunStopped(
-                f"{len(failed)} unit{'s' * (len(failed) > 1)} kept killing workers ({named}), "
+                f"{len(failed)} {plural('unit', len(failed))} kept killing workers ({named}), "
                 "and the others are done. Give the workers more memory, or look for a crash in their logs."
             )
 

@@ -17,6 +17,7 @@ from distributed import Client, Future, KilledWorker
 from distributed.protocol.pickle import dumps
 
 from ...calib.estimators.base import Task
+from ...calib.wording import plural
 from ...sim.helpers.errors import InputError
 from ..backends.connection import Connection
 from ..errors import RunStopped, StorageError
@@ -218,7 +219,7 @@ class Pool:
             if isinstance(answer, ImportError | AttributeError):
                 raise InputError(f"{name} cannot load smilecube ({answer}). Install the same version on every machine.")
         if answers:
-            self._progress.say(f"Running on {len(answers)} worker{'s' * (len(answers) > 1)}")
+            self._progress.say(f"Running on {len(answers)} {plural('worker', len(answers))}")
         if connection.dashboard:
             self._progress.say(f"Dashboard: {connection.dashboard}")
 

@@ -61,7 +61,7 @@ def saved(folder, content, name="quotes.csv", **options):
 def read(sources, **options):
     """The cleaned table and its account."""
     stream = QuoteStream(sources, ReadOptions.read(options))
-    return pd.concat(stream, ignore_index=True), stream.account
+    return pd.concat(stream, ignore_index=True), stream.log
 
 
 def says(texts, words):

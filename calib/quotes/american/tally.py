@@ -3,7 +3,8 @@
 import numpy as np
 
 from ....sim.pricing.black import black_vol
-from ..cleaning_log import CleaningLog, counted, listed
+from ...wording import counted
+from ..cleaning_log import CleaningLog, listed
 from ..market.chain import Chain
 from ..market.parity import USUAL_NOISE
 from ..options import ReadOptions, how_to_set
@@ -59,34 +60,34 @@ class Tally:
             place = f"on {iso(chain.day)}, for the strike {chain['strike'][row]:g} of {iso(chain['expiry'][row])}"
             self._largest = float(fall.max()), place
 
-    def remark(self, account: CleaningLog) -> None:
+    def remark(self, log: CleaningLog) -> None:
         if not self._quotes:
             return
-        account.note(
+        log.note(
             f"American exercise: {counted(self._quotes, 'quote')} became European, each less its premium for early"
             f" exercise at a constant volatility. {self._assumed()}"
         )
-        account.note(self._corrections())
+        log.note(self._corrections())
         if self._pairs:
             share = self._agreeing / self._pairs
             strikes = counted(self._pairs, "strike")
             limit = f"{USUAL_NOISE:.2%} of the strike" if self._without_spreads else "their spreads"
             text = f"Converted calls and puts agree within {limit} at {share:.1%} of {strikes}."
             if share >= ENOUGH or self._pairs < LEAST_PAIRS:
-                account.note(text)
+                log.note(text)
             elif self._options.dividends:
-                account.warn(f"{text} Check the rate and the dividends, and that the quotes are of one instant.")
+                log.warn(f"{text} Check the rate and the dividends, and that the quotes are of one instant.")
             else:
                 choice = how_to_set("dividends", '"FILE"')
-                account.warn(f"{text} Check the rate. If the stock pays cash dividends, set {choice}.")
+                log.warn(f"{text} Check the rate. If the stock pays cash dividends, set {choice}.")
         if self._unknown_yield:
             dates, choice = listed(self._unknown_yield, 3), how_to_set("dividend", "0.02")
-            account.warn(
+            log.warn(
                 f"With no spot, few pairs and no two expiries a month apart, nothing shows the yield on {dates}. None"
                 f" was assumed. If the stock pays dividends, give its spot, or set {choice}."
             )
         if self._yields and np.median(self._yields) < _LEAST_YIELD:
-            account.warn(
+            log.warn(
                 f"The forwards grow {-np.median(self._yields):.1%} a year faster than the rate and the dividends allow."
                 " The rate is too low, or the dividends are too large, as when they are in cents."
             )

@@ -5,7 +5,8 @@ from collections import defaultdict
 import numpy as np
 
 from ....sim.helpers.errors import InputError
-from ..cleaning_log import CleaningLog, counted, listed
+from ...wording import counted
+from ..cleaning_log import CleaningLog, listed
 from ..market.chain import Chain
 from ..options import how_to_set
 from ..parsing.dates import NO_DATE, NO_TIME, iso
@@ -44,9 +45,9 @@ class DateCheck:
         for doubt, date in self._waiting:
             self._doubts[doubt].append(date)
 
-    def remark(self, account: CleaningLog) -> None:
+    def remark(self, log: CleaningLog) -> None:
         for doubt, dates in self._doubts.items():
-            account.warn(doubt.format(listed(dict.fromkeys(dates), 3)))
+            log.warn(doubt.format(listed(dict.fromkeys(dates), 3)))
 
     def _check_maturities(self, chain: Chain, rows: np.ndarray, name: str, is_given: bool) -> None:
         expiry, stated = chain["expiry"][rows], chain["stated_maturity"][rows]

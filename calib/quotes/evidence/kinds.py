@@ -44,9 +44,9 @@ class ExerciseCheck:
             noise = pair_noise(strike, width[puts] + width[puts + 1])
             self._bent.append(_is_bent(strike, price[puts + 1] - price[puts], noise))
 
-    def remark(self, account: CleaningLog) -> None:
+    def remark(self, log: CleaningLog) -> None:
         if self._vendors:
-            account.note("The volatilities of these American options are taken as they are, as free of early exercise.")
+            log.note("The volatilities of these American options are taken as they are, as free of early exercise.")
         if not (self._open and self._prices):
             return
         reasons = []
@@ -56,7 +56,7 @@ class ExerciseCheck:
             reasons.append("call less put bends with the strike, which put-call parity forbids")
         if reasons:
             choice = how_to_set("exercise", '"american"')
-            account.warn(
+            log.warn(
                 f"These options look American: {', and '.join(reasons)}. They were treated as European, so early"
                 f" exercise biases the rates, the forwards and the volatilities. To convert them, set {choice}, with a"
                 ' rate or a zero_curve if you have one. If they are not, set exercise = "european".'
@@ -83,10 +83,10 @@ class VolatilityIndexCheck:
         rising = np.median(calls) > max(0.5, 1.1 * np.median(puts))
         self._alike.append(bool(rising and (midweek or self._hinted)))
 
-    def remark(self, account: CleaningLog) -> None:
+    def remark(self, log: CleaningLog) -> None:
         if not (self._named or (self._alike and np.mean(self._alike) > 0.5)):
             return
-        account.warn(
+        log.warn(
             f"These {'are' if self._named else 'look like'} options on the VIX or another volatility index, and are no"
             " index panel. Each expiry has its own future as its underlying, and the index reverts to a mean. The"
             " table is right, but every model and estimator here describes a traded asset: do not fit them to it."

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ....sim.helpers.arrays import Flags, Floats
-from ..cleaning_log import CleaningLog, counted, listed
+from ...wording import counted
+from ..cleaning_log import CleaningLog, listed
 from ..market.chain import Chain
 from ..parsing.dates import iso
 
@@ -52,18 +53,16 @@ class VendorCheck:
                 compared.append(_compare(chain.day, ours[first], theirs[first], puts[first], _ONE_EXPIRY))
         self._dates.append(next((each for each in compared if each.off), compared[0]))
 
-    def remark(self, account: CleaningLog) -> None:
+    def remark(self, log: CleaningLog) -> None:
         if not self._dates:
             return
         off = [each for each in self._dates if each.off]
         if not off:
             typical = np.median([each.gap * each.theirs for each in self._dates])
-            account.note(
-                f"Near the money, our volatilities are typically {100 * typical:.2f} points from the files' own."
-            )
+            log.note(f"Near the money, our volatilities are typically {100 * typical:.2f} points from the files' own.")
             return
         gap, day, ours, theirs, _ = max(off)
-        account.warn(
+        log.warn(
             f"Our volatilities disagree with the vendor's own on {len(off):,} of {counted(len(self._dates), 'date')}:"
             f" {listed((iso(each.day) for each in off), 3)}. On {iso(day)} they are up to {gap:.0%} apart near the"
             f" money, with medians of {ours:.1%} (ours) and {theirs:.1%}. Ours were kept. Check the date, the unit of"

@@ -34,7 +34,7 @@ def read_records(
     found: list[Records | InputError] = []
     for underlying in underlyings:
         records = Records()
-        records.account.add(whole)
+        records.log.add(whole)
         for side in sides:
             side.add_to(records, underlying)
         try:

@@ -46,7 +46,7 @@ class _Labels:
 class SideReader:
     def __init__(self, piece: Piece, plan: Plan, side: Side, options: ReadOptions) -> None:
         self.piece, self.plan, self.side, self.options = piece, plan, side, options
-        self.account = CleaningLog()
+        self.log = CleaningLog()
         self.orders: dict[str, str] = {}
         self.used: set[str] = set()
         self.labels: dict[str, _Labels] = {}
@@ -73,7 +73,7 @@ class SideReader:
         return self.piece.cells[source] if isinstance(source, int) else pa.repeat(source, len(self.keep))
 
     def drop(self, rows: Flags, reason: str) -> None:
-        self.account.drop(reason, int((rows & self.keep).sum()))
+        self.log.drop(reason, int((rows & self.keep).sum()))
         self.keep &= ~rows
 
     def refuse(self, rows: Flags, name: str) -> None:
@@ -81,7 +81,7 @@ class SideReader:
         if len(faulty):
             cells = self.cells(name if name in self.side else "symbol")
             places = (f"{self.plan.place(self.piece.lines[row])}: {str(cells[row].as_py())[:40]!r}" for row in faulty)
-            self.account.drop(f"unreadable: {name}", len(faulty), places)
+            self.log.drop(f"unreadable: {name}", len(faulty), places)
             self.keep &= ~rows
 
     def drop_futures(self) -> None:
@@ -230,7 +230,7 @@ class SideReader:
             self.out["last_trade"], self.out["last_trade_clock"] = keys, seconds
 
     def add_to(self, records: Records, underlying: str | None) -> None:
-        records.account.add(self.account)
+        records.log.add(self.log)
         records.orders = self.orders | records.orders
         findings, keep = records.findings, self.keep
         findings.used |= self.used
@@ -239,7 +239,7 @@ class SideReader:
             chosen = names.equal(listings.underlying_of(underlying))
             if secids:
                 chosen |= secids.equal(underlying)
-            records.account.drop("another underlying", int(np.count_nonzero(keep & ~chosen)))
+            records.log.drop("another underlying", int(np.count_nonzero(keep & ~chosen)))
             keep = keep & chosen
             if not names.among(keep) - {""}:
                 findings.others |= names.among(~chosen) if chosen.any() else names.all

@@ -66,7 +66,9 @@ def _files(path: Path, passed_over: list[Path]) -> list[Path]:
         raise _no_quote_files(f"The folder {path} has", [file.relative_to(path) for file in inside])
     if matches := [Path(match) for match in sorted(glob.glob(str(path), recursive=True)) if os.path.exists(match)]:
         return [file for match in matches for file in _files(match, passed_over)]
-    raise InputError(f"There is no file {'that matches ' * bool(set(str(path)) & set('*?['))}{path}. Check the path.")
+    if set(str(path)) & set("*?["):
+        raise InputError(f"There is no file that matches {path}. Check the path.")
+    raise InputError(f"There is no file {path}. Check the path.")
 
 
 def _hidden(path: PurePath) -> bool:

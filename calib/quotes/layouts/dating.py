@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from ..evidence.maturities import only_date
 from ..options import how_to_set
-from ..parsing.dates import NO_DATE, dates_in_name, is_date, iso, read_date, read_dates, settle
+from ..parsing.dates import NO_DATE, date_in_name, dates_in_name, is_date, iso, read_date, read_dates, settle
 from ..parsing.numbers import is_number, read_number
 from ..parsing.symbols import is_symbol, month_of, read_symbols, terms_of
 from ..parsing.words import TYPES, word
@@ -134,7 +134,10 @@ def _replace_unreadable(draft: Draft, name: str, replaceable: bool) -> None:
 
 def _expiry_in_name(name: str) -> int:
     """Of two dates in a file's own name, the expiry is the later."""
-    return max(dates_in_name(re.split(r"[/\\]", name)[-1]) or [NO_DATE, *dates_in_name(name)][-1:])
+    own_name = re.split(r"[/\\]", name)[-1]
+    if days := dates_in_name(own_name):
+        return max(days)
+    return date_in_name(name)
 
 
 def _date_in_name(draft: Draft) -> int:
@@ -152,7 +155,8 @@ def _date_in_name(draft: Draft) -> int:
             expiries |= own
         elif len(own_name) > 1:
             expiries |= own & {max(own_name)}
-    return [NO_DATE, *(day for day in days if day not in expiries)][-1]
+    others = [day for day in days if day not in expiries]
+    return others[-1] if others else NO_DATE
 
 
 def _suggested(day: int) -> tuple[str, list[str]]:

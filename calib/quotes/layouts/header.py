@@ -48,7 +48,10 @@ def find_header(table: Table, options: ReadOptions) -> Header:
         if header := candidate.header():
             return header
         words = sum(cell.strip(' ["')[:1].isalpha() for cell in row)
-        best = max(best, (100 * len(candidate.found) * (words > sum(map(is_number, row))) + words, -position))
+        score = words
+        if words > sum(map(is_number, row)):
+            score += 100 * len(candidate.found)
+        best = max(best, (score, -position))
     if not table.head:
         raise NoQuotes(f"{table.name} is empty. Remove it, or fetch it again.")
     raise _Candidate(table, -best[1], options).refusal()

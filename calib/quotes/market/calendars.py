@@ -36,14 +36,14 @@ class Calendar:
             self._closed.append(iso(day))
         return closed
 
-    def remark(self, account: CleaningLog) -> None:
+    def remark(self, log: CleaningLog) -> None:
         if self._closed:
             market = "US markets were" if self.name == "us" else f"{self.name} was"
             choice = how_to_set("calendar", '"none"')
-            account.note(f"{market} closed on {listed(self._closed)}. To keep such dates, set {choice}.")
+            log.note(f"{market} closed on {listed(self._closed)}. To keep such dates, set {choice}.")
         if self._unknown:
             first, last = map(iso, _sessions(self.name)[[0, -1]])
-            account.warn(
+            log.warn(
                 f"The holidays of {self.name} are known from {first} to {last}, so these dates were kept unchecked:"
                 f" {listed(self._unknown)}. A newer exchange_calendars may know more."
             )

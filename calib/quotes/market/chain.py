@@ -1,4 +1,4 @@
-"""One date's quotes, which leave only through the account."""
+"""One date's quotes, which leave only through the log."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -19,8 +19,8 @@ _ABSENT = {"expiry": NO_DATE, "clock": NO_TIME, "type": UNKNOWN, "last_trade": N
 class Chain:
     """Columns by name. One that no file has is all NaN."""
 
-    def __init__(self, day: int, parts: Sequence[Columns], plans: Sequence[Plan], account: CleaningLog) -> None:
-        self.day, self.plans, self.account = day, plans, account
+    def __init__(self, day: int, parts: Sequence[Columns], plans: Sequence[Plan], log: CleaningLog) -> None:
+        self.day, self.plans, self.log = day, plans, log
         self.columns: Columns = {
             name: np.concatenate([part[name] if name in part else _absent(name, len(part["line"])) for part in parts])
             for name in {name for part in parts for name in part}
@@ -46,7 +46,7 @@ class Chain:
     def drop(self, rows: Flags, reason: str, faulty: bool = False) -> None:
         """The first few rows of a `faulty` kind are named by file and line."""
         if rows.any():
-            self.account.drop(reason, int(rows.sum()), map(self.place, np.flatnonzero(rows)) if faulty else ())
+            self.log.drop(reason, int(rows.sum()), map(self.place, np.flatnonzero(rows)) if faulty else ())
             self.take(~rows)
 
     def drop_all(self, reason: str) -> None:

@@ -5,7 +5,8 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from ....sim.pricing.black import black_price, black_vol
-from ..cleaning_log import CleaningLog, counted, listed
+from ...wording import counted
+from ..cleaning_log import CleaningLog, listed
 from ..evidence.dates import DateCheck
 from ..evidence.kinds import ExerciseCheck, VolatilityIndexCheck
 from ..evidence.volatilities import VendorCheck
@@ -141,41 +142,39 @@ class Cleaner:
             tick = np.where(chain["quoted"] < 3, 0.05, 0.10)
             chain.drop(chain["ask"] - chain["bid"] < tick - 1e-9, "spread below the tick")
 
-    def remark(self, account: CleaningLog) -> None:
+    def remark(self, log: CleaningLog) -> None:
         """Says what only all the dates together show."""
         for part in (self.coins, self.terms, self.calendar, self.dates):
-            part.remark(account)
+            part.remark(log)
         for text in idle_options(self.options, self.findings.used | self.terms.used | self.coins.used):
-            account.note(text)
+            log.note(text)
         if dates := self.stale_dates:
             choice = how_to_set("keep_stale_dates", "true")
-            account.warn(f"Dropped as copies of the date before: {listed(dates)}. To keep them, set {choice}.")
-        dropped, usable = account.dropped, account.read - account.dropped["another underlying"]
+            log.warn(f"Dropped as copies of the date before: {listed(dates)}. To keep them, set {choice}.")
+        dropped, usable = log.dropped, log.read - log.dropped["another underlying"]
         if unreadable := sum(count for reason, count in dropped.items() if reason.startswith("unreadable")):
-            place = next(places[0] for reason, places in account.examples.items() if reason.startswith("unreadable"))
-            account.warn(f"{unreadable:,} of {account.read:,} quotes could not be read, as in {place}.")
+            place = next(places[0] for reason, places in log.examples.items() if reason.startswith("unreadable"))
+            log.warn(f"{unreadable:,} of {log.read:,} quotes could not be read, as in {place}.")
         if dropped[NO_QUOTE] > usable / 2:
-            account.warn(
+            log.warn(
                 f"Few quotes are live: {dropped[NO_QUOTE] / usable:.0%} are empty or have a bid and an ask of zero,"
                 " as in a file saved after hours. Save it again while the market is open."
             )
-        if doubt := self._doubt_of_units(account):
-            account.warn(doubt)
+        if doubt := self._doubt_of_units(log):
+            log.warn(doubt)
         elif dropped[NO_FORWARD]:
-            account.warn(
+            log.warn(
                 f"No forward or discount was found for {counted(dropped[NO_FORWARD], 'quote')}. With a forward column"
                 " or one put-call pair, rate is enough. Without, set spot, rate and dividend"
                 " under [data] (run: --set data.rate=..., import: --rate)."
             )
         if dropped[IN_THE_MONEY] and len(self.types) == 1 and not self.options.use_in_the_money:
             choice = how_to_set("use_in_the_money", "true")
-            account.warn(
-                f"There are only calls or only puts, so half of each smile is dropped. To keep it, set {choice}."
-            )
+            log.warn(f"There are only calls or only puts, so half of each smile is dropped. To keep it, set {choice}.")
         for check in (self.exercise, self.volatility_index, self.vendor):
-            check.remark(account)
+            check.remark(log)
 
-    def _doubt_of_units(self, account: CleaningLog) -> str | None:
+    def _doubt_of_units(self, log: CleaningLog) -> str | None:
         scale = how_to_set("strike_scale", "N")
         unit = f"Prices, strikes and spot must share one unit. To divide the strikes, set {scale}."
         unit += ' For prices in coins, set price_unit = "underlying".'
@@ -183,7 +182,7 @@ class Cleaner:
             return f"Put-call parity gives a discount of {slope:.2g}. {unit}"
         if self.far_strikes:
             return f"Many strikes are far from the forward. {unit}"
-        if account.dropped[OUT_OF_BOUNDS] + self.below_intrinsic > account.kept / 4:
+        if log.dropped[OUT_OF_BOUNDS] + self.below_intrinsic > log.kept / 4:
             choice = how_to_set("values", '"volatilities"')
             return f"Many prices are outside the arbitrage bounds. If they are volatilities, set {choice}. {unit}"
         return None

@@ -3,7 +3,8 @@
 import numpy as np
 
 from ....sim.helpers.arrays import Floats
-from ..cleaning_log import CleaningLog, counted
+from ...wording import counted
+from ..cleaning_log import CleaningLog
 from ..options import ReadOptions, how_to_set
 from ..parsing.symbols import CALL
 from .chain import Chain
@@ -57,7 +58,7 @@ class Coins:
                 self._worst_clock, abs(np.sqrt(max(1 + apart / max(chain["days"].min(), 1), 0)) - 1)
             )
 
-    def remark(self, account: CleaningLog) -> None:
+    def remark(self, log: CleaningLog) -> None:
         if self._scaled:
             text = (
                 f"The prices of {counted(self._scaled, 'quote')} are in coins, and were multiplied by the underlying's."
@@ -65,16 +66,16 @@ class Coins:
             if self._options.price_unit is None:
                 choice = how_to_set("price_unit", '"currency"')
                 text += f" Only so do they fit their strikes. If that is wrong, set {choice}."
-            account.note(text)
+            log.note(text)
         if self._worst_clock > _NOTABLE:
             choice = how_to_set("expiry_time", '"08:00"')
-            account.warn(
+            log.warn(
                 "Maturities count whole days. If these options settle at 08:00 on the quotes' clock, as Deribit's do in"
                 f" UTC, the shortest volatilities are off by up to {self._worst_clock:.0%} of themselves. Set {choice}."
             )
-        if account.dropped[NO_LEVEL]:
-            account.warn(
-                f"{counted(account.dropped[NO_LEVEL], 'quote')} in coins could not be turned into currency. Name a"
+        if log.dropped[NO_LEVEL]:
+            log.warn(
+                f"{counted(log.dropped[NO_LEVEL], 'quote')} in coins could not be turned into currency. Name a"
                 " column as forward or spot, or give calls and puts at the same strikes."
             )
 

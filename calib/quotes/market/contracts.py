@@ -27,7 +27,7 @@ def set_maturities(chain: Chain, options: ReadOptions, us: bool, morning_index: 
     last_trade = listings.last_open(friday)
     saturday = dated & ((distinct == friday + 1) & (us | (distinct <= _LAST_SATURDAY)))[positions]
     if saturday.any():
-        chain.account.note("Monthly expiries dated on a Saturday, as before 2015, are moved to the trading day before.")
+        chain.log.note("Monthly expiries dated on a Saturday, as before 2015, are moved to the trading day before.")
     expiry = np.where(saturday, last_trade[positions], expiry)
 
     monthly = (expiry == last_trade[positions]) | (expiry == friday[positions])
@@ -40,7 +40,7 @@ def set_maturities(chain: Chain, options: ReadOptions, us: bool, morning_index: 
     chain["morning"] = (stated == OPEN) | (dated & (stated == MONTHLY) & monthly) | (unstated & assumed)
     if options.settlement is None and (unstated & ~chain["morning"]).any():
         choice = how_to_set("settlement", '"am"')
-        chain.account.note(f"Options that do not show their settlement expire at the close, unless you set {choice}.")
+        chain.log.note(f"Options that do not show their settlement expire at the close, unless you set {choice}.")
 
     chain["dated"], chain["expiry"] = dated, expiry
     chain["days"] = np.where(dated | chain["cleaned"], expiry - chain.day, np.round(chain["maturity"] * 365, 6))

@@ -68,10 +68,10 @@ class Discounts:
         slope = float(np.median(self._slopes)) if self._slopes else 1.0
         return None if 0.2 < slope < 5 else slope
 
-    def remark(self, account: CleaningLog) -> None:
-        self.origins.remark("Discounts", account)
+    def remark(self, log: CleaningLog) -> None:
+        self.origins.remark("Discounts", log)
         if self._doubtful_days:
-            account.warn(
+            log.warn(
                 f"Parity leaves interest rates with a standard error above {DOUBTFUL_ERROR:.0%} on"
                 f" {listed(np.array(self._doubtful_days, 'datetime64[D]'), 3)}, and earlier days do not help. Give a"
                 f" zero_curve, or if one rate fits all the dates, set {how_to_set('rate', '0.02')}."
@@ -80,7 +80,7 @@ class Discounts:
             stated, implied = np.array(self._compared).T
             if abs(np.median(stated - implied)) > _CONTRADICTS:
                 choice = how_to_set("forwards", '"parity"')
-                account.warn(
+                log.warn(
                     f"The files' rates are about {np.median(stated):.2%}, and put-call parity gives"
                     f" {np.median(implied):.2%}. The files' were used. Check their unit, or set {choice}."
                 )

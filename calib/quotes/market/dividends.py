@@ -9,7 +9,8 @@ import pandas as pd
 
 from ....sim.helpers.arrays import Floats
 from ....sim.helpers.errors import InputError
-from ..cleaning_log import CleaningLog, counted, listed
+from ...wording import counted
+from ..cleaning_log import CleaningLog, listed
 from ..parsing.cells import flag
 from ..parsing.dates import iso
 from . import listings
@@ -85,17 +86,17 @@ class Dividends:
     def count_guessed(self, expiries: int) -> None:
         self._guessed += expiries
 
-    def remark(self, account: CleaningLog) -> None:
+    def remark(self, log: CleaningLog) -> None:
         if self._without_amount:
-            account.warn(f"{self._name} gives no amount for {listed(self._without_amount)}, so none was assumed there.")
+            log.warn(f"{self._name} gives no amount for {listed(self._without_amount)}, so none was assumed there.")
         if self._guessed:
-            account.warn(
+            log.warn(
                 f"{self._name} says nothing beyond {iso(int(self._known_until))}, and no put-call pair shows what is"
                 f" paid later. For {self._guessed:,} of the dates' expiries the forward assumes that nothing is. If"
                 " more dividends are due, add them."
             )
         if not self._used:
-            account.warn(
+            log.warn(
                 f"No dividend in {self._name} is of this underlying and between a quote date and an expiry, so none"
                 " was assumed. If it pays some, check the file's names and dates."
             )
@@ -105,7 +106,7 @@ class Dividends:
             text += f" Left out as repeated, cancelled or not ordinary: {counted(self._left_out, 'row')}."
         if self._beyond > self._guessed:
             text += f" Beyond {iso(int(self._known_until))} the file says nothing, and an implied yield stands in."
-        account.note(text)
+        log.note(text)
 
 
 def _of_one_underlying(path: Path, table: pd.DataFrame, underlyings: Set[str], secids: Set[str]) -> pd.DataFrame:

@@ -55,7 +55,7 @@ class Forwards:
 def choose_forwards(
     terms: Terms, discount: Floats, pairs: Mapping[int, Pairs], options: ReadOptions, source: str
 ) -> Forwards:
-    """`pairs` are of European prices, and `source` names them for the account."""
+    """`pairs` are of European prices, and `source` names them for the log."""
     maturity, how = terms.maturity, options.forwards
     found = Forwards(np.full(len(maturity), np.nan), np.full(len(maturity), how in ("parity", "spot")))
     forward, fill = found.forward, found.origins.fill
@@ -81,7 +81,7 @@ def choose_forwards(
     return found
 
 
-def remark_on_refuted(refuted: list[Refuted], options: ReadOptions, account: CleaningLog) -> None:
+def remark_on_refuted(refuted: list[Refuted], options: ReadOptions, log: CleaningLog) -> None:
     if not refuted:
         return
     worst = max(refuted)
@@ -92,9 +92,9 @@ def remark_on_refuted(refuted: list[Refuted], options: ReadOptions, account: Cle
     )
     if options.forwards == "auto":
         choice = how_to_set("forwards", '"file"')
-        account.warn(f"{text} Parity's was taken there. To keep the files', set {choice}.")
+        log.warn(f"{text} Parity's was taken there. To keep the files', set {choice}.")
     else:
-        account.warn(f"{text} The files' was kept, as you asked, so those smiles have a step at the money.")
+        log.warn(f"{text} The files' was kept, as you asked, so those smiles have a step at the money.")
 
 
 def given(stated: Floats, option: float | None) -> Floats:

@@ -28,6 +28,6 @@ class Origins:
         self.counts.update(other.counts)
         self.used |= other.used
 
-    def remark(self, what: str, account: CleaningLog) -> None:
+    def remark(self, what: str, log: CleaningLog) -> None:
         if counts := +self.counts:
-            account.note(f"{what}, by date and expiry: {'; '.join(f'{n:,} {origin}' for origin, n in counts.items())}.")
+            log.note(f"{what}, by date and expiry: {'; '.join(f'{n:,} {origin}' for origin, n in counts.items())}.")

@@ -7,7 +7,8 @@ from numpy.typing import NDArray
 
 from ....sim.helpers.arrays import Flags, Floats, Ints
 from ....sim.helpers.errors import InputError
-from ..cleaning_log import CleaningLog, counted
+from ...wording import counted
+from ..cleaning_log import CleaningLog
 from ..files import limits
 from ..options import ReadOptions, how_to_set
 from ..parsing.dates import NO_DATE, NO_TIME, iso, read_time
@@ -20,8 +21,8 @@ _OLD = 1800.0
 
 
 class Snapshots:
-    def __init__(self, dates: Dates, options: ReadOptions, account: CleaningLog, used: set[str]) -> None:
-        self._dates, self._wanted, self._account, self._used = dates, options.snapshot, account, used
+    def __init__(self, dates: Dates, options: ReadOptions, log: CleaningLog, used: set[str]) -> None:
+        self._dates, self._wanted, self._log, self._used = dates, options.snapshot, log, used
         self._widest = 0.0  # the most seconds between two quotes that one date kept
         self._old = 0
 
@@ -36,12 +37,12 @@ class Snapshots:
     def remark(self) -> None:
         if self._widest > _ONE_SWEEP:
             which = "first" if self._wanted == "first" else "last"
-            self._account.note(
+            self._log.note(
                 f"The rows have times of their own, so each option's {which} quote is taken. Those of one date lie up"
                 f" to {self._widest / 60:,.0f} minutes apart."
             )
         if self._old:
-            self._account.warn(
+            self._log.warn(
                 f"The quotes of {counted(self._old, 'option')} are over {_OLD / 60:g} minutes from the others of their"
                 " date. In a feed of every change they still stand. In any other they are stale, and bend the smile."
             )
@@ -75,7 +76,7 @@ class Snapshots:
             else:
                 keep[keep] = start + np.flatnonzero(keep) == places[at]
             start += len(keep)
-            self._account.drop(PASSED_OVER, int(np.count_nonzero(~keep)))
+            self._log.drop(PASSED_OVER, int(np.count_nonzero(~keep)))
             yield {name: column[keep] for name, column in part.items()}
 
     def _best_of_each_option(self, day: int) -> tuple[NDArray[np.complex128], Floats, Ints, bool]:

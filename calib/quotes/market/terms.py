@@ -73,13 +73,13 @@ class TermSetter:
         for date, each in zip(american, converted, strict=True):
             self._set_american(date, each)
 
-    def remark(self, account: CleaningLog) -> None:
-        self._origins.remark("Forwards", account)
-        self.discounts.remark(account)
-        remark_on_refuted(self._refuted, self._options, account)
+    def remark(self, log: CleaningLog) -> None:
+        self._origins.remark("Forwards", log)
+        self.discounts.remark(log)
+        remark_on_refuted(self._refuted, self._options, log)
         if self._dividends:
-            self._dividends.remark(account)
-        self.tally.remark(account)
+            self._dividends.remark(log)
+        self.tally.remark(log)
 
     def _stated(self, chain: Chain) -> _Date:
         expiries = Expiries(chain)
@@ -96,7 +96,7 @@ class TermSetter:
         if self._dividends:
             cash = self._dividends.after(chain.day, maturity, float(np.median(chain["strike"])))
             if np.isfinite(dividend).any():
-                chain.account.note("The files' dividend yield is not used, since the cash dividends stand for it.")
+                chain.log.note("The files' dividend yield is not used, since the cash dividends stand for it.")
                 dividend[:] = np.nan
         terms = Terms(
             day=chain.day,
@@ -121,7 +121,7 @@ class TermSetter:
         american: Flags = np.where(stated == 0, self._options.exercise == "american", stated == AMERICAN)
         if self._options.exercise == "european" and american.any():
             self._origins.used.add("exercise")
-            chain.account.warn("The files call these options American. They were read as European, as you asked.")
+            chain.log.warn("The files call these options American. They were read as European, as you asked.")
             return None
         american &= np.isnan(chain["iv"]) & np.isfinite(chain["price"]) & ~chain["cleaned"]
         if not american.any():

@@ -26,7 +26,11 @@ _UNIX_SECONDS = (3 * 10**8, 4 * 10**9)  # 1979 to 2096, so that no count fits tw
 
 def clock_seconds(clock: re.Match[str]) -> float:
     """Of a match of `CLOCK`, since midnight."""
-    hours = int(clock[1]) % 12 + 12 * (clock[4] == "p") if clock[4] else int(clock[1])
+    hours, half_of_day = int(clock[1]), clock[4]
+    if half_of_day:
+        hours %= 12
+    if half_of_day == "p":
+        hours += 12
     return 3600 * hours + 60 * int(clock[2]) + float((clock[3] or "0").replace(",", "."))
 
 

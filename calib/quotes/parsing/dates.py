@@ -171,7 +171,8 @@ def dates_in_name(name: str) -> list[int]:
 
 def date_in_name(name: str) -> int:
     """The last of them."""
-    return [NO_DATE, *dates_in_name(name)][-1]
+    days = dates_in_name(name)
+    return days[-1] if days else NO_DATE
 
 
 def settle(keys: Ints, order: str) -> Ints:
@@ -194,7 +195,9 @@ def iso(day: int) -> str:
 def _day(year: str, month: str, day: str) -> int:
     try:
         named = (number for number, names in enumerate(_MONTHS, start=1) if re.match(names, month))
-        full_year = int(year) + (len(year) == 2) * (2000 if int(year) < 70 else 1900)
+        full_year = int(year)
+        if len(year) == 2:
+            full_year += 2000 if full_year < 70 else 1900
         date = datetime.date(full_year, int(month) if month.isdecimal() else next(named, 0), int(day))
     except (ValueError, OverflowError):
         return NO_DATE

@@ -120,7 +120,7 @@ def test_small_pieces_a_shelf_on_disk_and_many_frames_change_nothing(tmp_path, m
     frames = list(pieces)
     assert [frame.date.nunique() for frame in frames] == [1, 1]
     pd.testing.assert_frame_equal(pd.concat(frames, ignore_index=True), whole, check_exact=True)
-    assert pieces.account == account
+    assert pieces.log == account
 
 
 REFUSED = {

@@ -48,7 +48,7 @@ def outcome(quotes):
         ]
         for each in map(pd.DataFrame.items, frames)
     ]
-    return contents, quotes.account, quotes.account.lines(), quotes.files
+    return contents, quotes.log, quotes.log.lines(), quotes.files
 
 
 def same_outcomes(sources, underlyings, **given):
@@ -74,7 +74,7 @@ def test_each_underlying_gets_its_own_quotes_in_every_layout(tmp_path, layout):
     with streams_by_underlying(path, ReadOptions(settlement="pm"), TRUTH) as streams:
         for name, truth in TRUTH.items():
             assert_recovers(pd.concat(streams[name]), truth)
-            assert streams[name].account.dropped["another underlying"] == sum(map(len, TRUTH.values())) - len(truth)
+            assert streams[name].log.dropped["another underlying"] == sum(map(len, TRUTH.values())) - len(truth)
 
 
 @pytest.mark.parametrize("layout", ["plain", "plain with calls beside puts", "optionmetrics"])
