@@ -1,4 +1,4 @@
-from .estimators.base import Context as Context
+from .context import Context as Context
 from .estimators.base import Estimator as Estimator
 from .estimators.base import Fit as Fit
 from .estimators.cumulant import CumulantSmiles as CumulantSmiles
@@ -8,9 +8,15 @@ from .estimators.gmm import GMM as GMM
 from .estimators.indirect import Indirect as Indirect
 from .estimators.nlls import NestedLeastSquares as NestedLeastSquares
 from .estimators.nonparametric import Nonparametric as Nonparametric
+from .estimators.nonparametric_jumps import KnownJumps as KnownJumps
 from .estimators.nonparametric_jumps import NonparametricJumps as NonparametricJumps
 from .estimators.registry import load_estimator as load_estimator
 from .estimators.short_smile import ShortSmile as ShortSmile
 from .estimators.term_gmm import TermGMM as TermGMM
+from .inference.precision import Precision as Precision
+from .inference.wald import Wald as Wald
+from .likelihood.groups import Groups as Groups
+from .optimise.search import Search as Search
 from .panel import Panel as Panel
 from .quotes.read import read_quotes as read_quotes
+from .regression.surface import SurfaceRegression as SurfaceRegression

@@ -18,19 +18,41 @@ Weekday = Literal["monday", "tuesday", "wednesday", "thursday", "friday"]
 
 
 class SampleChoice(Settings):
-    """The `[sample]` table. By default everything stays."""
+    """The `[sample]` table: the dates and quotes that an estimator sees. By default everything stays.
 
-    start: str | None = None  # The first date, as YYYY-MM-DD.
-    end: str | None = None  # The last date, which is kept too.
+    Parameters
+    ----------
+    start
+        The first date, as YYYY-MM-DD.
+    end
+        The last date, which is kept too.
+    weekday
+        Keep only the dates on this day, from "monday" to "friday".
+    monthly
+        Keep one date a month: `weekday`, or else Wednesday, of the week before the third Friday. Default false.
+    min_days
+        The least calendar days to expiry.
+    max_days
+        The most calendar days to expiry.
+    min_delta
+        The least size of a quote's Black delta, under 0.5: 0.1 keeps the strikes whose call has a delta from 0.1 to
+        0.9.
+    min_price
+        The least price, in currency. The quotes need a forward and a discount.
+    max_strikes
+        The most strikes of a date and maturity, at least 2. They are spread evenly over the moneyness that the other
+        rules leave.
+    """
+
+    start: str | None = None
+    end: str | None = None
     weekday: Weekday | None = None
-    # One date a month: the weekday (Wednesday, if none is given) of the week before the third Friday.
     monthly: bool = False
-    min_days: float | None = Field(None, ge=0)  # Calendar days to expiry.
-    max_days: float | None = Field(None, gt=0)
-    # The least size of the quote's Black delta: 0.1 keeps the strikes whose call has a delta from 0.1 to 0.9.
-    min_delta: float | None = Field(None, ge=0, lt=0.5)
-    min_price: float | None = Field(None, ge=0)  # In currency.
-    max_strikes: int | None = Field(None, ge=2)  # For each date and maturity, spread evenly over its moneyness.
+    min_days: float | None = Field(default=None, ge=0)
+    max_days: float | None = Field(default=None, gt=0)
+    min_delta: float | None = Field(default=None, ge=0, lt=0.5)
+    min_price: float | None = Field(default=None, ge=0)
+    max_strikes: int | None = Field(default=None, ge=2)
 
     @field_validator("start", "end", mode="before")
     @classmethod

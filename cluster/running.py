@@ -43,9 +43,40 @@ def run(
     cluster: str | os.PathLike[str] | None = None,
     progress: bool = True,
 ) -> "xr.Dataset":
-    """Run a study, given by name, path or dict, or go on with it. Returns the root of its store, opened lazily.
+    """Run a study into a store, or go on with it if the store has begun it.
 
-    `quotes`, `settings`, `workers` and `cluster` are the command's --quotes, --set, --workers and --cluster.
+    Parameters
+    ----------
+    study
+        The name of a built-in study, the path of a study file, or its tables as a dict.
+    out
+        The store: a folder, or an s3:// address. By default NAME.zarr in the current folder, after the study's name or
+        file, or for a dict its kind.
+    client
+        A Dask client whose workers do the work. Give at most one of `client`, `workers` and `cluster`.
+    quotes
+        In place of the study's `data.quotes`: files, a folder, a glob, a store or a DataFrame, as `read_quotes` takes
+        them.
+    settings
+        Values by dotted key that replace the study's, such as ``{"bootstrap.replications": 100}``, like --set.
+    workers
+        The number of worker processes on this machine. By default one for each core.
+    cluster
+        The path of a cluster file, for a batch system, SSH, Kubernetes or a running scheduler.
+    progress
+        Whether to show progress, and warnings on which code made the store.
+
+    Returns
+    -------
+    xarray.Dataset
+        The root of the store, opened lazily. docs/store.md lists its variables for each kind of study.
+
+    Raises
+    ------
+    InputError
+        If the study, the quotes or the cluster's options are wrong, or the store holds another study.
+    NumericalFailure
+        If the study's one fit finds no estimate. Among many fits, a failure is only a status.
     """
     connect = choose_backend(client, workers, None, cluster)
     table = prepare(study, quotes, settings or {})

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from ...calib.estimators.cumulant import SVI_ORDERS, CumulantSmiles
+from ...calib.estimators.cumulant import SVI_ORDERS
 from ...calib.regression.cumulant_smile import ExpandedSmile
 from ...calib.sample import spread_over
 from ...sim.cumulants.svi import SVI
@@ -150,14 +150,13 @@ def _draw_rates(smiles: pd.DataFrame, canvas: "Canvas") -> None:
 
 
 def _draw_smiles(view: FitView, date: pd.Timestamp, shown: pd.DataFrame, canvas: "Canvas") -> None:
-    assert isinstance(view.estimator, CumulantSmiles)
     quotes = view.quotes(view.results.indexes["date"].get_loc(date))
     all_axes = panels(canvas, 2 * len(shown), len(shown))
     for (place, row), above, below in zip(shown.iterrows(), all_axes, all_axes[len(shown) :], strict=False):
         tau = np.unique(quotes.maturity)[place]
         own = quotes.maturity == tau
         k = np.linspace(quotes.moneyness[own].min(), quotes.moneyness[own].max(), 400)
-        smile = ExpandedSmile(tau, view.estimator.order, row.filter(regex=_PARAMETERS).to_numpy(float))
+        smile = ExpandedSmile(tau, view.options["order"], row.filter(regex=_PARAMETERS).to_numpy(float))
         svi = SVI(tau, *row.filter(regex=r"^svi\[").tolist())
         above.plot(quotes.moneyness[own], 100 * quotes.iv[own], ".", markersize=3.5, label="quotes")
         inner = np.linspace(row["k[lowest]"], row["k[highest]"], 400)

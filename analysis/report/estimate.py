@@ -9,30 +9,16 @@ import pandas as pd
 
 from ...calib.inference.draws import bias, uniform_band
 from ...calib.wording import counted
-from ...sim.helpers.lookup import look_up
 from .document import Figure, Report, Table
 from .drawing import function_axes, histograms, legend_above, panels, panels_size
 from .fit_view import FitView
 from .fitted import fitted_report
 from .outcomes import outcomes_report
 from .resampled import bootstrap_caption, bootstrap_warnings, own_coverage, resampled_columns, widened
+from .sections import add_sections, own_tables_report
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure as Canvas
-
-# By estimator: a function (report, view) that adds to the report, or changes it.
-EXTENSIONS = {
-    "cumulant": ".cumulant_smiles:add_cumulant_smiles",
-    "daily": ".search:add_daily",
-    "ekf": ".search:add_search",
-    "nlls": ".search:add_search",
-    "gmm": ".regressions:add_gmm",
-    "indirect": ".regressions:add_indirect",
-    "nonparametric": ".regressions:add_nonparametric",
-    "nonparametric_jumps": ".regressions:add_nonparametric",
-    "term_gmm": ".regressions:add_term_gmm",
-    "short_smile": ".short_smile:add_short_smile",
-}
 
 
 def estimate_report(view: FitView) -> Report:
@@ -56,9 +42,8 @@ def estimate_report(view: FitView) -> Report:
     if view.bootstrap:
         ended = results["bootstrap_status"].values, results["bootstrap_reason"].values
         report += outcomes_report({"Bootstrap": ended}, "refits", "bootstrap_outcomes")
-    if view.name in EXTENSIONS:
-        look_up(view.name, EXTENSIONS, "report", __package__)(report, view)
-    return report
+    add_sections(report, view)
+    return report + own_tables_report(view)
 
 
 def span_notes(record: Mapping[str, Any]) -> list[str]:

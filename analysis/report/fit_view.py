@@ -1,6 +1,6 @@
 """What the report of an estimate may look at."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -22,6 +22,10 @@ class EstimateFacts:
     simulated_truth: Mapping[str, float] | None = None  # Of the quotes that a parametric bootstrap makes.
     function_limits: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     calibrates: bool = False  # Whether it fits the model's prices to whole surfaces.
+    # The last three stand in for an estimator that is not imported. `sections.facts_to_save` gives them.
+    sections: Sequence[str] = ()
+    options: Mapping[str, Any] = field(default_factory=dict)
+    own_tables: Sequence[Mapping[str, Any]] | None = ()  # None if it has some that could not be saved.
 
 
 @dataclass(frozen=True)
@@ -37,3 +41,17 @@ class FitView:
     record: Mapping[str, Any]  # The fit's status, notes, model and physical. Empty for a fit by date.
     fit: Fit | None  # None for a fit by date.
     facts: EstimateFacts
+
+    @property
+    def sections(self) -> Sequence[str]:
+        """The estimator's `report_sections`."""
+        return self.estimator.report_sections if self.estimator else self.facts.sections
+
+    @property
+    def options(self) -> Mapping[str, Any]:
+        """The estimator's options, as plain values. A section reads these, so that it needs no user's class."""
+        return plain_options(self.estimator) if self.estimator else self.facts.options
+
+
+def plain_options(estimator: Estimator) -> dict[str, Any]:
+    return estimator.model_dump(mode="json", exclude={"model"})

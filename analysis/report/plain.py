@@ -10,16 +10,16 @@ from .document import Report, Table
 
 
 def as_plain(report: Report) -> dict[str, Any]:
-    tables = {name: [_plain_table(each) for each in getattr(report, name)] for name in ("tables", "unlisted")}
+    tables = {name: [plain_table(each) for each in getattr(report, name)] for name in ("tables", "unlisted")}
     return tables | {"warnings": report.warnings, "notes": report.notes}
 
 
 def from_plain(plain: Mapping[str, Any]) -> Report:
-    tables, unlisted = ([_table(each) for each in plain[name]] for name in ("tables", "unlisted"))
+    tables, unlisted = ([table_from_plain(each) for each in plain[name]] for name in ("tables", "unlisted"))
     return Report(tables, [], plain["warnings"], plain["notes"], unlisted)
 
 
-def _plain_table(table: Table) -> dict[str, Any]:
+def plain_table(table: Table) -> dict[str, Any]:
     index = table.frame.index
     frame = {
         "index": [_plain_series(index.get_level_values(level)) for level in range(index.nlevels)],
@@ -28,7 +28,7 @@ def _plain_table(table: Table) -> dict[str, Any]:
     return vars(table) | {"frame": frame, "errors": dict(table.errors)}
 
 
-def _table(plain: Mapping[str, Any]) -> Table:
+def table_from_plain(plain: Mapping[str, Any]) -> Table:
     levels, columns = ([_series(each) for each in plain["frame"][part]] for part in ("index", "columns"))
     frame = pd.concat(columns, axis=1) if columns else pd.DataFrame(index=levels[0].index)
     frame.index = pd.MultiIndex.from_arrays(levels) if len(levels) > 1 else pd.Index(levels[0])

@@ -7,19 +7,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ...calib.estimators.gmm import GMM
-from ...calib.estimators.indirect import Indirect
-from ...calib.estimators.nonparametric import TERMS, Nonparametric
+from ...calib.estimators.nonparametric import TERMS
 from ...calib.estimators.pilot import BOTH_WAYS
-from ...calib.estimators.term_gmm import TermGMM
 from ...calib.moments.from_functions import FEWEST_POINTS, implied_terms
-from ...calib.regression.surface import term_label
+from ...calib.regression.surface import SurfaceRegression, term_label
 from ...calib.sample import spread_over
 from .correction import correction_table
 from .document import Figure, Report, Table
 from .drawing import IV_LABEL, MONEYNESS_LABEL, VOL_LABEL, function_axes, histograms, legend_above, panels, panels_size
 from .fit_view import FitView
-from .search import add_search
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -42,7 +38,7 @@ def add_regressions(report: Report, view: FitView) -> None:
     report.figures.append(Figure("Surface regressions", draw, "Histograms over the dates.", panels_size(4)))
 
 
-def add_gmm(report: Report, view: FitView) -> None:
+def add_gmm_methods(report: Report, view: FitView) -> None:
     details = view.details
     assert details is not None
     methods = pd.DataFrame(index=details["gmm_method"].to_index().rename("method"))
@@ -60,12 +56,11 @@ def add_gmm(report: Report, view: FitView) -> None:
     report.unlisted.append(Table("round_trip", "Round trip", frame, caption))
     if "indirect_estimate" in details:
         _add_indirect_estimate(report, details)
-    add_matched_terms(report, view)
 
 
 def _add_indirect_estimate(report: Report, details: "xr.Dataset") -> None:
     own = report.tables[0]
-    found = {name: details[f"indirect_{name}"].values for name in ("estimate", "std_error", "lower", "upper")}
+    found = {name: details[f"indirect_{name}"].to_series() for name in ("estimate", "std_error", "lower", "upper")}
     caption = f"{own.caption} indirect matches the same regressions to exact prices, so it has no expansion's error."
     report.tables[0] = replace(own, frame=own.frame.assign(indirect=found["estimate"]), caption=caption)
     frame = pd.DataFrame({"gmm": own.frame["estimate"], **found}).rename(columns={"estimate": "indirect"})
@@ -73,19 +68,11 @@ def _add_indirect_estimate(report: Report, details: "xr.Dataset") -> None:
     report.tables.insert(1, Table("indirect", "The indirect estimate", frame, caption, {"indirect": "std_error"}))
 
 
-def add_term_gmm(report: Report, view: FitView) -> None:
+def add_corrected_estimate(report: Report, view: FitView) -> None:
     assert view.details is not None
-    if "uncorrected" in view.details:
-        plain, whole = (view.details[name].to_series() for name in BOTH_WAYS)
-        report.tables.insert(
-            1, correction_table(view.results["estimate"].to_series(), plain, whole, view.details.attrs["pilot"])
-        )
-    add_matched_terms(report, view)
-
-
-def add_indirect(report: Report, view: FitView) -> None:
-    add_search(report, view)
-    add_matched_terms(report, view)
+    estimate = view.results["estimate"].to_series()
+    plain, whole = (view.details[name].to_series() for name in BOTH_WAYS)
+    report.tables.insert(1, correction_table(estimate, plain, whole, view.details.attrs["pilot"]))
 
 
 def add_matched_terms(report: Report, view: FitView) -> None:
@@ -100,33 +87,29 @@ def add_matched_terms(report: Report, view: FitView) -> None:
     caption = f"{np.datetime_as_string(details['date'].values[typical], 'D')}, the date with the median R-squared."
     draw = partial(_draw_window, view, typical)
     report.figures.insert(1, Figure("The regression's window", draw, caption, panels_size(_SMILES, _SMILES, 2.8)))
-    add_regressions(report, view)
 
 
-def add_nonparametric(report: Report, view: FitView) -> None:
+def add_daily_values(report: Report, view: FitView) -> None:
     caption = "Each date's value of each function, and the local linear regression through them."
     assert view.details is not None
     names = [name for name in view.results["function"].values.tolist() if f"daily_{name}" in view.details]
     draw = partial(_draw_values, view, names)
     report.figures.insert(1, Figure("Daily values", draw, caption, panels_size(len(names), 4, 2.8)))
-    if "uncorrected" in view.details:
-        _add_correction(report, view)
-    if view.name == "nonparametric":
-        _add_back_check(report, view)
-    add_regressions(report, view)
 
 
-def _add_correction(report: Report, view: FitView) -> None:
+def add_corrected_functions(report: Report, view: FitView) -> None:
     assert view.details is not None
+    if view.details["uncorrected"].shape != view.results["functions"].shape:  # A subclass has other functions.
+        return
     shown = next(table.frame for table in report.tables if table.name == "functions")
     plain, whole = (view.results["functions"].copy(data=view.details[name].values).to_series() for name in BOTH_WAYS)
     report.tables.insert(1, correction_table(shown["estimate"], plain, whole, view.details.attrs["pilot"]))
 
 
-def _add_back_check(report: Report, view: FitView) -> None:
+def add_back_check(report: Report, view: FitView) -> None:
     """Figure 10 of Aït-Sahalia, Li and Li (2019)."""
-    assert view.details is not None and isinstance(view.estimator, Nonparametric)
-    terms = [term for term in (*TERMS[1:], *_UNUSED_TERMS) if term in view.estimator.regression.terms]
+    assert view.details is not None
+    terms = [term for term in (*TERMS[1:], *_UNUSED_TERMS) if term in _regression(view).terms]
     functions, volatility = view.results["functions"], view.details["spot_volatility"].values
     curves = dict(zip(functions["function"].values.tolist(), functions.values, strict=True))
     implied = implied_terms(functions["spot_vol"].values, curves, volatility, terms)
@@ -146,6 +129,11 @@ def _add_back_check(report: Report, view: FitView) -> None:
     report.tables.append(Table("back_check", "Back-check on the expansion terms", frame, caption))
     draw = partial(_draw_terms, checked, volatility[inside])
     report.figures.insert(2, Figure("Back-check on the expansion terms", draw, caption, panels_size(len(terms), 2)))
+
+
+def _regression(view: FitView) -> SurfaceRegression:
+    table = view.options["regression"]
+    return SurfaceRegression.read({key: table[key] for key in SurfaceRegression.model_fields})
 
 
 def _draw_regressions(details: "xr.Dataset", canvas: "Canvas") -> None:
@@ -169,9 +157,8 @@ def _draw_terms(details: "xr.Dataset", volatility: np.ndarray, canvas: "Canvas")
 
 
 def _draw_window(view: FitView, date: int, canvas: "Canvas") -> None:
-    assert isinstance(view.estimator, GMM | Indirect | TermGMM)
     quotes = view.quotes(date)
-    regressed = view.estimator.regression.fit(quotes).fitted_iv(quotes)
+    regressed = _regression(view).fit(quotes).fitted_iv(quotes)
     exact = view.fitted["model_iv"].isel(date=date).values[: quotes.quotes]
     maturities = np.unique(quotes.maturity[np.isfinite(regressed)])
     chosen = maturities[spread_over(maturities, _SMILES)]

@@ -1,5 +1,6 @@
 """How a search for the parameters went, and what a daily calibration adds to the report."""
 
+from collections.abc import Sequence
 from functools import partial
 from itertools import pairwise
 from typing import TYPE_CHECKING
@@ -8,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ...calib.likelihood.workspace import EXTRAPOLATED
+from ...calib.regression.surface import DIAGNOSTICS
 from ...sim.helpers.arrays import Floats
 from .document import Figure, Report, Table
 from .drawing import panels
@@ -21,10 +23,14 @@ if TYPE_CHECKING:
 _LEAST_GAP = 0.01  # Of log-likelihood. Less is no difference, and a logarithmic axis needs an end.
 _SAME_OPTIMUM = 2.0  # A heat may stop this far short of its optimum.
 _SAME_ISLAND = 1.0  # Islands are polished, but may differ by 0.5 in the precision of their prices.
+_SUMMED_UP = ("objective", "share_on_edge")
+_BUILT_IN = (*_SUMMED_UP, *DIAGNOSTICS, "own_std", "shared_std", "error_std")
 
 
 def add_search(report: Report, view: FitView) -> None:
     diagnostics = view.results["diagnostics"].to_series()
+    if not set(_SUMMED_UP) <= set(diagnostics.index):  # A subclass has other diagnostics.
+        return
     summary = {
         "dates": view.fitted.sizes["date"],
         "quotes": int(view.fitted["model_iv"].count() + view.fitted["unpriced"].sum()),
@@ -51,9 +57,12 @@ def add_search(report: Report, view: FitView) -> None:
                 " Raise estimator.search.heats, or compare with another seed."
             )
     frame = pd.Series(summary, dtype=object).rename_axis("measure").to_frame("value")
-    tables = [table for table in report.tables if table.name != "diagnostics"]
-    report.tables = [*tables, Table("fit", "The fit", frame), *_error_groups(view, diagnostics)]
-    if view.details is not None:
+    # Diagnostics that a subclass adds are shown nowhere else.
+    if all(label.partition("[")[0] in _BUILT_IN for label in diagnostics.index):
+        report.unlisted += [table for table in report.tables if table.name == "diagnostics"]
+        report.tables = [table for table in report.tables if table.name != "diagnostics"]
+    report.tables.append(Table("fit", "The fit", frame))
+    if view.details is not None and "polish_objective" in view.details:
         caption = (
             "Each objective is a negative log-likelihood, shown as its distance from the best value found. The"
             " evolution and the heats work on a screening sample, and the polish on all quotes."
@@ -64,7 +73,7 @@ def add_search(report: Report, view: FitView) -> None:
         report.figures.insert(0, Figure("Convergence", partial(_draw_search, view.details), caption, size))
 
 
-def add_daily(report: Report, view: FitView) -> None:
+def add_daily_errors(report: Report, view: FitView) -> None:
     rmsive = 100 * view.results["rmsive"].to_series().dropna()
     if len(rmsive):
         frame = rmsive.agg(["mean", "median", "min", "max"]).to_frame("RMSIVE (volatility points)").T
@@ -73,20 +82,20 @@ def add_daily(report: Report, view: FitView) -> None:
         report.warnings.append(EXTRAPOLATED.format(count=count))
 
 
-def _error_groups(view: FitView, diagnostics: pd.Series) -> list[Table]:
-    groups = getattr(view.estimator, "groups", None)
-    if groups is None:
-        return []
-    index = pd.MultiIndex.from_product([_ranges(groups.months), _ranges(groups.strikes)], names=["months", "K/F"])
+def add_error_groups(report: Report, view: FitView) -> None:
+    diagnostics, groups = view.results["diagnostics"].to_series(), view.options["groups"]
+    index = pd.MultiIndex.from_product([_ranges(groups["months"]), _ranges(groups["strikes"])], names=["months", "K/F"])
     columns = {kind: diagnostics.filter(like=f"{kind}_std[").to_numpy() for kind in ("own", "shared")}
+    if any(len(column) != len(index) for column in columns.values()):  # A subclass weighs its errors otherwise.
+        return
     caption = (
         "Standard deviations of a quote's own shock, and of the one that its group shares on a date: of the volatility"
         " as a decimal, or with price errors of the price over the forward."
     )
-    return [Table("error_groups", "Pricing errors by group", pd.DataFrame(columns, index), caption)]
+    report.tables.append(Table("error_groups", "Pricing errors by group", pd.DataFrame(columns, index), caption))
 
 
-def _ranges(limits: tuple[float, ...]) -> list[str]:
+def _ranges(limits: Sequence[float]) -> list[str]:
     if not limits:
         return ["all"]
     between = [f"{low:g} to {high:g}" for low, high in pairwise(limits)]

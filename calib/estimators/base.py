@@ -2,86 +2,79 @@
 
 import textwrap
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, ClassVar, Protocol, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import NDArray
+from pydantic import ValidationError, model_validator
 
 from ...sim.contracts.model import AffineModel, Model
 from ...sim.helpers.arrays import Floats
 from ...sim.helpers.errors import InputError
 from ...sim.helpers.settings import Settings
+from ..context import Context as Context
 from ..inference.precision import Precision
 from ..inference.wald import Restrictions, Wald, wald_test
 from ..panel import QUOTE_ORDER, Panel
 from ..priced import model_vols
 from ..residuals import residual_table
+from ..wording import estimate_lines
 
 if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
 
-Task = Callable[[Panel, Any], Any]
-
-
-class Checkpoint(Protocol):
-    """Where a long fit keeps its progress, as named arrays, so that it can go on in another process."""
-
-    def load(self) -> Mapping[str, Any] | None: ...
-
-    def save(self, arrays: Mapping[str, Any]) -> None:
-        """Call after every step. The keeper decides how often to write."""
-
-
-@dataclass(frozen=True)
-class Context:
-    """What a study lends to a fit. Only `seed` and `start` may affect the result."""
-
-    seed: int = 0
-    start: Mapping[str, float] | None = None  # An estimate to refine, in place of a global search.
-    # Gives [task(panel, item) for item in items], with the panel that `fit` was given. Tasks and items travel to
-    # the workers, so they are small and importable. The panel does not: each worker reads its own, once.
-    map: Callable[[Task, Sequence[Any]], list[Any]] | None = None
-    checkpoint: Checkpoint | None = None
-    progress: Callable[[str], None] | None = None
-    details: bool = True  # False in replications, which would throw `Fit.details` away.
-    profiles: bool = True  # False where no interval is wanted, as those of weak parameters take further descents.
-    # Like `map`, but each item is a task of its own, and (position, result) is given as soon as it has finished.
-    each: Callable[[Task, Sequence[Any]], Iterator[tuple[int, Any]]] | None = None
-    workers: Callable[[], int] | None = None  # How many tasks can run at once. For advice only.
-    advise: Callable[[str], None] | None = None  # Tells the user once how to use the run better. It is not stored.
-
-    def evaluate(self, task: Task, panel: Panel, items: Sequence[Any]) -> list[Any]:
-        return self.map(task, items) if self.map else [task(panel, item) for item in items]
-
-    def as_finished(self, task: Task, panel: Panel, items: Sequence[Any]) -> Iterator[tuple[int, Any]]:
-        """Each item's position and result, in any order. For long tasks, whose results are kept as they arrive."""
-        if self.each:
-            return self.each(task, items)
-        if self.map:
-            return enumerate(self.map(task, items))
-        return enumerate(task(panel, item) for item in items)
-
 
 @dataclass(frozen=True)
 class Fit:
-    """An estimate. A fit that has none raises `NumericalFailure` instead."""
+    """An estimate with its errors. An estimator that finds none raises `NumericalFailure` instead.
 
-    estimate: Mapping[str, float]  # By the estimator's labels.
-    std_error: Mapping[str, float]  # NaN where there is no honest one, with a note that says why.
+    Parameters
+    ----------
+    estimate
+        The values by `Estimator.labels`, in the model's units: years, and volatilities as decimals.
+    std_error
+        Their standard errors, by label. NaN where there is no honest one, with a note that says why.
+    model
+        The model at the estimate, if the estimator fits one.
+    state
+        The model's state, (date, component), on every date of the panel. NaN on a date that has none.
+    diagnostics
+        Numbers that describe the fit, by `Estimator.diagnostic_labels`.
+    functions
+        Estimated functions of the spot volatility by name, each (point,), on `Estimator.function_grid`.
+    details
+        A dataset of whatever else an `estimate` study should store. Each variable has a `long_name`.
+    status
+        "ok", the default, or a few fixed words that studies count, such as "at a bound" or "not converged".
+    notes
+        Sentences that the user must read before quoting the numbers. Reports show them as warnings.
+    dates
+        The dates whose quotes entered the estimate, as datetime64.
+    estimator
+        The estimator whose `model_iv` gives the residuals. Without one, they are those of `model` at `state`.
+    precision
+        The covariance and what else intervals and tests need. Without it, the errors are taken as normal and their
+        correlations as unknown.
+    tests
+        The tests of the hypotheses that are usual for the model, by name.
+    """
+
+    estimate: Mapping[str, float]
+    std_error: Mapping[str, float]
     model: Model | None = None
-    state: Floats | None = None  # (date, component), for every date of the panel
-    diagnostics: Mapping[str, float] = field(default_factory=dict)  # By the estimator's diagnostic labels.
-    functions: Mapping[str, Floats] = field(default_factory=dict)  # On the estimator's function grid.
-    details: "xr.Dataset | None" = None  # Whatever else an `estimate` study should store. Each has a long_name.
-    status: str = "ok"  # Or a few fixed words that studies count, such as "at a bound" or "not converged".
-    notes: tuple[str, ...] = ()  # Sentences that the user must read before quoting the numbers.
-    dates: NDArray[np.datetime64] | None = None  # Those whose quotes entered the estimate.
-    estimator: "Estimator | None" = field(default=None, compare=False)  # Whose `model_iv` gives the residuals.
-    precision: Precision | None = field(default=None, compare=False)  # Without it, errors are taken as normal.
-    tests: Mapping[str, Wald] = field(default_factory=dict)  # Of the hypotheses that are usual for the model, by name.
+    state: Floats | None = None
+    diagnostics: Mapping[str, float] = field(default_factory=dict)
+    functions: Mapping[str, Floats] = field(default_factory=dict)
+    details: "xr.Dataset | None" = None
+    status: str = "ok"
+    notes: tuple[str, ...] = ()
+    dates: NDArray[np.datetime64] | None = None
+    estimator: "Estimator | None" = field(default=None, compare=False)
+    precision: Precision | None = field(default=None, compare=False)
+    tests: Mapping[str, Wald] = field(default_factory=dict)
 
     @property
     def span(self) -> tuple[str, str] | None:
@@ -119,7 +112,7 @@ class Fit:
         return pd.DataFrame(self.ends(level), pd.Index(list(self.estimate), name="parameter"), ["lower", "upper"])
 
     def ends(self, level: float = 0.95) -> Floats:
-        """`conf_int` as an array, (label, 2)."""
+        """`conf_int` at the probability `level` as an array, (label, 2): the lower and the upper ends."""
         return self._precision.intervals(self.estimate, level)
 
     def wald(self, restrictions: Restrictions) -> Wald:
@@ -139,7 +132,18 @@ class Fit:
         return wald_test(self.estimate, self._precision, restrictions, derived)
 
     def summary(self, level: float = 0.95) -> "pd.DataFrame":
-        """A table by label of `estimate`, `std_error`, and the ends `lower` and `upper` of the interval at `level`."""
+        """The estimates with their errors and intervals.
+
+        Parameters
+        ----------
+        level
+            The probability that an interval holds the true value.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By label, with the columns `estimate`, `std_error`, `lower` and `upper`.
+        """
         table = self.conf_int(level)
         table.insert(0, "estimate", list(self.estimate.values()))
         table.insert(1, "std_error", [self.std_error.get(label, np.nan) for label in self.estimate])
@@ -183,15 +187,10 @@ class Fit:
 
     def __repr__(self) -> str:
         """A table of the estimates with the notes, and only the names and sizes of the arrays."""
-        lines = [f"Fit{f' of {type(self.model).__name__}' if self.model else ''}: {self.status}"]
+        title = f"Fit of {type(self.model).__name__}" if self.model else "Fit"
+        lines = [f"{title}: {self.status}"]
         if self.estimate:
-            width = max(map(len, self.estimate))
-            lines.append(f"{'':{width}} {'estimate':>12} {'std_error':>10}  95% interval")
-            lines += [
-                f"{label:{width}} {value:12.6g} {self.std_error.get(label, float('nan')):10.3g}"
-                f"  {lower:.5g} to {upper:.5g}"
-                for (label, value), (lower, upper) in zip(self.estimate.items(), self.ends(), strict=True)
-            ]
+            lines += estimate_lines(self.estimate, self.std_error, self.ends())
         parts = {
             "dates": "" if self.dates is None or not self.span else f"{len(self.dates):,}, {' to '.join(self.span)}",
             "diagnostics": ", ".join(f"{label} = {value:.6g}" for label, value in self.diagnostics.items()),
@@ -204,60 +203,175 @@ class Fit:
 
 
 class Estimator(Settings, ABC):
-    """A frozen set of options, with the model whose parameters it estimates."""
+    """A frozen set of options that turns a `Panel` into a `Fit`. To write your own, derive from it and define `fit`.
+
+    Its fields are its keyword arguments, and the keys of a study's `[estimator]`. A bad or unknown one raises
+    `InputError`. For a nested table, a dict changes only the keys that it names, and an object such as `Search()`
+    replaces the estimator's defaults whole. ``replace(**changes)`` gives a checked copy.
+
+    Parameters
+    ----------
+    model
+        The model whose parameters are estimated. In a study it is by default that of `[model]`.
+
+    Attributes
+    ----------
+    by_date
+        Whether each date is fitted on its own. Studies then spread blocks of dates over the workers, and the results
+        are the variables of `Fit.details`, each with `date` as its first dimension.
+    searches
+        Whether `fit` uses `Context.map` and `Context.checkpoint`.
+    prices_by_date
+        Whether `model_iv` needs only the fit's model and its states on the dates given, so that workers can share them.
+    function_limits
+        The least and greatest values of those of `Fit.functions` that have any. Bands are cut there.
+    nuisance
+        The labels that describe the pricing errors, and not the model.
+    report_sections
+        The names of the ready-made parts that its report has, in order. A subclass inherits them, and each is shown if
+        the fit holds what it needs.
+    calibrates
+        Whether it fits the model's prices to whole surfaces, so that its report compares their skew and term structure.
+    """
 
     model: Model
-    # True if each date is fitted on its own. Studies then spread blocks of dates over the workers, and the
-    # results are the variables of `Fit.details`, each with `date` as its first dimension.
     by_date: ClassVar[bool] = False
-    # True if `fit` uses `Context.map` and `Context.checkpoint`.
     searches: ClassVar[bool] = False
-    # True if `model_iv` needs only the fit's model and its states on the dates given, so that workers can share them.
     prices_by_date: ClassVar[bool] = False
-    # The least and greatest values of those of `Fit.functions` that have any. Bands are cut there.
     function_limits: ClassVar[Mapping[str, tuple[float, float]]] = {}
-    # The labels that describe the pricing errors, and not the model.
     nuisance: ClassVar[tuple[str, ...]] = ()
+    report_sections: ClassVar[tuple[str, ...]] = ()
+    calibrates: ClassVar[bool] = False
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _explain_model(cls, table: Any, check: Callable[[Any], Self]) -> Self:
+        try:
+            return check(table)
+        except ValidationError:
+            model = table.get("model") if isinstance(table, Mapping) else None
+            if isinstance(model, type | str | Mapping):
+                raise InputError("'model' must be a model itself, such as Heston() or load_model('heston').") from None
+            raise
 
     @abstractmethod
-    def fit(self, panel: Panel, context: Context | None = None) -> Fit: ...
+    def fit(self, panel: Panel, context: Context | None = None) -> Fit:
+        """Estimate from a panel.
+
+        Parameters
+        ----------
+        panel
+            The quotes. The built-in estimators also take the table that `read_quotes` gives.
+        context
+            A seed, a start, workers and a checkpoint. By default the seed is 0, and all runs in this process.
+
+        Returns
+        -------
+        Fit
+            With a value for each of `labels` and `diagnostic_labels`.
+
+        Raises
+        ------
+        NumericalFailure
+            If these data give no estimate. Studies count that, and go on.
+        InputError
+            If the user must mend an option or the quotes.
+        """
 
     def labels(self) -> tuple[str, ...]:
-        """The keys of `Fit.estimate`."""
+        """The keys of `Fit.estimate`, in order. By default those of all the model's parameters."""
         return tuple(self.model.parameters())
 
     def testable(self) -> list[str]:
-        """The labels that a hypothesis may name."""
+        """The labels that a hypothesis may name: `labels` and, if those cover the model, what it derives from them."""
         own, labels = self.model.parameters(), self.labels()
         return [*labels, *(self.model.derived(own) if set(own) <= set(labels) else ())]
 
     def diagnostic_labels(self) -> tuple[str, ...]:
-        """The keys of `Fit.diagnostics`."""
+        """The keys of `Fit.diagnostics`, in order. By default there are none."""
         return ()
 
     def function_grid(self) -> tuple[tuple[str, ...], Floats] | None:
-        """The keys of `Fit.functions`, and the spot volatilities at which they are given. Known once `pinned`."""
+        """The keys of `Fit.functions` and their spot volatilities, (point,). None without any, or until `pinned`."""
         return None
 
     def pinned(self, panel: Panel) -> Self:
-        """A copy whose result shapes, such as a grid, are fixed from this panel, so that refits are comparable."""
+        """A copy whose result shapes, such as a grid, are fixed from `panel`, so that refits are comparable."""
         return self
 
     def truth(self, model: Model, physical: Mapping[str, Any] | None) -> tuple[dict[str, float], dict[str, Floats]]:
-        """The estimates and functions that a perfect fit would give on data from `model`, as far as known."""
+        """What a perfect fit would give on simulated data, as far as that is known.
+
+        Parameters
+        ----------
+        model
+            The model that made the data.
+        physical
+            What differed under the physical measure, or None.
+
+        Returns
+        -------
+        estimate
+            Values by label. Those that are unknown are left out.
+        functions
+            Values by name, each (point,), on `function_grid`.
+        """
         known = model.parameters() if type(model) is type(self.model) else {}
         return {label: known[label] for label in self.labels() if label in known}, {}
 
     def physical(self, fit: Fit) -> Mapping[str, Any] | None:
-        """What the fit says differs under the physical measure, for simulating from it."""
+        """What `fit` says differs under the physical measure, as `simulate` takes it. By default None: nothing."""
         return None
 
     def model_iv(self, fit: Fit, panel: Panel) -> Floats | None:
-        """The fitted volatility of each quote of the fitted panel, if it is not the model's price at the state."""
+        """The fitted volatilities, if they are not the model's at the fit's states.
+
+        Parameters
+        ----------
+        fit
+            A result of `fit` or `apply`.
+        panel
+            The panel of that result.
+
+        Returns
+        -------
+        numpy.ndarray or None
+            (quote,), as decimals, and NaN where the fit gives none. None, the default, leaves them to the model.
+        """
         return None
 
+    def report_tables(self, fit: Fit) -> Mapping[str, "pd.DataFrame"]:
+        """Tables to add to the report of an `estimate` study. By default there are none.
+
+        Parameters
+        ----------
+        fit
+            The fit as the store has it, without `dates` and `estimator`. With `by_date` it has only `details`, which
+            hold the results of all dates.
+
+        Returns
+        -------
+        Mapping
+            DataFrames by name. "by_maturity" gets the title "By maturity", and is exported as `own_by_maturity`. A
+            frame's ``attrs["caption"]`` is its caption.
+        """
+        return {}
+
     def apply(self, fit: Fit, panel: Panel) -> Fit:
-        """The fit on other dates: the parameters stay, and only the state is fitted or filtered."""
+        """The fit on other dates: the parameters stay, and only the state is fitted or filtered.
+
+        Parameters
+        ----------
+        fit
+            A result of `fit`.
+        panel
+            The quotes of any dates.
+
+        Returns
+        -------
+        Fit
+            With the states of those dates. An estimator that does not define this raises `InputError`.
+        """
         raise InputError(f"{type(self).__name__} cannot be applied to other dates. Choose another estimator.")
 
     def apply_after(self, fit: Fit, panel: Panel, earlier: Fit) -> Fit:

@@ -17,6 +17,7 @@ from ..panel import Panel
 from ..regression.cumulant_smile import ExpandedSmile, fit_expansion
 from ..sample import SampleChoice, smile_edges
 from .base import Context, Estimator, Fit
+from .inputs import Quotes, as_panel
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -40,33 +41,79 @@ _VARIABLES = {
 
 
 class CumulantSmiles(Estimator):
-    """The estimates sum up a date's cumulants over its maturities. `Fit.estimate` has their medians over dates."""
+    """Jacquier and Lorig's model-free fit of every smile, and their Lévy test. A study calls it "cumulant".
 
-    order: int = Field(default=3, ge=1, le=MOST_ORDER)  # The paper's n.
-    cumulants: int = Field(default=8, ge=2, le=MOST_CUMULANTS)  # The paper's m.
-    free_sigma0: bool = True  # Otherwise it stays at the smile's largest volatility.
-    # The expansion sees the quotes with at least this size of delta, as it cannot follow far tails. SVI sees all.
+    Each smile is fitted by their expansion and by SVI, whose density gives the cumulants of log(S/F). For q = 2, 3, 4,
+    `cumulant_rate[q]` is the median over a date's maturities of cumulant q over the maturity in years. `levy_slope[q]`
+    is the slope of that ratio's log in log maturity, which is 0 for a Lévy process. The model serves only to simulate
+    data.
+
+    Parameters
+    ----------
+    order
+        The order of the expansion, the paper's n, from 1 to 8. Default 3.
+    cumulants
+        The highest cumulant in it, the paper's m, from 2 to 12. Default 8.
+    free_sigma0
+        Whether the volatility around which a smile is expanded is fitted too. Default true. Otherwise it stays at the
+        smile's largest volatility.
+    min_delta
+        The expansion sees the quotes with at least this size of Black delta, as it cannot follow far tails. SVI sees
+        all. Default 0.01.
+    smiles
+        The room in the results for one date's smiles. By default the most maturities that a date has.
+    """
+
+    order: int = Field(default=3, ge=1, le=MOST_ORDER)
+    cumulants: int = Field(default=8, ge=2, le=MOST_CUMULANTS)
+    free_sigma0: bool = True
     min_delta: float = Field(default=0.01, ge=0, lt=0.5)
-    smiles: int | None = Field(default=None, ge=1)  # Room in the results for one date's. By default, what is needed.
+    smiles: int | None = Field(default=None, ge=1)
 
     by_date: ClassVar[bool] = True
+    report_sections: ClassVar[tuple[str, ...]] = ("cumulant_smiles",)
 
     def labels(self) -> tuple[str, ...]:
+        """`cumulant_rate[q]` and then `levy_slope[q]`, for q = 2, 3, 4."""
         return tuple(f"{name}[{q}]" for name in ("cumulant_rate", "levy_slope") for q in SVI_ORDERS)
 
-    def pinned(self, panel: Panel) -> Self:
+    def pinned(self, panel: Quotes) -> Self:
+        """A copy with room for the smiles of every date of `panel`. `InputError` if `smiles` is too small."""
+        panel = as_panel(panel)
         needed = int(np.bincount(panel.day[smile_edges(panel)[:-1]]).max(initial=1))
         if self.smiles is not None and self.smiles < needed:
             raise InputError(f"'smiles' is {self.smiles}, but a date has {needed} maturities. Remove it.")
         return self if self.smiles else self.replace(smiles=needed)
 
     def truth(self, model: Model, physical: Mapping[str, Any] | None) -> tuple[dict[str, float], dict[str, Floats]]:
+        """The cumulants a year and slopes of 0, for a model that has a transform and no state."""
         if model.components or not isinstance(model, AffineModel):  # With a state, the rates move from date to date.
             return {}, {}
         rates = return_cumulants(model, [], [1.0])[0, 1:].tolist()
         return dict(zip(self.labels(), rates + [0.0] * len(rates), strict=True)), {}
 
-    def fit(self, panel: Panel, context: Context | None = None) -> Fit:
+    def fit(self, panel: Quotes, context: Context | None = None) -> Fit:
+        """Fit every smile on its own.
+
+        Parameters
+        ----------
+        panel
+            The quotes: a `Panel`, or a table such as `read_quotes` gives.
+        context
+            It is not used.
+
+        Returns
+        -------
+        Fit
+            `estimate` has the medians over the dates. The details have each date's `estimate`, (date, parameter), and
+            each smile's coefficients, cumulants, SVI parameters and status, on (date, smile).
+
+        Raises
+        ------
+        NumericalFailure
+            If no smile has more than five strikes.
+        """
+        panel = as_panel(panel)
         details = self._blank(panel)
         found = {str(name): each.values for name, each in details.items()}
         central = SampleChoice(min_delta=self.min_delta).keep_quotes(panel)[0]
@@ -102,6 +149,7 @@ class CumulantSmiles(Estimator):
         )
 
     def model_iv(self, fit: Fit, panel: Panel) -> Floats | None:
+        """The fitted expansion's volatility at each quote, (quote,). NaN outside the range that it was fitted to."""
         if fit.details is None:
             return None
         iv = np.full(panel.quotes, np.nan)

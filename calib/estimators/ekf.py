@@ -24,18 +24,31 @@ from .panel_calibration import PanelCalibration, Tracked
 
 
 class KalmanFilter(PanelCalibration):
-    """The state moves under the physical measure, and quotes observe it with errors."""
+    """Quasi-maximum likelihood with the extended Kalman filter (Gruber 2015, B.2). A study calls it "ekf".
 
-    # Which of the drift's parameters, such as "M" and "beta", differ under the physical measure. By default all.
-    # Unless it is fixed or bounded, each stays where the two measures are equivalent.
+    The state moves under the physical measure, and quotes observe it with errors. Beside the model's parameters it
+    estimates the physical drift's, such as `physical.kappa`, the errors' standard deviation `error.std`, and
+    `error.autocorrelation`, that of the dates' mean error. `Fit.state` is the filtered state, and the details add
+    `predicted_state`, `state_covariance` and `mean_error`.
+
+    Parameters
+    ----------
+    physical_drift
+        Which of the drift's parameters, such as "M" and "beta", differ under the physical measure. By default all.
+        Unless it is fixed or bounded, each stays where the two measures are equivalent.
+    iterations
+        Linearisations of each date's update, from 1 to 20. Default 2. Gruber (2015) makes one, which biases the
+        estimates.
+    """
+
     physical_drift: tuple[str, ...] | None = None
-    # Linearisations of each date's update. Gruber (2015) makes one, which biases the estimates.
-    iterations: int = Field(2, ge=1, le=20)
+    iterations: int = Field(default=2, ge=1, le=20)
 
     # The state absorbs nearly all of a date's mean error, unless the model misfits.
     nuisance: ClassVar[tuple[str, ...]] = (AUTOCORRELATION,)
 
     def box(self) -> Box:
+        """The default bounds of the model's parameters, the physical drift's and the errors', by label."""
         physical = self.model.physical_box()
         names = {label: label.removeprefix(PHYSICAL_PREFIX).partition("[")[0] for label in physical}
         if self.physical_drift is not None:
@@ -45,16 +58,19 @@ class KalmanFilter(PanelCalibration):
         return self.model.search_box() | physical | noise
 
     def space(self, box: Box | None = None) -> Space:
+        """The free parameters, with the free physical ones held where the measures are equivalent."""
         space = super().space(box)
         return replace(space, equivalent=frozenset(self._free_drift()).intersection(space.box))
 
     def check_values(self, values: Mapping[str, float]) -> None:
+        """Raise `InputError` unless the model, its physical drift and the errors' parameters are all admissible."""
         model, physical = self._likelihood().split(values)
         model.check_physical(physical)
         number(STD, values[STD], 0, above=True)
         number(AUTOCORRELATION, values[AUTOCORRELATION], -1, 1)
 
     def objective(self) -> Objective:
+        """The filter's likelihood, on all quotes."""
         return Objective(self._likelihood(), self.space())
 
     def thinned(self, objective: Objective) -> Objective:
@@ -70,6 +86,7 @@ class KalmanFilter(PanelCalibration):
         return guess | values
 
     def track(self, fit: Fit, panel: Panel, before: Carry | None = None) -> Tracked:
+        """Filter the panel with the fit's estimate, from its own first date or from the state `before` it."""
         out, _ = self._likelihood().refined().run(panel, fit.estimate, alone=True, before=before)
         # Where a series begins, the prior comes from the date's own quotes and is no prediction.
         predicted = np.where(np.append(before is not None, panel.follows[1:])[:, None], out.predicted, np.nan)
@@ -88,6 +105,24 @@ class KalmanFilter(PanelCalibration):
         return Tracked(out.state[1:], log_likelihood, out.on_edge, more=more)
 
     def apply_after(self, fit: Fit, panel: Panel, earlier: Fit) -> Fit:
+        """Go on filtering where an earlier piece of a long panel ended.
+
+        Parameters
+        ----------
+        fit
+            A result of `fit`.
+        panel
+            The next dates, as a `Panel` whose `time` goes on from the earlier piece's, as `Panel.take_dates` gives.
+        earlier
+            The result of `apply` or `apply_after` for the piece before, with its states and details.
+
+        Returns
+        -------
+        Fit
+            With the filtered states of these dates.
+        """
+        if not isinstance(panel, Panel):  # A table's time would start again at zero.
+            raise InputError("The filter goes on only with a Panel. Make one of all dates, and cut it with take_dates.")
         if earlier.state is None or earlier.details is None:
             raise InputError("The filter can go on only from a result with its states and details, such as apply's.")
         covariance, mean_error = (earlier.details[name].values[-1] for name in ("state_covariance", "mean_error"))
@@ -108,9 +143,11 @@ class KalmanFilter(PanelCalibration):
         return test._replace(note=test.note or "both are at their bound") if test.statistic == 0 else test
 
     def physical(self, fit: Fit) -> Mapping[str, Any] | None:
+        """The estimated physical drift, as `simulate` takes it."""
         return self._likelihood().split(fit.estimate)[1]
 
     def truth(self, model: Model, physical: Mapping[str, Any] | None) -> tuple[dict[str, float], dict[str, Floats]]:
+        """Also the physical drift, and an `error.autocorrelation` of 0. `error.std` is not known."""
         known = super().truth(model, physical)[0]
         if known and isinstance(model, AffineModel):
             known |= model.physical_parameters(physical)

@@ -1,7 +1,7 @@
 """Heston's model from the daily shape of the surface, by GMM (Aït-Sahalia, Li and Li 2019, section 3)."""
 
 from dataclasses import replace
-from typing import Literal, Self
+from typing import ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -18,6 +18,7 @@ from ..priced import model_vols
 from ..regression.surface import DIAGNOSTICS, SurfaceRegression
 from .base import Context, Estimator, Fit
 from .indirect import Indirect
+from .inputs import Quotes, as_panel
 
 METHODS = ("exact", "over", "efficient")
 # Far wider than any estimate on real quotes: these only keep an inadmissible minimum finite.
@@ -25,12 +26,31 @@ _LOW, _HIGH = (1e-3, 1e-6, 1e-4, -1.0), (1e3, 1e2, 1e2, 1.0)
 
 
 class GMM(Estimator):
-    """`exact` and `over` match the means of four or five terms. `efficient` matches four terms date by date."""
+    """Heston's model from the daily shape of the surface (Aït-Sahalia, Li and Li 2019, 3). A study calls it "gmm".
+
+    It matches the coefficients of each date's regression to the terms of the model's expansion. The model must be
+    Heston's with one factor. The standard errors leave out the expansion's own error, which `Indirect` has not.
+
+    Parameters
+    ----------
+    method
+        "exact", the default, matches the means over the dates of the terms in tau, k, k^2 and tau k. "over" adds that
+        in tau^2, and a J test. "efficient" matches the four terms date by date.
+    regression
+        The daily surface regression: a `SurfaceRegression`, or a dict of its keys.
+    lags
+        The number of lags, in dates, of Newey-West standard errors. By default the errors adapt to how persistent the
+        dates' errors are.
+    feller
+        Whether to impose Feller's condition, 2 kappa theta >= xi^2. Default false.
+    """
 
     method: Literal["exact", "over", "efficient"] = "exact"
     regression: SurfaceRegression = SurfaceRegression()
-    lags: int | None = Field(None, ge=0)  # For Newey-West errors, in place of those that adapt to persistence.
+    lags: int | None = Field(default=None, ge=0)
     feller: bool = False
+
+    report_sections: ClassVar[tuple[str, ...]] = ("gmm_methods", "matched_terms", "regressions")
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -44,10 +64,32 @@ class GMM(Estimator):
         return TERMS if self.method == "over" else TERMS[:4]
 
     def diagnostic_labels(self) -> tuple[str, ...]:
+        """The regression's, `feller_ratio` (2 kappa theta / xi^2) and, for "over", `j_statistic` and `j_p_value`."""
         labels = (*DIAGNOSTICS, "feller_ratio")
         return (*labels, "j_statistic", "j_p_value") if self.method == "over" else labels
 
-    def fit(self, panel: Panel, context: Context | None = None) -> Fit:
+    def fit(self, panel: Quotes, context: Context | None = None) -> Fit:
+        """Estimate kappa, theta, xi and rho.
+
+        Parameters
+        ----------
+        panel
+            The quotes: a `Panel`, or a table such as `read_quotes` gives.
+        context
+            Only its `details` counts: without them the fit is quicker.
+
+        Returns
+        -------
+        Fit
+            The state is the square of each date's fitted spot volatility. The details have the daily coefficients
+            beside the model's, the estimates of all three methods, and that of `Indirect`.
+
+        Raises
+        ------
+        NumericalFailure
+            If too few dates have a regression.
+        """
+        panel = as_panel(panel)
         daily = self.regression.fit(panel)
         daily.require_dates(1 if self.method == "exact" else FEWEST_DATES)
         moments = HestonMoments(daily, self._terms, panel.follows, self.lags)
@@ -81,7 +123,22 @@ class GMM(Estimator):
         )
         return self._with_details(fit, panel) if context is None or context.details else fit
 
-    def apply(self, fit: Fit, panel: Panel) -> Fit:
+    def apply(self, fit: Fit, panel: Quotes) -> Fit:
+        """Read the states of other dates from their regressions.
+
+        Parameters
+        ----------
+        fit
+            A result of `fit`.
+        panel
+            The quotes of any dates: a `Panel`, or a table such as `read_quotes` gives.
+
+        Returns
+        -------
+        Fit
+            With the same estimate, and those dates' variances, regression diagnostics and coefficients.
+        """
+        panel = as_panel(panel)
         daily = self.regression.fit(panel)
         daily.require_dates(1)
         state, diagnostics = daily.volatility[:, None] ** 2, {**fit.diagnostics, **daily.diagnostics()}

@@ -1,6 +1,7 @@
 """Nested least squares, as in chapter 2 of Gruber (2015)."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -27,22 +28,38 @@ class Determined:
 
 
 class NestedLeastSquares(PanelCalibration):
-    """Each date's state minimises its squared errors, and the parameters maximise the errors' Gaussian likelihood."""
+    """Nested least squares, as in chapter 2 of Gruber (2015). A study calls it "nlls".
+
+    Each date's state minimises its squared errors, and the parameters maximise the errors' Gaussian likelihood. It
+    takes any model with a transform. A date with no more quotes than the state has entries is left out.
+
+    Parameters
+    ----------
+    groups
+        The groups of maturity and moneyness within which errors share a variance and a daily shock: a `Groups`, or a
+        dict of its keys.
+    """
 
     groups: Groups = Groups()
 
+    report_sections: ClassVar[tuple[str, ...]] = ("search", "error_groups")
+
     def objective(self) -> Objective:
+        """The errors' likelihood, on the dates that have enough quotes for a state."""
         return Objective(self._likelihood(), self.space(), Determined(len(self.model.components)))
 
     def diagnostic_labels(self) -> tuple[str, ...]:
+        """Also `own_std[i,j]` and `shared_std[i,j]`, of maturity group i and strike group j, in the errors' unit."""
         return (*super().diagnostic_labels(), *self._group_labels("own"), *self._group_labels("shared"))
 
     def weights(self, panel: Panel, model: AffineModel) -> dict[str, float]:
+        """Each group's two standard deviations under `model`, by diagnostic label."""
         likelihood, part = self._likelihood().refined(), self.objective().part(panel)
         deviations = np.concatenate(likelihood.deviations(part, likelihood.solve(part, model).errors))
         return dict(zip(self._group_labels("own") + self._group_labels("shared"), deviations.tolist(), strict=True))
 
     def track(self, fit: Fit, panel: Panel) -> Tracked:
+        """Each date's least-squares state, and its log-likelihood under the fit's standard deviations."""
         assert isinstance(fit.model, AffineModel)
         solved, notes = least_squares_states(LeastSquares(fit.model, self.errors), panel)
         own, shared = (np.array([fit.diagnostics[i] for i in self._group_labels(kind)]) for kind in ("own", "shared"))

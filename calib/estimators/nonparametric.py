@@ -19,6 +19,7 @@ from ..regression.local_linear import FEWEST_VALUES, LocalLinear
 from ..regression.surface import DIAGNOSTICS, DailyTerms
 from .base import Context, Fit
 from .functions import FunctionEstimator
+from .inputs import Quotes, as_panel
 from .pilot import BOTH_WAYS, RegressionPilot, pilot_note
 
 if TYPE_CHECKING:
@@ -30,12 +31,23 @@ _SMOOTHED = ("drift", "gamma", "eta_squared")
 
 
 class Nonparametric(FunctionEstimator):
-    """Each date's level, slope, convexity and term slope give a noisy value of each function. These are smoothed."""
+    """The functions of dv = drift dt + gamma dW1 + eta dW2, with no parametric form. A study calls it "nonparametric".
+
+    v is the spot volatility, W1 drives the price, and time is in years (Aït-Sahalia, Li and Li 2019, 4). Each date's
+    level, slope, convexity and term slope give a noisy value of each function. These are smoothed.
+
+    Parameters
+    ----------
+    pilot
+        Whether a Heston pilot's exact prices take the expansion's error out of the terms. Default true. False is the
+        paper's method.
+    """
 
     function_names: ClassVar[tuple[str, ...]] = ("drift", "gamma", "eta_squared", "eta", "leverage")
     function_limits: ClassVar = {"eta": (0, np.inf), "leverage": (-1, 1)}
+    report_sections: ClassVar[tuple[str, ...]] = ("daily_values", "corrected_functions", "back_check", "regressions")
 
-    pilot: bool = True  # Whether a Heston pilot's exact prices take the expansion's error out of the terms.
+    pilot: bool = True
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -43,9 +55,32 @@ class Nonparametric(FunctionEstimator):
         return self
 
     def diagnostic_labels(self) -> tuple[str, ...]:
+        """The regression's, and the bandwidth of each smoothed function, in volatility."""
         return (*DIAGNOSTICS, *(f"bandwidth_{name}" for name in _SMOOTHED))
 
-    def fit(self, panel: Panel, context: Context | None = None) -> Fit:
+    def fit(self, panel: Quotes, context: Context | None = None) -> Fit:
+        """Estimate the functions, under the pricing measure.
+
+        Parameters
+        ----------
+        panel
+            The quotes: a `Panel`, or a table such as `read_quotes` gives.
+        context
+            Only its `details` counts: without them the fit is quicker.
+
+        Returns
+        -------
+        Fit
+            `functions` has `drift`, `gamma`, `eta_squared`, `eta` and `leverage`, which is gamma / sqrt(gamma^2 +
+            eta^2), each (point,). They are NaN far from the data, and a bootstrap gives their bands. The details have
+            each date's values before smoothing.
+
+        Raises
+        ------
+        NumericalFailure
+            If too few dates have a regression, or none is near the grid.
+        """
+        panel = as_panel(panel)
         daily = self.regression.fit(panel)
         if not self.pilot:
             return self.invert(panel, daily, context)

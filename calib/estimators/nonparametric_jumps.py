@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any, Literal, Self
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import field_validator, model_validator
@@ -27,6 +27,16 @@ _WEAK = 0.1  # A term is weakly determined if a date's standard error is over th
 
 
 class KnownJumps(Settings):
+    """The `[estimator.jumps]` table: a normal law of the jump in the log price.
+
+    Parameters
+    ----------
+    mean
+        The mean of the log jump, such as -0.1.
+    std
+        Its standard deviation, above 0.
+    """
+
     mean: float
     std: float
 
@@ -38,14 +48,29 @@ class KnownJumps(Settings):
 
 
 class NonparametricJumps(Nonparametric):
-    """The terms that only jumps give yield their law and intensity. Their share of the other terms is then taken out,
-    which leaves the inversion without jumps."""
+    """`Nonparametric` with normal jumps (Aït-Sahalia, Li and Li 2019, 7.4). A study calls it "nonparametric_jumps".
+
+    The terms that only jumps give yield their law and intensity. Their share of the other terms is then taken out,
+    which leaves the inversion without jumps. `Fit.functions` gains `intensity`, in jumps a year, and `Fit.estimate` has
+    the mean and the standard deviation of the log jump, unless they are given.
+
+    Parameters
+    ----------
+    regression
+        The daily surface regression: a `SurfaceRegression`, or a dict of its keys. Here `terms` is by default "jumps",
+        and `days` is [0, 10].
+    jumps
+        The law of the log jump, if it is not to be estimated: a `KnownJumps`, or a dict of its keys.
+    pilot
+        Only false: a pilot without jumps says nothing of these terms.
+    """
 
     function_names = ("intensity", *Nonparametric.function_names)
+    report_sections: ClassVar[tuple[str, ...]] = ("daily_values", "regressions")
 
     regression: SurfaceRegression = SurfaceRegression.read(JUMP_REGRESSION)
-    jumps: KnownJumps | None = None  # The law of the log jump, if it is not to be estimated.
-    pilot: Literal[False] = False  # A pilot without jumps says nothing of these terms.
+    jumps: KnownJumps | None = None
+    pilot: Literal[False] = False
 
     @field_validator("regression", mode="before")
     @classmethod
@@ -62,14 +87,17 @@ class NonparametricJumps(Nonparametric):
         return (_EXPLOSION,) if self.jumps else (_EXPLOSION, _MIXED, _CUBIC)
 
     def labels(self) -> tuple[str, ...]:
+        """Those of the jump's mean and standard deviation, unless `jumps` gives them."""
         return () if self.jumps else LABELS
 
     def diagnostic_labels(self) -> tuple[str, ...]:
+        """Also `bandwidth_intensity`, and two checks: `noise_in_jump_terms`, best 0, and `jump_term_ratio`, best 1."""
         return (*super().diagnostic_labels(), "bandwidth_intensity", "noise_in_jump_terms", "jump_term_ratio")
 
     def invert(
         self, panel: Panel, daily: DailyTerms, context: Context | None = None, guide: Guide = np.zeros_like
     ) -> Fit:
+        """The jumps' law and intensity from each date's terms, and then the other functions from what is left."""
         daily.require_dates(FEWEST_VALUES)
         v, needed = daily.volatility[daily.fitted], daily.select(self._needed)[daily.fitted]
         if not (v**2 * needed[:, 0]).mean() > 0:
@@ -156,6 +184,7 @@ class NonparametricJumps(Nonparametric):
         return notes
 
     def truth(self, model: Model, physical: Mapping[str, Any] | None) -> tuple[dict[str, float], dict[str, Floats]]:
+        """The jumps' law, and the risk-neutral functions if the spot volatility is the model's whole state."""
         known = model.parameters()
         law = {label: known[label] for label in self.labels() if label in known}
         if self.grid is None:

@@ -22,6 +22,7 @@ from ..optimise.uncertainty import Uncertainty, independent, sandwich
 from ..panel import Panel
 from .base import Context, Fit
 from .calibration import Calibration
+from .inputs import Quotes, as_panel
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -41,13 +42,27 @@ class Tracked:
 
 
 class PanelCalibration(Calibration):
-    lags: int | None = Field(None, ge=0)  # For Newey-West errors, in place of those that adapt to persistence.
-    confined: bool = False  # Whether the likelihood, like the reported states, may use admissible states only.
+    """One set of parameters for all dates, and a state for each, by the global search of a likelihood.
+
+    Parameters
+    ----------
+    lags
+        The number of lags, in dates, of Newey-West standard errors. By default the errors adapt to how persistent the
+        dates' errors are.
+    confined
+        Whether the likelihood, like the reported states, may use admissible states only. That biases the estimate where
+        states are on the edge. Default false.
+    """
+
+    lags: int | None = Field(default=None, ge=0)
+    confined: bool = False
 
     searches: ClassVar[bool] = True
+    report_sections: ClassVar[tuple[str, ...]] = ("search",)
 
     @abstractmethod
-    def objective(self) -> Objective: ...
+    def objective(self) -> Objective:
+        """What the search minimises: a likelihood, the free parameters, and the quotes that count."""
 
     @abstractmethod
     def track(self, fit: Fit, panel: Panel) -> Tracked:
@@ -70,9 +85,35 @@ class PanelCalibration(Calibration):
         return {}
 
     def diagnostic_labels(self) -> tuple[str, ...]:
+        """`objective` and `share_on_edge`."""
         return ("objective", "share_on_edge")
 
-    def fit(self, panel: Panel, context: Context | None = None) -> Fit:
+    def fit(self, panel: Quotes, context: Context | None = None) -> Fit:
+        """Search for the parameters that maximise the likelihood.
+
+        Parameters
+        ----------
+        panel
+            The quotes: a `Panel`, or a table such as `read_quotes` gives.
+        context
+            Its `seed` drives the search, and its `start` replaces the search by one polish.
+
+        Returns
+        -------
+        Fit
+            With the model, each date's state, sandwich standard errors, and the model's usual tests. The diagnostics
+            include `objective`, the negative log-likelihood, and `share_on_edge`, the share of dates whose state is on
+            the edge of the admissible. The details have each date's `log_likelihood` and `on_edge`, and the search's
+            history.
+
+        Raises
+        ------
+        InputError
+            If there are no more usable quotes than parameters and states.
+        NumericalFailure
+            If the likelihood is not finite at any starting point.
+        """
+        panel = as_panel(panel)
         context, objective = self.started(context), self.objective()
         self._check_size(objective, panel)
         thinned = self.thinned(objective) if self.search.screen_dates else None
@@ -112,7 +153,22 @@ class PanelCalibration(Calibration):
             tests=self._usual_tests(fit, panel) if context.details else {},
         )
 
-    def apply(self, fit: Fit, panel: Panel) -> Fit:
+    def apply(self, fit: Fit, panel: Quotes) -> Fit:
+        """Find the states of other dates, with the fit's parameters.
+
+        Parameters
+        ----------
+        fit
+            A result of `fit`.
+        panel
+            The quotes of any dates: a `Panel`, or a table such as `read_quotes` gives.
+
+        Returns
+        -------
+        Fit
+            With those dates' states, details, `objective` and `share_on_edge`. No date depends on a later one.
+        """
+        panel = as_panel(panel)
         return self._applied(fit, panel, self.track(fit, panel))
 
     def _applied(self, fit: Fit, panel: Panel, tracked: Tracked) -> Fit:

@@ -25,7 +25,30 @@ ESTIMATORS = {
 
 
 def load_estimator(table: Mapping[str, Any], model: Model, where: str = "estimator") -> Estimator:
-    """The estimator of `model` that a table describes: its `name`, and its options."""
+    """The estimator that a table describes, as a study's `[estimator]` does.
+
+    Parameters
+    ----------
+    table
+        Its `name`, and the options of its class. The name is "cumulant", "daily", "ekf", "gmm", "indirect", "nlls",
+        "nonparametric", "nonparametric_jumps", "short_smile", "term_gmm", or "module:Class" for your own.
+    model
+        The model whose parameters it estimates.
+    where
+        What messages call the table.
+
+    Returns
+    -------
+    Estimator
+        The same as its class gives when called with `model` and those options.
+
+    Raises
+    ------
+    InputError
+        For an unknown name or key, a bad value, or a model that the estimator cannot fit.
+    """
+    if not isinstance(table, Mapping):
+        raise InputError('An estimator is described by a table of its name and options, such as {"name": "nlls"}.')
     options = dict(table)
     return _kind(options.pop("name", None)).read(options | {"model": model}, where)
 

@@ -17,9 +17,21 @@ from .base import Context, Estimator
 
 
 class Restricted(Estimator):
-    fixed: dict[str, FiniteFloat] = Field(default_factory=dict)  # By label.
-    bounds: dict[str, tuple[FiniteFloat, FiniteFloat]] = Field(default_factory=dict)  # In place of the box's.
-    # Values to polish from, in place of a global search. A parameter that is left out begins at the model's value.
+    """An estimator whose parameters can be fixed, bounded or started from given values.
+
+    Parameters
+    ----------
+    fixed
+        Values by label, such as ``{"kappa": 3}``, which are not estimated and have no standard error. By default none.
+    bounds
+        The lower and the upper bound by label, in place of those of the model's search box. By default none.
+    start
+        Values by label from which to polish, in place of a global search. A parameter that is left out begins at the
+        model's value.
+    """
+
+    fixed: dict[str, FiniteFloat] = Field(default_factory=dict)
+    bounds: dict[str, tuple[FiniteFloat, FiniteFloat]] = Field(default_factory=dict)
     start: dict[str, FiniteFloat] | None = None
 
     @field_validator("fixed", "bounds", "start", mode="before")
@@ -42,10 +54,11 @@ class Restricted(Estimator):
         return self
 
     def box(self) -> Box:
-        """Every parameter, with its default bounds."""
+        """The default lower and upper bound of every parameter, by label."""
         return self.model.search_box()
 
     def labels(self) -> tuple[str, ...]:
+        """The keys of `Fit.estimate`: those of `box`, the fixed parameters included."""
         return tuple(self.box())
 
     def check_values(self, values: Mapping[str, float]) -> None:

@@ -26,9 +26,13 @@ from ..smiles.power_laws import (
     PowerLawFit,
     dynamics,
     free_labels,
+    function_names,
+    functions_of,
+    named_functions,
     power_laws,
 )
 from .base import Context, Estimator, Fit
+from .inputs import Quotes, as_panel
 from .pilot import SHRINKAGE, pilot_note
 
 if TYPE_CHECKING:
@@ -43,34 +47,95 @@ _FIXED_BY_BOUND = {
 
 
 class ShortSmile(Estimator):
-    """Least squares on approximation (24), for power laws in volatility. The model serves only to simulate data."""
+    """One calibration to the short smiles of all dates (Medvedev and Scaillet 2007). A study calls it "short_smile".
+
+    It is least squares on their approximation (24). The volatility sigma has the volatility b = beta sigma^phi, and
+    jumps come at the rate lambda0 sigma^psi. The labels are `beta_rho`, `rho`, `phi`, `jump_drift` (lambda0 times the
+    mean jump), `mean_jump` (a share of the price) and `psi`, less those that the specification fixes. The model serves
+    only to simulate data.
+
+    Parameters
+    ----------
+    specification
+        "cev_jumps", the default, frees all six. "affine_jumps" fixes phi at 0 and psi at 2. "cev" has no jumps, and
+        "heston" has none and fixes phi at 0.
+    days
+        The shortest and the longest maturity, in calendar days. Default [15, 60].
+    max_moneyness
+        The greatest size of log(K/F) that is fitted. Default 0.05.
+    min_atm
+        A smile with a lower at-the-money volatility, as a decimal, is left out: the approximation is poor there.
+        Default 0.08.
+    max_atm_moneyness
+        How far from the forward, in log(K/F), the quote that stands for "at the money" may be. A smile without one is
+        left out. Default 0.01.
+    narrower
+        Smaller values of `max_moneyness`, to check the estimate against. Default [0.04, 0.03].
+    lags
+        The number of lags, in dates, of Newey-West standard errors. By default the errors adapt to how persistent the
+        dates' errors are.
+    pilot
+        Whether a pilot model's exact prices take the approximation's error out of the smiles. Default true. False is
+        the paper's method.
+    grid
+        The lowest and the highest spot volatility, as decimals, at which the functions are given. By default they hold
+        the middle 90% of the smiles.
+    points
+        The number of evenly spaced points of the grid, at least 2. Default 21.
+    """
 
     specification: Literal["heston", "cev", "affine_jumps", "cev_jumps"] = "cev_jumps"
     days: DayRange = (15, 60)
     max_moneyness: Reach = 0.05
-    min_atm: float = Field(0.08, ge=0, lt=5)  # Below this at-the-money volatility the approximation is poor.
-    max_atm_moneyness: Reach = 0.01  # How far from the forward the quote that stands for "at the money" may be.
-    narrower: tuple[Reach, ...] = (0.04, 0.03)  # Other values of max_moneyness, to check the estimate against.
-    lags: int | None = Field(None, ge=0)  # For Newey-West errors, in place of those that adapt to persistence.
-    pilot: bool = True  # Whether a pilot model's exact prices take the approximation's error out of the smiles.
-    grid: VolatilityRange | None = None  # Where the functions are given. The default holds the middle 90% of smiles.
-    points: int = Field(21, ge=2)
+    min_atm: float = Field(default=0.08, ge=0, lt=5)
+    max_atm_moneyness: Reach = 0.01
+    narrower: tuple[Reach, ...] = (0.04, 0.03)
+    lags: int | None = Field(default=None, ge=0)
+    pilot: bool = True
+    grid: VolatilityRange | None = None
+    points: int = Field(default=21, ge=2)
 
     function_limits: ClassVar = {"expected_jump": (-np.inf, 0)}
+    report_sections: ClassVar[tuple[str, ...]] = ("short_smile",)
 
     def labels(self) -> tuple[str, ...]:
+        """The parameters that the specification leaves free."""
         return free_labels(self.specification)
 
     def diagnostic_labels(self) -> tuple[str, ...]:
+        """`smile_rmse`, in volatility, and the counts `smiles`, `smiles_left_out` and `observations`."""
         return ("smile_rmse", "smiles", "smiles_left_out", "observations")
 
     def function_grid(self) -> tuple[tuple[str, ...], Floats] | None:
-        return None if self.grid is None else (self._function_names, np.linspace(*self.grid, self.points))
+        return None if self.grid is None else (function_names(self.specification), np.linspace(*self.grid, self.points))
 
-    def pinned(self, panel: Panel) -> Self:
+    def pinned(self, panel: Quotes) -> Self:
+        """A copy with a `grid`: the given one, or else the middle 90% of the at-the-money volatilities of `panel`."""
+        panel = as_panel(panel)
         return self if self.grid else self.replace(grid=self._grid(panel))
 
-    def fit(self, panel: Panel, context: Context | None = None) -> Fit:
+    def fit(self, panel: Quotes, context: Context | None = None) -> Fit:
+        """Calibrate the specification to all short smiles at once.
+
+        Parameters
+        ----------
+        panel
+            The quotes: a `Panel`, or a table such as `read_quotes` gives.
+        context
+            Only its `details` counts: without them the fit is quicker.
+
+        Returns
+        -------
+        Fit
+            It has no model and no state. `functions` are those of `functions_at`, on the grid. The details have the
+            estimates of all four specifications, on each range of moneyness.
+
+        Raises
+        ------
+        NumericalFailure
+            If there are too few smiles to calibrate.
+        """
+        panel = as_panel(panel)
         found = self._calibrate(panel, self.specification, self.max_moneyness)
         smiles = self._smiles(panel, self.max_moneyness)
         notes = self._sample_notes(smiles)
@@ -95,7 +160,7 @@ class ShortSmile(Estimator):
         )
 
     def model_iv(self, fit: Fit, panel: Panel) -> Floats:
-        """NaN outside the quotes used. Each smile passes through its quote nearest the money."""
+        """(quote,), and NaN outside the quotes used. Each smile passes through its quote nearest the money."""
         smiles = self._smiles(panel, self.max_moneyness)
         quotes = self._pilot(panel).corrected() if self.pilot else panel.take_quotes(smiles.rows)
         used = replace(smiles, anchor_iv=quotes.iv[smiles.anchor])
@@ -104,7 +169,22 @@ class ShortSmile(Estimator):
         iv[smiles.rows] = fitted + (panel.iv[smiles.rows] - quotes.iv)
         return iv
 
-    def apply(self, fit: Fit, panel: Panel) -> Fit:
+    def apply(self, fit: Fit, panel: Quotes) -> Fit:
+        """Measure the fit on the smiles of other dates.
+
+        Parameters
+        ----------
+        fit
+            A result of `fit`.
+        panel
+            The quotes of any dates: a `Panel`, or a table such as `read_quotes` gives.
+
+        Returns
+        -------
+        Fit
+            With the same estimate, those dates' diagnostics, and no details.
+        """
+        panel = as_panel(panel)
         smiles = self._smiles(panel, self.max_moneyness)
         errors = (self.model_iv(fit, panel) - panel.iv)[smiles.rows[smiles.offsets[0] != 0]]
         diagnostics = self._diagnostics(smiles, float(np.sqrt(np.mean(errors**2))))
@@ -116,15 +196,25 @@ class ShortSmile(Estimator):
             at = coefficients_at(model, np.linspace(*(self.grid or (0.1, 0.3)), self.points))
         except InputError:  # Spot volatility is not this model's whole state.
             return {}, {}
-        return power_laws(at, self.specification), self._functions(at) if self.grid else {}
+        return power_laws(at, self.specification), named_functions(self.specification, at) if self.grid else {}
 
     def functions_at(self, estimate: Mapping[str, float], volatility: Floats) -> dict[str, Floats]:
-        """`Fit.functions` for any values of the parameters."""
-        return self._functions(self._dynamics(estimate, volatility))
+        """`Fit.functions` for any values of the parameters.
 
-    @property
-    def _function_names(self) -> tuple[str, ...]:
-        return ("gamma", "expected_jump") if "jump_drift" in self.labels() else ("gamma",)
+        Parameters
+        ----------
+        estimate
+            A value for each of `labels`.
+        volatility
+            Spot volatilities as decimals, (point,).
+
+        Returns
+        -------
+        dict
+            `gamma`, which is rho b, and with jumps `expected_jump`, the intensity times the mean jump. Each is
+            (point,).
+        """
+        return functions_of(self.specification, estimate, volatility)
 
     def _grid(self, panel: Panel) -> tuple[float, float]:
         return self.grid or middle_range(self._smiles(panel, self.max_moneyness).anchor_iv)
@@ -163,9 +253,6 @@ class ShortSmile(Estimator):
 
     def _dynamics(self, estimate: Mapping[str, float], sigma: Floats) -> Coefficients:
         return dynamics(SPECIFICATIONS[self.specification] | dict(estimate), sigma)
-
-    def _functions(self, at: Coefficients) -> dict[str, Floats]:
-        return dict(zip(self._function_names, map(np.asarray, (at.gamma, at.jump_drift)), strict=False))
 
     def _diagnostics(self, smiles: PooledSmiles, rmse: float) -> dict[str, float]:
         values = (rmse, len(smiles.day), sum(smiles.left_out.values()), smiles.observations)

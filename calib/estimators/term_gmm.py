@@ -22,6 +22,7 @@ from ..moments.weights import whitener
 from ..panel import Panel
 from ..regression.surface import DIAGNOSTICS, JUMP_REGRESSION, LEVEL, DailyTerms, SurfaceRegression, Term
 from .base import Context, Fit
+from .inputs import Quotes, as_panel
 from .pilot import BOTH_WAYS, Priced, RegressionPilot, pilot_note
 from .restricted import Restricted
 
@@ -33,20 +34,43 @@ _HIGHEST_ORDER = DOUBLE_PRECISION_ORDER - _CHECKED_ORDERS
 
 
 class TermGMM(Restricted):
-    """`means` matches the mean of each term, as the paper does. `dates` matches the terms date by date."""
+    """GMM on any terms of the expansion, for any model with one factor. A study calls it "term_gmm".
+
+    It follows Aït-Sahalia, Li and Li (2019, 3 and 7.4), and needs no transform. Each date's level gives its state.
+
+    Parameters
+    ----------
+    method
+        "dates", the default, matches the terms date by date. "means" matches the mean of each, as the paper does, with
+        a J test if there are more terms than free parameters.
+    regression
+        The daily surface regression: a `SurfaceRegression`, or a dict of its keys. For a model with jumps, `terms` is
+        by default "jumps", and `days` is [0, 60] if `order` is "exact" and otherwise [0, 10].
+    terms
+        The terms [i, j] to match, each tau^(i/2) k^j, without the level [0, 0]. By default those of the regression that
+        the model can give, with i + j up to `order` or 3, whichever is more; if `order` is "exact", all of the
+        regression's.
+    order
+        Allow for the terms that the regression leaves out, up to this i + j, from 0 to 8. "exact" allows for all, by
+        exact prices. Default 0. With jumps it is "exact" if the model has a transform, and otherwise 6.
+    lags
+        The number of lags, in dates, of Newey-West standard errors. By default the errors adapt to how persistent the
+        dates' errors are.
+    pilot
+        Whether exact prices take the expansion's error out: the model's own or, if it has none, those of a Heston
+        pilot. It is true by default for a model without jumps, unless `order` is given. With jumps or an order above 0
+        it has no effect.
+    """
 
     method: Literal["dates", "means"] = "dates"
-    regression: SurfaceRegression = SurfaceRegression()  # For a model with jumps, the default is regression (44).
-    terms: tuple[Term, ...] | None = None  # By default those of the regression with i + j up to `order`, or 3.
-    # Allow for the terms up to this i + j that the regression leaves out or, by exact prices, for all of them.
-    # With jumps the default is "exact" if the model has a transform, and otherwise 6.
+    regression: SurfaceRegression = SurfaceRegression()
+    terms: tuple[Term, ...] | None = None
     order: Order = 0
-    lags: int | None = Field(None, ge=0)  # For Newey-West errors, in place of those that adapt to persistence.
-    # Whether exact prices take the expansion's error out: the model's own or, if it has none, those of a Heston pilot.
-    # It is the default for a model without jumps, unless `order` is given, which takes its place.
+    lags: int | None = Field(default=None, ge=0)
     pilot: bool = False
 
     prices_by_date: ClassVar[bool] = True
+    report_sections: ClassVar[tuple[str, ...]] = ("corrected_estimate", "matched_terms", "regressions")
 
     @model_validator(mode="before")
     @classmethod
@@ -96,6 +120,7 @@ class TermGMM(Restricted):
 
     @property
     def matched(self) -> tuple[Term, ...]:
+        """The terms that are matched: `terms`, or its default."""
         if self.terms is not None:
             return self.terms
         if self.order == "exact":
@@ -108,10 +133,32 @@ class TermGMM(Restricted):
         return len(self.matched) - len(self.space().box) if self.method == "means" else 0
 
     def diagnostic_labels(self) -> tuple[str, ...]:
+        """The regression's, `truncation_bias` in standard errors, and those of a J test if there is one."""
         labels = (*DIAGNOSTICS, "truncation_bias")
         return (*labels, "j_statistic", "j_p_value") if self._spare_conditions else labels
 
-    def fit(self, panel: Panel, context: Context | None = None) -> Fit:
+    def fit(self, panel: Quotes, context: Context | None = None) -> Fit:
+        """Estimate the model's parameters, by a descent from its own values or from `start`.
+
+        Parameters
+        ----------
+        panel
+            The quotes: a `Panel`, or a table such as `read_quotes` gives.
+        context
+            Its `start` comes before the option of that name. Without its `details` the fit is quicker.
+
+        Returns
+        -------
+        Fit
+            With the model, and a state for each date that has a regression. The details have each date's `coefficient`
+            and `model_coefficient`, (date, term), and its `spot_volatility`.
+
+        Raises
+        ------
+        NumericalFailure
+            If too few dates have a regression.
+        """
+        panel = as_panel(panel)
         context, daily = self.started(context), self.regression.fit(panel)
         daily.require_dates(FEWEST_DATES)
         moments = self._corrected_moments(panel, daily)
@@ -158,7 +205,22 @@ class TermGMM(Restricted):
             estimator=self,
         )
 
-    def apply(self, fit: Fit, panel: Panel) -> Fit:
+    def apply(self, fit: Fit, panel: Quotes) -> Fit:
+        """Find the states of other dates, with the fit's parameters.
+
+        Parameters
+        ----------
+        fit
+            A result of `fit`.
+        panel
+            The quotes of any dates: a `Panel`, or a table such as `read_quotes` gives.
+
+        Returns
+        -------
+        Fit
+            With those dates' states, regression diagnostics and details.
+        """
+        panel = as_panel(panel)
         daily = self.regression.fit(panel)
         daily.require_dates(1)
         model, moments = self.model.with_parameters(fit.estimate), self._corrected_moments(panel, daily)

@@ -42,18 +42,44 @@ class Profile(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Precision:
-    """Each array is by `labels`, the parameters that were estimated."""
+    """All that a fit knows of its estimate's error, from which come its intervals at any level and its tests.
+
+    Make one for `Fit.precision` with `from_influence` or `from_covariance`.
+
+    Parameters
+    ----------
+    labels
+        The parameters that were estimated. Each array is in their order.
+    covariance
+        Of the estimates, (label, label).
+    freedom
+        The degrees of freedom of Student's law for an estimate's error over its standard error, (label,).
+    needs
+        0 or, if the sample is too short for a test, the least number of dates that would do, (label,).
+    low
+        The lower limits at which intervals end, (label,).
+    high
+        The upper limits, (label,).
+    profiles
+        By label, the profile likelihood of each parameter whose interval is far from symmetric.
+    fixed
+        The labels of other parameters, which are known.
+    memory
+        How persistent the dates' errors are, as `LongRun` measures it, by label or by function.
+    dates
+        How many dates the errors come from, or 0 if that is not known.
+    """
 
     labels: tuple[str, ...]
     covariance: Floats
-    freedom: Floats  # Of Student's law for an estimate's error over its standard error.
-    needs: Floats  # 0 or, if the sample is too short for a test, the least number of dates that would do.
-    low: Floats  # Intervals end at these limits.
+    freedom: Floats
+    needs: Floats
+    low: Floats
     high: Floats
-    profiles: Mapping[str, Profile] = field(default_factory=dict)  # Of those whose interval is far from symmetric.
-    fixed: tuple[str, ...] = ()  # Other parameters, which are known.
-    memory: Mapping[str, float] = field(default_factory=dict)  # As in `LongRun`, by label or by function.
-    dates: int = 0  # How many the errors come from.
+    profiles: Mapping[str, Profile] = field(default_factory=dict)
+    fixed: tuple[str, ...] = ()
+    memory: Mapping[str, float] = field(default_factory=dict)
+    dates: int = 0
 
     @classmethod
     def of(cls, labels: Sequence[str], errors: LongRun, limits: Limits | None = None) -> Self:
@@ -74,13 +100,52 @@ class Precision:
         follows: Flags | None = None,
         limits: Limits | None = None,
     ) -> Self:
-        """`influence` is (date, parameter), and NaN on unused dates. Its mean is the estimate's error."""
+        """From each date's influence on the estimate, with errors that allow for persistence.
+
+        Parameters
+        ----------
+        labels
+            The parameters that were estimated.
+        influence
+            (date, label), and NaN on unused dates. Its mean over the dates is the estimate's error. For an estimate
+            that is a mean over dates, it is each date's value less that mean.
+        lags
+            The number of lags, in dates, of Newey-West standard errors. By default the errors adapt to how persistent
+            the dates' errors are.
+        follows
+            `Panel.follows`, (date,), which is false where a series begins. By default the dates are one series.
+        limits
+            The lower and the upper limit by label, at which intervals end. By default there are none.
+
+        Returns
+        -------
+        Precision
+            With the degrees of freedom that the persistence leaves.
+        """
         return cls.of(labels, long_run(influence, lags, follows), limits)
 
     @classmethod
     def from_covariance(
         cls, labels: Sequence[str], covariance: Floats, freedom: float = np.inf, limits: Limits | None = None
     ) -> Self:
+        """From a covariance that is known already.
+
+        Parameters
+        ----------
+        labels
+            The parameters that were estimated.
+        covariance
+            Of the estimates, an array (label, label).
+        freedom
+            The degrees of freedom of Student's law for the intervals. By default the law is normal.
+        limits
+            The lower and the upper limit by label, at which intervals end. By default there are none.
+
+        Returns
+        -------
+        Precision
+            Whose intervals are symmetric within the limits.
+        """
         zeros = np.zeros(len(labels))
         return cls.of(labels, LongRun(covariance, zeros + freedom, zeros, zeros), limits)
 
@@ -104,6 +169,7 @@ class Precision:
         return vars(self) | {name: getattr(self, name).tolist() for name in _ARRAYS}
 
     def with_fixed(self, labels: Sequence[str]) -> Self:
+        """A copy that knows these other labels to be fixed, so that they have no variance."""
         return replace(self, fixed=tuple(labels))
 
     def undetermined(self, labels: Sequence[str]) -> Self:
@@ -115,7 +181,7 @@ class Precision:
         return replace(self, covariance=covariance, profiles=profiles)
 
     def std_error(self, labels: Sequence[str]) -> dict[str, float]:
-        """NaN for a label that was not estimated."""
+        """The standard errors by label, for `Fit.std_error`. NaN for a label that was not estimated."""
         known = dict(zip(self.labels, np.sqrt(self.covariance.diagonal()).tolist(), strict=True))
         return {label: known.get(label, np.nan) for label in labels}
 
@@ -150,6 +216,7 @@ class Precision:
         return np.clip(table.T, *self.limits(estimate)).T
 
     def notes(self) -> list[str]:
+        """Sentences for `Fit.notes`, on the parameters whose errors persist too long for the sample."""
         short, vague = self.needs > 0, (self.freedom < _FEW_DEGREES) & (self.needs == 0)
         notes = []
         if short.any():

@@ -16,11 +16,24 @@ FEWEST_QUOTES = 30
 
 
 class Groups(Settings):
-    """The `[estimator.groups]` table. The defaults are those of Gruber (2015, section 2.2.2)."""
+    """The `[estimator.groups]` table. The defaults are those of Gruber (2015, section 2.2.2).
 
-    months: tuple[FiniteFloat, ...] = (2, 6)  # Where one group of maturities ends, and the next begins.
-    strikes: tuple[FiniteFloat, ...] = (0.9, 1.1)  # Likewise, in strike over forward.
-    shared: bool = True  # Whether a group's errors have a common shock on each date.
+    The pricing errors of a group share a variance. A group of under 30 quotes joins the largest.
+
+    Parameters
+    ----------
+    months
+        The maturities, in months and increasing, at which one group ends and the next begins. A quote at a limit
+        belongs to the group below. Default [2, 6].
+    strikes
+        Likewise, in strike over forward. Default [0.9, 1.1].
+    shared
+        Whether a group's errors have a common shock on each date. Default true.
+    """
+
+    months: tuple[FiniteFloat, ...] = (2, 6)
+    strikes: tuple[FiniteFloat, ...] = (0.9, 1.1)
+    shared: bool = True
 
     @model_validator(mode="after")
     def _increasing(self) -> Self:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...sim.helpers.seeds import derived_seed
-from ..estimators.base import Context, Task
+from ..context import Context, Task
 from ..panel import Panel
 from .gauss_newton import STALLED_GAIN
 from .journal import Journal, State

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..estimators.base import Checkpoint
+from ..context import Checkpoint
 
 # All that the next step depends on, as arrays or numbers. The entry "done" ends the stage.
 State = dict[str, Any]

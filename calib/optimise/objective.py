@@ -12,7 +12,7 @@ import numpy as np
 
 from ...sim.helpers.arrays import Floats
 from ...sim.helpers.errors import InputError, NumericalFailure
-from ..estimators.base import Context
+from ..context import Context
 from ..panel import Panel
 from .problem import Evaluation, Problem, value_of
 from .space import Space

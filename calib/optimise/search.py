@@ -11,7 +11,7 @@ from pydantic import Field
 from ...sim.helpers.arrays import Floats
 from ...sim.helpers.errors import NumericalFailure
 from ...sim.helpers.settings import Settings
-from ..estimators.base import Context, Task
+from ..context import Context, Task
 from ..panel import Panel
 from .descent import descend, joined, short_descents
 from .evolution import Evolution, Variant
@@ -59,22 +59,47 @@ class Outcome:
 
 
 class Search(Settings):
-    """The `[estimator.search]` table."""
+    """The `[estimator.search]` table: an evolution, heats and semifinals on samples of the panel, and finals on all.
+
+    For "daily", `generations` is by default 5, `finals` 2 and `tolerance` 1e-5.
+
+    Parameters
+    ----------
+    variant
+        Of differential evolution: "adaptive", the default, is SHADE, and "classic" is that of Storn and Price.
+    population
+        The number of its members, at least 4. By default five for each free parameter, and at least 20.
+    generations
+        The most generations. Default 40.
+    screen_dates
+        The evolution and the heats use least squares on so many dates. With 0, the whole likelihood. Default 16.
+    heats
+        How many members descend on the screening sample. By default two for each free parameter, and at least 8.
+    semifinals
+        The most optima of the heats that descend on the likelihood itself, on twice the screen's dates. Default 10.
+    finals
+        The most winners that are polished on the whole panel. Default 3.
+    polish
+        The method of the polish: "gauss_newton", the default, or "nelder_mead".
+    steps
+        The most steps of a polish. Default 200.
+    tolerance
+        A polish ends with so little log-likelihood left to gain, at most 0.1. Default 0.001.
+    islands
+        How many whole searches run, each from a seed of its own and on one worker. The best gives the estimate. Default
+        1.
+    """
 
     variant: Variant = "adaptive"
-    population: int | None = Field(default=None, ge=4)  # By default five for each free parameter, and at least 20.
+    population: int | None = Field(default=None, ge=4)
     generations: int = Field(default=40, ge=0)
-    # The evolution and the heats use least squares on so many dates. With 0, the whole likelihood.
     screen_dates: int = Field(default=16, ge=0)
-    # How many members descend on the screening sample. By default two for each free parameter, and at least 8.
     heats: int | None = Field(default=None, ge=0)
-    # The most optima of the heats that descend on the likelihood itself, on twice the screen's dates.
     semifinals: int = Field(default=10, ge=0)
-    finals: int = Field(default=3, ge=1)  # The most winners that are polished on the whole panel.
+    finals: int = Field(default=3, ge=1)
     polish: Literal["gauss_newton", "nelder_mead"] = "gauss_newton"
-    steps: int = Field(default=200, ge=0)  # The most steps of a polish.
-    tolerance: float = Field(default=1e-3, gt=0, le=0.1)  # A polish ends with so little log-likelihood left to gain.
-    # How many whole searches run, each from a seed of its own and on one worker. The best gives the estimate.
+    steps: int = Field(default=200, ge=0)
+    tolerance: float = Field(default=1e-3, gt=0, le=0.1)
     islands: int = Field(default=1, ge=1, le=MOST_ISLANDS)
 
     def minimise(

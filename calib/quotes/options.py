@@ -18,83 +18,169 @@ _TIME = r"([01]?\d|2[0-3])(:[0-5]\d){1,2}"
 FILE_OPTIONS = ("zero_curve", "forward_file", "dividends")
 
 
+# The first line of each entry is also the help of the option of `smilecube import`.
 class ReadOptions(Settings):
-    """Each description is also the help of the option of `smilecube import`."""
+    """The reader's keys of the `[data]` table, which are also the options of `read_quotes` and `smilecube import`.
 
-    layout: str | None = Field(default=None, description="The layout's name, if it is not to be recognised.")
-    columns: dict[str, str] = Field(default={}, description="The file's column for a field, such as strike=Basispreis.")
-    sheet: str | None = Field(default=None, description="The one sheet to read of a workbook.")
-    encoding: str | None = Field(default=None, description="The code page, if it is neither Unicode nor Western.")
-    decimal: Literal[".", ","] | None = Field(default=None, description="The decimal mark.")
-    date_order: Literal["dmy", "mdy", "ymd"] | None = Field(
-        default=None, description="The order in a date like 05/06/19."
-    )
-    values: Literal["prices", "volatilities"] | None = Field(default=None, description="What the quotes are.")
-    vol_unit: Literal["decimal", "percent"] | None = Field(default=None, description="The unit of volatilities.")
-    rate_unit: Literal["decimal", "percent"] | None = Field(
-        default=None, description="The unit of rate and dividend columns."
-    )
-    maturity_unit: Literal["years", "days"] | None = Field(default=None, description="The unit of a maturity column.")
-    price_unit: Literal["currency", "underlying"] | None = Field(
-        default=None, description="The unit of prices: 'underlying' for those in coins."
-    )
-    strike_scale: float | None = Field(default=None, gt=0, description="What the file's strikes are divided by.")
+    Parameters
+    ----------
+    layout
+        The layout's name, if it is not to be recognised.
+        docs/quote-files.md lists the names.
+    columns
+        The file's column for a field, such as strike=Basispreis.
+        A table from field to heading, for the columns that are not recognised.
+    sheet
+        The one sheet to read of a workbook.
+    encoding
+        The code page, if it is neither Unicode nor Western.
+        Such as "cp1251" or "gbk".
+    decimal
+        The decimal mark.
+        "." or ",". By default the numbers must show it.
+    date_order
+        The order in a date like 05/06/19.
+        "dmy", "mdy" or "ymd". By default the dates must show it.
+    values
+        What the quotes are.
+        "prices" or "volatilities". By default the columns must show it.
+    vol_unit
+        The unit of volatilities.
+        "decimal" or "percent". By default their size must show it.
+    rate_unit
+        The unit of rate and dividend columns.
+        "decimal" or "percent". It must be given if a value is above 0.2.
+    maturity_unit
+        The unit of a maturity column.
+        "years" or "days". By default the values must show it.
+    price_unit
+        The unit of prices: 'underlying' for those in coins.
+        Otherwise "currency".
+    strike_scale
+        What the file's strikes are divided by.
+        Such as 1000. By default the layout's.
+    date
+        For files with no date column: YYYY-MM-DD, or 'filename'.
+    expiry
+        For files of one expiry: YYYY-MM-DD, or 'filename'.
+    type
+        For files that do not say which they hold.
+        "call" or "put".
+    call_word
+        How the type column says 'call', if that is not known.
+    put_word
+        How the type column says 'put', if that is not known.
+    settlement
+        For files with no flag and no option root.
+        "am" or "pm". The maturity of an option that settles in the morning is 6.5 hours shorter.
+    expiry_time
+        When options settle, as HH:MM on the quotes' own clock. Maturities then count hours.
+    exercise
+        The style, if the files do not say. American prices are converted.
+        "european" or "american".
+    underlying
+        The one to read, of several.
+    snapshot
+        Of an option's quotes in a day: first, last, or the latest up to HH:MM.
+    duplicates
+        Of differing quotes of one option.
+        Keep the "first" or the "last", or "drop" them.
+    forwards
+        Where forwards and discounts come from.
+        "auto", the default, takes the files' forwards unless put-call parity refutes them, and otherwise parity's.
+        "file" keeps the files' even then. "parity" passes over the files'. "spot" grows the spot at the rate less the
+        dividend.
+    spot
+        The underlying's price, for one date's file without it.
+    rate
+        A continuous rate a year, as a decimal.
+    dividend
+        A continuous dividend yield a year, as a decimal.
+    dividends
+        A file of cash dividends: the ex-date and the amount.
+    zero_curve
+        OptionMetrics' zero-curve file: date, days, rate in percent.
+    forward_file
+        OptionMetrics' forward file: date, expiration, ForwardPrice.
+    calendar
+        Whose closed days are dropped: auto, us, none, or an exchange such as XEUR.
+        The default, "auto", takes "us" for US layouts, symbols and indexes.
+    keep_stale_dates
+        Keep a date that repeats the one before it.
+        Default false.
+    use_in_the_money
+        Convert an in-the-money option whose twin has no quote.
+        Default false.
+    filters
+        Defaults for the filters, as in Gruber (2015).
+        "gruber" sets `min_price` to 0.375, `min_days` to 10, `max_days` to 365, `drop_unchanged` and `drop_below_tick`.
+    min_price
+        The least mid price, in currency.
+        Default 0.
+    min_days
+        The least calendar days to expiry.
+        Default 0.
+    max_days
+        The most calendar days to expiry.
+        By default there is no limit.
+    min_volume
+        The least contracts traded.
+        Default 0.
+    min_open_interest
+        The least open interest.
+        Default 0.
+    drop_unchanged
+        Drop quotes equal to those of the date before.
+        Default false.
+    drop_below_tick
+        Drop spreads under 0.05, or under 0.10 from a price of 3.
+        Default false.
+    """
 
-    date: str | None = Field(default=None, description="For files with no date column: YYYY-MM-DD, or 'filename'.")
-    expiry: str | None = Field(default=None, description="For files of one expiry: YYYY-MM-DD, or 'filename'.")
-    type: Literal["call", "put"] | None = Field(default=None, description="For files that do not say which they hold.")
-    call_word: str | None = Field(default=None, description="How the type column says 'call', if that is not known.")
-    put_word: str | None = Field(default=None, description="How the type column says 'put', if that is not known.")
-    settlement: Literal["am", "pm"] | None = Field(
-        default=None, description="For files with no flag and no option root."
-    )
-    expiry_time: str | None = Field(
-        default=None, description="When options settle, as HH:MM on the quotes' own clock. Maturities then count hours."
-    )
-    exercise: Literal["european", "american"] | None = Field(
-        default=None, description="The style, if the files do not say. American prices are converted."
-    )
-    underlying: str | None = Field(default=None, description="The one to read, of several.")
-    snapshot: str | None = Field(
-        default=None, description="Of an option's quotes in a day: first, last, or the latest up to HH:MM."
-    )
-    duplicates: Literal["drop", "first", "last"] | None = Field(
-        default=None, description="Of differing quotes of one option."
-    )
+    layout: str | None = None
+    columns: dict[str, str] = Field(default={})
+    sheet: str | None = None
+    encoding: str | None = None
+    decimal: Literal[".", ","] | None = None
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    values: Literal["prices", "volatilities"] | None = None
+    vol_unit: Literal["decimal", "percent"] | None = None
+    rate_unit: Literal["decimal", "percent"] | None = None
+    maturity_unit: Literal["years", "days"] | None = None
+    price_unit: Literal["currency", "underlying"] | None = None
+    strike_scale: float | None = Field(default=None, gt=0)
 
-    forwards: Literal["auto", "file", "parity", "spot"] = Field(
-        default="auto", description="Where forwards and discounts come from."
-    )
-    spot: float | None = Field(
-        default=None, gt=0, description="The underlying's price, for one date's file without it."
-    )
-    rate: float | None = Field(default=None, gt=-0.2, lt=1, description="A continuous rate, as a decimal.")
-    dividend: float | None = Field(default=None, gt=-1, lt=1, description="A continuous dividend yield, as a decimal.")
-    dividends: str | None = Field(default=None, description="A file of cash dividends: the ex-date and the amount.")
-    zero_curve: str | None = Field(
-        default=None, description="OptionMetrics' zero-curve file: date, days, rate in percent."
-    )
-    forward_file: str | None = Field(
-        default=None, description="OptionMetrics' forward file: date, expiration, ForwardPrice."
-    )
+    date: str | None = None
+    expiry: str | None = None
+    type: Literal["call", "put"] | None = None
+    call_word: str | None = None
+    put_word: str | None = None
+    settlement: Literal["am", "pm"] | None = None
+    expiry_time: str | None = None
+    exercise: Literal["european", "american"] | None = None
+    underlying: str | None = None
+    snapshot: str | None = None
+    duplicates: Literal["drop", "first", "last"] | None = None
 
-    calendar: str = Field(
-        default="auto", description="Whose closed days are dropped: auto, us, none, or an exchange such as XEUR."
-    )
-    keep_stale_dates: bool = Field(default=False, description="Keep a date that repeats the one before it.")
-    use_in_the_money: bool = Field(default=False, description="Convert an in-the-money option whose twin has no quote.")
-    filters: Literal["gruber"] | None = Field(
-        default=None, description="Defaults for the filters, as in Gruber (2015)."
-    )
-    min_price: float = Field(default=0.0, ge=0, description="The least mid price, in currency.")
-    min_days: float = Field(default=0.0, ge=0, description="The least calendar days to expiry.")
-    max_days: float | None = Field(default=None, gt=0, description="The most calendar days to expiry.")
-    min_volume: float = Field(default=0.0, ge=0, description="The least contracts traded.")
-    min_open_interest: float = Field(default=0.0, ge=0, description="The least open interest.")
-    drop_unchanged: bool = Field(default=False, description="Drop quotes equal to those of the date before.")
-    drop_below_tick: bool = Field(
-        default=False, description="Drop spreads under 0.05, or under 0.10 from a price of 3."
-    )
+    forwards: Literal["auto", "file", "parity", "spot"] = "auto"
+    spot: float | None = Field(default=None, gt=0)
+    rate: float | None = Field(default=None, gt=-0.2, lt=1)
+    dividend: float | None = Field(default=None, gt=-1, lt=1)
+    dividends: str | None = None
+    zero_curve: str | None = None
+    forward_file: str | None = None
+
+    calendar: str = "auto"
+    keep_stale_dates: bool = False
+    use_in_the_money: bool = False
+    filters: Literal["gruber"] | None = None
+    min_price: float = Field(default=0.0, ge=0)
+    min_days: float = Field(default=0.0, ge=0)
+    max_days: float | None = Field(default=None, gt=0)
+    min_volume: float = Field(default=0.0, ge=0)
+    min_open_interest: float = Field(default=0.0, ge=0)
+    drop_unchanged: bool = False
+    drop_below_tick: bool = False
 
     @property
     def files(self) -> dict[str, str]:

@@ -20,17 +20,29 @@ def read_quotes(paths: Any, **options: Any) -> pd.DataFrame:
     Parameters
     ----------
     paths
-        A file, a folder, a glob, a DataFrame or an xarray cube, or a list of them. Or one smilecube store, of an
-        import or of a study: its quotes come back as they were stored, before any `[sample]`.
+        A file, a folder, a glob, a DataFrame or an xarray cube, or a list of them. Or one smilecube store, of an import
+        or of a study: its quotes come back as they were stored, before any `[sample]`.
     **options
-        Those of a study's `[data]` table (docs/quotes.md). With a store they filter its quotes further.
+        The keys of a study's `[data]` table that `ReadOptions` lists, such as ``min_days=7``. With a store they filter
+        its quotes further.
 
     Returns
     -------
     pandas.DataFrame
-        The columns are date, expiry, settlement, maturity (years), strike, forward, discount, moneyness (log(K/F))
-        and iv (a decimal), with bid and ask where they are known. `.attrs["account"]` holds what was dropped and
-        why, and its warnings are also issued as `QuoteWarning`.
+        A row for each quote: `date`, `expiry`, `settlement` ("AM" or "PM"), `maturity` (years), `strike`, `forward`,
+        `discount` (a factor), `moneyness` (log(K/F)) and `iv` (a decimal), with `bid` and `ask` (in currency) where
+        they are known. ``.attrs["account"]`` holds what was dropped and why. A built-in estimator's `fit` takes the
+        table, as does `Panel.from_quotes`.
+
+    Raises
+    ------
+    InputError
+        If an option is bad, the files leave a question open, or no quote is usable. It names the remedy.
+
+    Warns
+    -----
+    QuoteWarning
+        For each doubt about the quotes that were kept or dropped.
     """
     given = paths[0] if isinstance(paths, list | tuple) and len(paths) == 1 else paths
     if is_store(given):

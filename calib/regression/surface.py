@@ -50,13 +50,34 @@ def term_label(term: Term) -> str:
 
 
 class SurfaceRegression(Settings):
-    """Which quotes of a date are regressed, and on which terms. The defaults are the paper's for real quotes."""
+    """The `[estimator.regression]` table: which quotes of a date are regressed, and on which terms.
 
-    terms: tuple[Term, ...] = _MARKET  # Or a key of NAMED_TERMS.
-    days: DayRange = (15, 60)  # The shortest and longest maturity, in calendar days.
-    width: float | Literal["all"] = 1.0  # Quotes need |k| <= width v sqrt(tau).
+    The defaults are those of Aït-Sahalia, Li and Li (2019) for real quotes.
+
+    Parameters
+    ----------
+    terms
+        A list of [i, j], each the term tau^(i/2) k^j, with tau in years and k = log(K/F). It must hold [0, 0], whose
+        coefficient is the spot volatility. Or a name: "market", the default, is 1, tau, tau^2, k, tau k, tau^2 k and
+        k^2; "simulation" adds tau k^2; "jumps" is the paper's (44).
+    days
+        The shortest and the longest maturity, in calendar days. Default [15, 60].
+    width
+        A quote needs ``|k| <= width v sqrt(tau)``, where v is the volatility nearest the money at the shortest of those
+        maturities that has a quote near it. "all" takes every strike. Default 1.
+    min_maturities
+        A date with fewer maturities in the window is left out, as is one with too few to tell the terms apart. Default
+        4.
+    min_volatility
+        A date whose fitted spot volatility, as a decimal, is not above this is left out: the expansion is poor there.
+        Default 0.
+    """
+
+    terms: tuple[Term, ...] = _MARKET
+    days: DayRange = (15, 60)
+    width: float | Literal["all"] = 1.0
     min_maturities: int = Field(default=4, ge=1)
-    min_volatility: float = Field(default=0.0, ge=0, lt=5)  # The expansion is poor where spot volatility is low.
+    min_volatility: float = Field(default=0.0, ge=0, lt=5)
 
     @field_validator("terms", mode="before")
     @classmethod

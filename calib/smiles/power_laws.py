@@ -45,6 +45,20 @@ def free_labels(specification: str) -> tuple[str, ...]:
     return tuple(label for label in LABELS if label not in SPECIFICATIONS[specification])
 
 
+def function_names(specification: str) -> tuple[str, ...]:
+    return ("gamma", "expected_jump") if "jump_drift" in free_labels(specification) else ("gamma",)
+
+
+def named_functions(specification: str, at: Coefficients) -> dict[str, Floats]:
+    functions = {"gamma": at.gamma, "expected_jump": at.jump_drift}
+    return {name: np.asarray(functions[name]) for name in function_names(specification)}
+
+
+def functions_of(specification: str, estimate: Mapping[str, float], sigma: Floats) -> dict[str, Floats]:
+    """The functions at these spot volatilities, from the specification's free parameters."""
+    return named_functions(specification, dynamics(SPECIFICATIONS[specification] | dict(estimate), sigma))
+
+
 def dynamics(parameters: Mapping[str, float], sigma: Floats) -> Coefficients:
     """From all of LABELS."""
     beta_rho, rho, phi, jump_drift, mean_jump, psi = (parameters[label] for label in LABELS)

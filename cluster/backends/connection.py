@@ -29,7 +29,14 @@ class Connection:
 
 
 class Backend(Settings, ABC):
-    """The keys of a cluster file."""
+    """The keys of a cluster file.
+
+    Parameters
+    ----------
+    kind
+        "slurm", "pbs", "sge" or "lsf" for a batch system, or "ssh", "kubernetes" or "scheduler". It decides which other
+        keys there are.
+    """
 
     kind: str
 

@@ -17,11 +17,29 @@ _LOG_LINES = 8
 
 
 class Hosted(Backend):
-    address: Word | None = None  # Of this machine, as the workers reach it. Default: that of its default route.
-    interface: Word | None = None  # In place of `address`: a network interface, on this machine and the workers.
+    """The keys that batch systems and SSH share. The scheduler runs inside the driver.
+
+    Parameters
+    ----------
+    address
+        Of the driver's machine, as the workers reach it. By default that of its default route.
+    interface
+        In place of `address`: a network interface such as "ib0", on this machine and the workers.
+    port
+        The scheduler's port. The default, 0, takes any free one.
+    python
+        The path of the workers' Python. By default the driver's.
+    setup
+        Shell lines that run before the workers start. By default none.
+    logs
+        A folder for the workers' output, relative to where you run. Default "smilecube-logs".
+    """
+
+    address: Word | None = None
+    interface: Word | None = None
     port: int = 0
-    python: str = sys.executable  # On the workers.
-    setup: tuple[str, ...] = ()  # Shell lines that run before the workers start.
+    python: str = sys.executable
+    setup: tuple[str, ...] = ()
     logs: Word = "smilecube-logs"
 
     def check(self) -> None:

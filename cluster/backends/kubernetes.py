@@ -29,16 +29,42 @@ _ROUTES = {"distributed.scheduler.http.routes": ["distributed.http.health", f"{_
 
 
 class Kubernetes(Backend):
+    """A cluster that the Dask operator makes for one run.
+
+    Parameters
+    ----------
+    image
+        The container image of the scheduler and the workers, with the same smilecube as the driver's.
+    workers
+        The number of pods, of one core each.
+    memory
+        Of one pod. Default "4GiB".
+    namespace
+        The namespace of the cluster. By default kubectl's.
+    context
+        The context of kubectl. By default its current one.
+    secrets
+        The names of Kubernetes Secrets, whose entries become the workers' environment.
+    pod
+        A table that is laid over the spec of every pod.
+    container
+        A table that is laid over a worker's container.
+    timeout
+        The seconds to wait for the scheduler's pod. Default 600.
+    idle_seconds
+        The seconds after which the operator removes a cluster that lost its driver. Default 3600.
+    """
+
     image: Word
-    workers: int = Field(ge=1)  # Pods of one core each.
-    memory: Memory = "4GiB"  # Of a pod.
+    workers: int = Field(ge=1)
+    memory: Memory = "4GiB"
     namespace: Word | None = None
     context: Word | None = None
-    secrets: tuple[Word, ...] = ()  # Kubernetes Secrets, whose entries become the workers' environment.
-    pod: Table = Field(default_factory=dict)  # Laid over the spec of every pod.
-    container: Table = Field(default_factory=dict)  # Laid over a worker's container.
-    timeout: float = Field(default=600, gt=0)  # Seconds to wait for the scheduler's pod.
-    idle_seconds: int = Field(default=3600, ge=1)  # After which the operator removes a cluster that lost its driver.
+    secrets: tuple[Word, ...] = ()
+    pod: Table = Field(default_factory=dict)
+    container: Table = Field(default_factory=dict)
+    timeout: float = Field(default=600, gt=0)
+    idle_seconds: int = Field(default=3600, ge=1)
 
     def check(self) -> None:
         require(["cryptography"], ["kubectl"])

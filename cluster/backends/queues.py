@@ -24,17 +24,45 @@ from .workers import START_SECONDS, secret_export
 
 
 class JobQueue(Hosted):
-    cores: int = Field(ge=1)  # Of a job. Each is a worker.
-    memory: Memory  # Of a job.
+    """Workers as jobs of SLURM, PBS, Grid Engine or LSF.
+
+    Parameters
+    ----------
+    cores
+        Of one job. Each is a worker.
+    memory
+        Of one job, such as "16GB".
+    walltime
+        Of one job, as "04:00:00" or, with days, "1-12:00:00". At least a minute.
+    max_jobs
+        The most jobs at once.
+    min_jobs
+        The jobs that are kept even without work. Default 0.
+    idle_seconds
+        The seconds after which a job without work is given back. Default 120.
+    queue
+        The queue or partition. By default the site's.
+    account
+        The account or project that is charged. By default the site's.
+    directives
+        More lines of a job's header, without "#SBATCH" or the like, such as "--qos=long".
+    shared_folder
+        A folder that the jobs see too. The run's key lies there while it lasts. Default "~".
+    jobqueue
+        Other arguments of dask-jobqueue's job class, such as `resource_spec`. They come before smilecube's own.
+    """
+
+    cores: int = Field(ge=1)
+    memory: Memory
     walltime: str
     max_jobs: int = Field(ge=1)
     min_jobs: int = Field(default=0, ge=0)
-    idle_seconds: int = Field(default=120, ge=1)  # After which a job without work is given back.
+    idle_seconds: int = Field(default=120, ge=1)
     queue: Word | None = None
     account: Word | None = None
-    directives: tuple[str, ...] = ()  # More lines of a job's header, without "#SBATCH" or the like.
-    shared_folder: str = "~"  # Seen by the jobs too. The run's key lies there while it lasts.
-    jobqueue: Table = Field(default_factory=dict)  # Other arguments of dask-jobqueue's job class.
+    directives: tuple[str, ...] = ()
+    shared_folder: str = "~"
+    jobqueue: Table = Field(default_factory=dict)
 
     @field_validator("walltime", mode="before")
     @classmethod

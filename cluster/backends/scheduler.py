@@ -17,8 +17,26 @@ _FILES = ("ca_file", "certificate", "key")
 
 
 class RunningScheduler(Backend):
+    """A Dask scheduler that runs already.
+
+    The three files are PEM, and relative to the cluster file. Without them, a tls:// address takes them from Dask's own
+    settings.
+
+    Parameters
+    ----------
+    address
+        Such as "tls://host:8786".
+    ca_file
+        The certificate of the authority that signed the scheduler's.
+    certificate
+        The driver's own certificate.
+    key
+        The file of its private key.
+    timeout
+        The seconds to wait for an answer. Default 30.
+    """
+
     address: str
-    # Without these three, a tls:// address takes them from Dask's own settings.
     ca_file: str | None = None
     certificate: str | None = None
     key: str | None = None

@@ -29,9 +29,23 @@ _SSH = ["ssh", "-T", "-o", "BatchMode=yes", "-o", "ServerAliveInterval=30", "-o"
 
 
 class SshHosts(Hosted):
-    hosts: tuple[Word, ...] = Field(min_length=1)  # As `ssh` takes them.
-    workers: PositiveInt | dict[str, PositiveInt] | None = None  # On each host, or by host. Default: one a core.
-    memory: Memory | None = None  # Of a worker. Default: its core's share of the host's.
+    """Workers on a few machines, started through `ssh`.
+
+    Parameters
+    ----------
+    hosts
+        At least one, as `ssh` takes them.
+    workers
+        The number on each host, or a table of numbers by host. By default one for each core.
+    memory
+        Of one worker, such as "4GB". By default its core's share of the host's.
+    ssh_options
+        More arguments of `ssh`. By default none.
+    """
+
+    hosts: tuple[Word, ...] = Field(min_length=1)
+    workers: PositiveInt | dict[str, PositiveInt] | None = None
+    memory: Memory | None = None
     ssh_options: tuple[str, ...] = ()
 
     def check(self) -> None:

@@ -1,4 +1,5 @@
 import inspect
+import re
 from collections.abc import Iterator
 from typing import Annotated, Any, Literal, get_args, get_origin
 
@@ -13,12 +14,16 @@ _METAVARS = {"date": "DATE", "expiry": "DATE", "expiry_time": "TIME", "snapshot"
 )
 
 
+def _help(key: str) -> str:
+    """The first line of the key's entry in the docstring of `ReadOptions`. `python -OO` leaves none."""
+    entry = re.search(rf"^{key}\n +(.+)", inspect.getdoc(ReadOptions) or "", re.MULTILINE)
+    return entry[1] if entry else ""
+
+
 def command(
     paths: Annotated[list[str], Argument(metavar="PATH...", help="Files, folders or globs.")],
     out: Annotated[str, Option(metavar="STORE", help="A folder or an s3:// address.")],
-    column: Annotated[
-        list[str] | None, Option(metavar="FIELD=NAME", help=ReadOptions.model_fields["columns"].description)
-    ] = None,
+    column: Annotated[list[str] | None, Option(metavar="FIELD=NAME", help=_help("columns"))] = None,
     **options: Any,
 ) -> None:
     """Read and clean quotes once, into a store that --quotes takes, and say what was dropped and why.
@@ -56,10 +61,10 @@ def _reader_options() -> Iterator[inspect.Parameter]:
         if kind is bool:
             # Only a preset can switch these on, so only they need a way to be switched off.
             switch = f"{flag}/--no-{flag[2:]}" if name.startswith("drop_") else flag
-            annotation: Any = Annotated[bool | None, Option(switch, help=field.description)]
+            annotation: Any = Annotated[bool | None, Option(switch, help=_help(name))]
         else:
             metavar = "|".join(get_args(kind)) or _METAVARS.get(name, "NUMBER" if kind is float else "NAME")
-            annotation = Annotated[str | None, Option(flag, metavar=metavar, help=field.description)]
+            annotation = Annotated[str | None, Option(flag, metavar=metavar, help=_help(name))]
         yield inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from ...calib.estimators.base import Context, Task
+from ...calib.context import Context, Task
 from ..store.checkpoint import StoredCheckpoint
 from ..store.ledger import CHECKPOINTS, Layout
 from ..store.regions import Box, key_of

@@ -16,7 +16,7 @@ from typing import Any
 from distributed import Client, Future, KilledWorker
 from distributed.protocol.pickle import dumps
 
-from ...calib.estimators.base import Task
+from ...calib.context import Task
 from ...calib.wording import plural
 from ...sim.helpers.errors import InputError
 from ..backends.connection import Connection

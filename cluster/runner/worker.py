@@ -14,7 +14,7 @@ from typing import Any
 from distributed import get_worker
 from threadpoolctl import threadpool_limits
 
-from ...calib.estimators.base import Task
+from ...calib.context import Task
 from ...sim.helpers.errors import InputError
 from ...sim.kernels.cache import compile_listeners
 from ..code_version import code_version

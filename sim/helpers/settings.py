@@ -1,7 +1,7 @@
 """Frozen, checked options: the same classes serve Python callers and study files."""
 
 from collections.abc import Iterator, Mapping
-from typing import Any, Self, get_args
+from typing import TYPE_CHECKING, Any, Self, get_args
 
 from pydantic import BaseModel, ConfigDict, ValidationError, ValidationInfo, field_validator
 
@@ -12,9 +12,24 @@ _OUR_MODULES = f"{__name__.partition('.')[0]}."
 
 
 class Settings(BaseModel):
-    """Options that refuse unknown keys. A validator reports a bad value by raising `InputError`."""
+    """Options that refuse unknown keys. A validator reports a bad value by raising `InputError`.
+
+    Calling the class, `read` and `replace` make the same checks, and each raises one `InputError`.
+    """
 
     model_config = ConfigDict(frozen=True, extra="forbid", arbitrary_types_allowed=True, defer_build=True)
+
+    # Type checkers must not see this one, or they would take any keyword in place of the fields.
+    if not TYPE_CHECKING:
+
+        def __init__(self, /, **options: Any) -> None:
+            try:
+                super().__init__(**options)
+            except ValidationError as error:
+                raise _refusal(type(self), error, "") from None
+
+        # Without pydantic's mark it would call this for nested tables too, whose errors would lose their dotted keys.
+        __init__.__pydantic_base_init__ = True
 
     @classmethod
     def read(cls, table: Mapping[str, Any], where: str = "") -> Self:
@@ -22,9 +37,7 @@ class Settings(BaseModel):
         try:
             return cls.model_validate(table)
         except ValidationError as error:
-            # A mistyped key also makes the right one "missing", and the typo is the cause.
-            first = min(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
-            raise InputError(_explain(cls, first, where)) from None
+            raise _refusal(cls, error, where) from None
 
     def replace(self, **changes: Any) -> Self:
         """A checked copy with some options changed."""
@@ -40,6 +53,12 @@ class Settings(BaseModel):
             if any(key in getattr(each, "model_fields", ()) for each in ours):
                 check_count("the number", value, MOST[key])
         return value
+
+
+def _refusal(root: type[Settings], error: ValidationError, where: str) -> InputError:
+    # A mistyped key also makes the right one "missing", and the typo is the cause.
+    first = min(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
+    return InputError(_explain(root, first, where))
 
 
 def _explain(root: type[Settings], problem: Mapping[str, Any], where: str) -> str:
