@@ -30,7 +30,6 @@ class EstimateFacts:
 
 @dataclass(frozen=True)
 class FitView:
-    name: str  # Of the estimator, as the study has it.
     estimator: Estimator | None  # None for a user's own that is not imported.
     results: "xr.Dataset"  # The store's root. An estimator that fits by date has its details here.
     details: "xr.Dataset | None"

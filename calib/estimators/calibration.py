@@ -1,7 +1,7 @@
 """What the estimators that fit a model's prices share: the errors that they weigh, and the search."""
 
 from dataclasses import replace
-from typing import Any, Literal, Self
+from typing import Any, ClassVar, Literal, Self
 
 from pydantic import field_validator, model_validator
 
@@ -21,6 +21,8 @@ class Calibration(Restricted):
     # Of sv31 and svj31, whose X11 may be the slow factor or the fast one. By default a fit takes the better order,
     # and the later windows of an evaluation keep that of the first. With "any" they choose too.
     factor_order: Literal["slow_first", "fast_first", "any"] | None = None
+
+    calibrates: ClassVar[bool] = True
 
     @field_validator("model", mode="before")
     @classmethod

@@ -20,6 +20,7 @@ from ..optimise.uncertainty import Uncertainty, independent, sandwich
 from ..panel import Panel
 from .base import Context, Fit
 from .calibration import Calibration
+from .inputs import Quotes, as_panel
 from .nlls import least_squares_states
 
 if TYPE_CHECKING:
@@ -36,13 +37,15 @@ class Daily(Calibration):
     search: Search = Search.model_validate(_SEARCH)
 
     by_date: ClassVar[bool] = True
+    report_sections: ClassVar[tuple[str, ...]] = ("daily_errors",)
 
     @field_validator("search", mode="before")
     @classmethod
     def _own_defaults(cls, table: Any) -> Any:
         return _SEARCH | dict(table) if isinstance(table, Mapping) else table
 
-    def fit(self, panel: Panel, context: Context | None = None) -> Fit:
+    def fit(self, panel: Quotes, context: Context | None = None) -> Fit:
+        panel = as_panel(panel)
         context = self.started(context)
         # Every date draws from the same seed, so its fit does not depend on which dates it comes with.
         alone = Context(seed=context.seed, start=context.start, profiles=context.profiles)
@@ -81,10 +84,10 @@ class Daily(Calibration):
                 iv[panel.offsets[i] : panel.offsets[i + 1]] = fitted_vols(panel.take_dates(day), model, fit.state[day])
         return iv
 
-    def apply(self, fit: Fit, panel: Panel) -> Fit:
+    def apply(self, fit: Fit, panel: Quotes) -> Fit:
         """With the parameters of the last date that was fitted."""
         assert isinstance(fit.model, AffineModel)
-        solved, notes = least_squares_states(LeastSquares(fit.model, self.errors), panel)
+        solved, notes = least_squares_states(LeastSquares(fit.model, self.errors), as_panel(panel))
         return Fit(fit.model.parameters(), fit.std_error, fit.model, solved.states, notes=notes)
 
     def _try_date(self, panel: Panel, context: Context) -> Fit:

@@ -52,10 +52,6 @@ class QuoteStream:
         self.progress: Callable[[str], None] | None = None
         self._shared: _Pass | None = None
 
-    @property
-    def account(self) -> CleaningLog:
-        return self.log
-
     def __iter__(self) -> Iterator[pd.DataFrame]:
         if self._shared:
             yield from self._cleaned(self._shared)

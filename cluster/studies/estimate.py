@@ -12,7 +12,6 @@ from ...analysis.grid import CubeGrid
 from ...analysis.report.document import Report
 from ...analysis.report.fit_view import EstimateFacts, FitView
 from ...calib.estimators.base import Estimator, Fit
-from ...calib.estimators.calibration import Calibration
 from ...calib.estimators.registry import recorded_estimator
 from ...calib.inference.hypotheses import Hypotheses, check_hypotheses
 from ...calib.resampling import Bootstrap
@@ -88,7 +87,6 @@ class Estimate(PanelStudy):
             estimator, facts, remarks = self._estimator, self._facts(results, fit), Report()
         resampled = results.begun("bootstrap")
         view = FitView(
-            name=self.estimator["name"],
             estimator=estimator,
             results=results.finished_part("bootstrap") if resampled else results.open(),
             details=results.open("details") if results.has("details") else None,
@@ -137,8 +135,10 @@ class Estimate(PanelStudy):
         return facts
 
     def _facts_to_save(self, results: Results) -> dict[str, Any]:
+        from ...analysis.report.sections import facts_to_save
+
         fit = None if self._estimator.by_date else read_fit(results)
-        return {"estimate": vars(self._facts(results, fit))} | fit_facts(fit)
+        return {"estimate": vars(self._facts(results, fit)) | facts_to_save(self._estimator, fit)} | fit_facts(fit)
 
     def _as_recorded(self, results: Results) -> tuple[Estimator | None, EstimateFacts, Report]:
         """Without the user's code: the estimator if it is ours, the facts, and a note on those that are unknown."""
@@ -159,4 +159,4 @@ class Estimate(PanelStudy):
 
 
 def _facts_of_kind(estimator: Estimator) -> EstimateFacts:
-    return EstimateFacts(function_limits=dict(estimator.function_limits), calibrates=isinstance(estimator, Calibration))
+    return EstimateFacts(function_limits=dict(estimator.function_limits), calibrates=estimator.calibrates)

@@ -93,7 +93,7 @@ class QuoteFiles(Source):
         return iter(self._stream)
 
     def account(self) -> CleaningLog:
-        return self._stream.account
+        return self._stream.log
 
     def work_with(self, spread: "Spread | None", progress: Callable[[str], None] | None) -> None:
         self._stream.spread, self._stream.progress = spread, progress
