@@ -8,30 +8,17 @@ import numpy as np
 import pandas as pd
 
 from ...calib.inference.draws import bias, uniform_band
-from ...sim.helpers.lookup import look_up
+from ...calib.wording import counted
 from .document import Figure, Report, Table
 from .drawing import function_axes, histograms, legend_above, panels, panels_size
 from .fit_view import FitView
 from .fitted import fitted_report
 from .outcomes import outcomes_report
 from .resampled import bootstrap_caption, bootstrap_warnings, own_coverage, resampled_columns, widened
+from .sections import add_sections, own_tables_report
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure as Canvas
-
-# By estimator: a function (report, view) that adds to the report, or changes it.
-EXTENSIONS = {
-    "cumulant": ".cumulant_smiles:add_cumulant_smiles",
-    "daily": ".search:add_daily",
-    "ekf": ".search:add_search",
-    "nlls": ".search:add_search",
-    "gmm": ".regressions:add_gmm",
-    "indirect": ".regressions:add_indirect",
-    "nonparametric": ".regressions:add_nonparametric",
-    "nonparametric_jumps": ".regressions:add_nonparametric",
-    "term_gmm": ".regressions:add_term_gmm",
-    "short_smile": ".short_smile:add_short_smile",
-}
 
 
 def estimate_report(view: FitView) -> Report:
@@ -55,9 +42,8 @@ def estimate_report(view: FitView) -> Report:
     if view.bootstrap:
         ended = results["bootstrap_status"].values, results["bootstrap_reason"].values
         report += outcomes_report({"Bootstrap": ended}, "refits", "bootstrap_outcomes")
-    if view.name in EXTENSIONS:
-        look_up(view.name, EXTENSIONS, "report", __package__)(report, view)
-    return report
+    add_sections(report, view)
+    return report + own_tables_report(view)
 
 
 def span_notes(record: Mapping[str, Any]) -> list[str]:
@@ -65,7 +51,7 @@ def span_notes(record: Mapping[str, Any]) -> list[str]:
     if not record.get("span"):
         return []
     first, last, count = record["span"]
-    return [f"The estimate rests on {count:,} date{'s' * (count != 1)}, from {first} to {last}."]
+    return [f"The estimate rests on {counted(count, 'date')}, from {first} to {last}."]
 
 
 def _parameters(view: FitView) -> Report:
@@ -74,7 +60,8 @@ def _parameters(view: FitView) -> Report:
     truth = view.facts.truth
     columns: dict[str, Any] = {"truth": [truth.get(label, np.nan) for label in labels]} if truth else {}
     columns |= {"estimate": estimate, "s.e.": results["std_error"].values}
-    own, explained = "own " * bool(view.bootstrap), "s.e. is the estimator's own standard error."
+    own = "own " if view.bootstrap else ""
+    explained = "s.e. is the estimator's own standard error."
     if "lower" in results:
         columns |= {f"{own}{end}": results[end].values for end in ("lower", "upper")}
         explained += f" {own}lower and {own}upper are the ends of its 95% interval."
@@ -109,7 +96,7 @@ def _by_date(view: FitView) -> Report:
     if "std_error" in results:
         frame["s.e."] = results["std_error"].values.ravel()
     if "lower" in results:
-        own = "own " * bool(view.bootstrap)
+        own = "own " if view.bootstrap else ""
         frame = frame.assign(**{f"{own}{end}": results[end].values.ravel() for end in ("lower", "upper")})
     if view.bootstrap:
         frame = frame.assign(**resampled_columns(view))

@@ -1,7 +1,7 @@
 """What the estimators that fit a model's prices share: the errors that they weigh, and the search."""
 
 from dataclasses import replace
-from typing import Literal, Self
+from typing import ClassVar, Literal, Self
 
 from pydantic import model_validator
 
@@ -30,6 +30,8 @@ class Calibration(Restricted):
     errors: Errors = "volatility"
     search: Search = Search()
     factor_order: Literal["slow_first", "fast_first", "any"] | None = None
+
+    calibrates: ClassVar[bool] = True
 
     @model_validator(mode="after")
     def _has_an_order(self) -> Self:

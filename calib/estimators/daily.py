@@ -25,6 +25,7 @@ from ..panel import Panel
 from ..priced import panel_vols
 from .base import Context, Fit
 from .calibration import Calibration
+from .inputs import Quotes, as_panel
 from .nlls import least_squares_states
 
 if TYPE_CHECKING:
@@ -55,6 +56,7 @@ class Daily(Calibration):
     paths: int | None = Field(None, ge=2)
 
     by_date: ClassVar[bool] = True
+    report_sections: ClassVar[tuple[str, ...]] = ("daily_errors",)
 
     @field_validator("search", mode="before")
     @classmethod
@@ -67,7 +69,8 @@ class Daily(Calibration):
             raise InputError("'paths' is for Monte Carlo prices, and this model has exact ones. Remove it.")
         return self
 
-    def fit(self, panel: Panel, context: Context | None = None) -> Fit:
+    def fit(self, panel: Quotes, context: Context | None = None) -> Fit:
+        panel = as_panel(panel)
         context = self.started(context)
         # Every date draws from the same seed, so its fit does not depend on which dates it comes with.
         alone = Context(seed=context.seed, start=context.start, profiles=context.profiles)
@@ -106,8 +109,9 @@ class Daily(Calibration):
                 iv[panel.offsets[i] : panel.offsets[i + 1]] = self._vols(panel.take_dates(day), model, fit.state[day])
         return iv
 
-    def apply(self, fit: Fit, panel: Panel) -> Fit:
+    def apply(self, fit: Fit, panel: Quotes) -> Fit:
         """With the parameters of the last date that was fitted."""
+        panel = as_panel(panel)
         assert fit.model is not None
         if fit.model.has("transform"):
             solved, notes = least_squares_states(LeastSquares(fit.model, self.errors), panel)
