@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import ValidationError, model_validator
+from pydantic import ValidationError, field_validator, model_validator
 
-from ...sim.contracts.model import AffineModel, Model
+from ...sim.contracts.capabilities import Capability
+from ...sim.contracts.model import Model
 from ...sim.helpers.arrays import Floats
 from ...sim.helpers.errors import InputError
 from ...sim.helpers.settings import Settings
@@ -18,7 +19,7 @@ from ..context import Context as Context
 from ..inference.precision import Precision
 from ..inference.wald import Restrictions, Wald, wald_test
 from ..panel import QUOTE_ORDER, Panel
-from ..priced import model_vols
+from ..priced import panel_vols
 from ..residuals import residual_table
 from ..wording import estimate_lines
 
@@ -180,9 +181,9 @@ class Fit:
             )
         vols = self.estimator.model_iv(self, panel) if self.estimator else None
         if vols is None:
-            if self.state is None or not isinstance(self.model, AffineModel):
+            if self.state is None or self.model is None:
                 raise InputError("This fit has no model and states to price with. Fit with 'nlls', 'ekf' or 'daily'.")
-            vols = model_vols(self.model, self.state, panel.day, panel.maturity, panel.moneyness)
+            vols = panel_vols(self.model, self.state, panel)
         return residual_table(table, vols)
 
     def __repr__(self) -> str:
@@ -216,6 +217,8 @@ class Estimator(Settings, ABC):
 
     Attributes
     ----------
+    required_capabilities
+        What the model must be able to do, such as `("transform", "dynamics")`. One that cannot is refused at once.
     by_date
         Whether each date is fitted on its own. Studies then spread blocks of dates over the workers, and the results
         are the variables of `Fit.details`, each with `date` as its first dimension.
@@ -235,6 +238,7 @@ class Estimator(Settings, ABC):
     """
 
     model: Model
+    required_capabilities: ClassVar[tuple[Capability, ...]] = ()
     by_date: ClassVar[bool] = False
     searches: ClassVar[bool] = False
     prices_by_date: ClassVar[bool] = False
@@ -253,6 +257,14 @@ class Estimator(Settings, ABC):
             if isinstance(model, type | str | Mapping):
                 raise InputError("'model' must be a model itself, such as Heston() or load_model('heston').") from None
             raise
+
+    @field_validator("model")
+    @classmethod
+    def _is_capable(cls, model: Model) -> Model:
+        for capability in cls.required_capabilities:
+            if not model.has(capability):
+                model.require(capability, cls.__name__, _other_estimators(model))
+        return model
 
     @abstractmethod
     def fit(self, panel: Panel, context: Context | None = None) -> Fit:
@@ -377,3 +389,12 @@ class Estimator(Settings, ABC):
     def apply_after(self, fit: Fit, panel: Panel, earlier: Fit) -> Fit:
         """Like `apply`, on the next piece of a long panel. `earlier` is the result for the piece before."""
         return self.apply(fit, panel)
+
+
+def _other_estimators(model: Model) -> str:
+    if model.has("transform"):
+        return "'nlls' and 'daily' can fit it as it is."
+    names = ["'daily'"] if model.has("paths") else []
+    if model.has("expansion") and len(model.components) == 1:
+        names.append("'term_gmm'")
+    return f"{' and '.join(names)} can fit it as it is." if names else ""

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 import numpy as np
 from pydantic import Field
 
-from ...sim.contracts.model import AffineModel, Model
+from ...sim.contracts.model import Model
 from ...sim.cumulants.expansion import MOST_CUMULANTS, MOST_ORDER, cumulants_of, return_cumulants
 from ...sim.cumulants.svi_fit import fit_svi
 from ...sim.helpers.arrays import Flags, Floats
@@ -87,7 +87,7 @@ class CumulantSmiles(Estimator):
 
     def truth(self, model: Model, physical: Mapping[str, Any] | None) -> tuple[dict[str, float], dict[str, Floats]]:
         """The cumulants a year and slopes of 0, for a model that has a transform and no state."""
-        if model.components or not isinstance(model, AffineModel):  # With a state, the rates move from date to date.
+        if model.components or not model.has("transform"):  # With a state, the rates move from date to date.
             return {}, {}
         rates = return_cumulants(model, [], [1.0])[0, 1:].tolist()
         return dict(zip(self.labels(), rates + [0.0] * len(rates), strict=True)), {}

@@ -7,7 +7,9 @@ from typing import Any, ClassVar
 import numpy as np
 from pydantic import Field
 
-from ...sim.contracts.model import PHYSICAL_PREFIX, AffineModel, Model
+from ...sim.contracts.capabilities import Capability
+from ...sim.contracts.model import Model
+from ...sim.contracts.parameters import PHYSICAL_PREFIX, entry_of
 from ...sim.helpers.arrays import Floats
 from ...sim.helpers.errors import InputError, NumericalFailure
 from ...sim.helpers.values import Box, number, refuse_unknown
@@ -44,13 +46,14 @@ class KalmanFilter(PanelCalibration):
     physical_drift: tuple[str, ...] | None = None
     iterations: int = Field(default=2, ge=1, le=20)
 
+    required_capabilities: ClassVar[tuple[Capability, ...]] = ("transform", "dynamics")
     # The state absorbs nearly all of a date's mean error, unless the model misfits.
     nuisance: ClassVar[tuple[str, ...]] = (AUTOCORRELATION,)
 
     def box(self) -> Box:
         """The default bounds of the model's parameters, the physical drift's and the errors', by label."""
         physical = self.model.physical_box()
-        names = {label: label.removeprefix(PHYSICAL_PREFIX).partition("[")[0] for label in physical}
+        names = {label: entry_of(label).name for label in physical}
         if self.physical_drift is not None:
             refuse_unknown(self.physical_drift, set(names.values()), "parameter of the drift")
             physical = {label: physical[label] for label, name in names.items() if name in self.physical_drift}
@@ -149,7 +152,7 @@ class KalmanFilter(PanelCalibration):
     def truth(self, model: Model, physical: Mapping[str, Any] | None) -> tuple[dict[str, float], dict[str, Floats]]:
         """Also the physical drift, and an `error.autocorrelation` of 0. `error.std` is not known."""
         known = super().truth(model, physical)[0]
-        if known and isinstance(model, AffineModel):
+        if known:
             known |= model.physical_parameters(physical)
         known[AUTOCORRELATION] = 0.0
         return {label: known[label] for label in self.labels() if label in known}, {}

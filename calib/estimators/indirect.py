@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, ClassVar, Literal, Self
 import numpy as np
 from pydantic import model_validator
 
-from ...sim.contracts.model import AffineModel
+from ...sim.contracts.model import Model
 from ...sim.helpers.errors import InputError
 from ..likelihood.groups import UNWEIGHTED
 from ..likelihood.least_squares import LeastSquares
@@ -78,7 +78,7 @@ class Indirect(PanelCalibration):
         """Also the regression's, and `error_std`, the root mean square of the gaps in volatility."""
         return (*super().diagnostic_labels(), *DIAGNOSTICS, "error_std")
 
-    def weights(self, panel: Panel, model: AffineModel) -> dict[str, float]:
+    def weights(self, panel: Panel, model: Model) -> dict[str, float]:
         """The regression's diagnostics, and `error_std` under `model`."""
         errors = self._likelihood(model).refined().solve(self.objective().part(panel), model).errors
         return self.regression.fit(panel).diagnostics() | {"error_std": float(np.sqrt(np.mean(errors**2)))}
@@ -131,7 +131,7 @@ class Indirect(PanelCalibration):
 
     def track(self, fit: Fit, panel: Panel) -> Tracked:
         """Each date's admissible state and log-likelihood. NaN on a date without a regression."""
-        assert isinstance(fit.model, AffineModel)
+        assert fit.model is not None
         daily, part = self.regression.fit(panel), self.objective().part(panel)
         fitted = part.take_dates(np.flatnonzero(daily.fitted))
         solved, notes = least_squares_states(replace(self._likelihood(fit.model), confined=True), fitted)
@@ -144,7 +144,7 @@ class Indirect(PanelCalibration):
             (*daily.notes(), *notes),
         )
 
-    def _details(self, panel: Panel, tracked: Tracked, model: AffineModel) -> "xr.Dataset":
+    def _details(self, panel: Panel, tracked: Tracked, model: Model) -> "xr.Dataset":
         daily = self.regression.fit(panel)
         fitted = self.objective().part(panel).take_dates(np.flatnonzero(daily.fitted))
         exact = replace(fitted, iv=fitted_vols(fitted, model, tracked.state[daily.fitted]))
@@ -153,5 +153,5 @@ class Indirect(PanelCalibration):
         details = super()._details(panel, tracked, model).merge(daily.dataset(panel), compat="override")
         return details.assign(model_coefficient=(("date", "term"), implied, meaning))
 
-    def _likelihood(self, model: AffineModel) -> LeastSquares:
+    def _likelihood(self, model: Model) -> LeastSquares:
         return LeastSquares(model, confined=self.confined, terms=self.regression.terms)

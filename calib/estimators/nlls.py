@@ -5,7 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from ...sim.contracts.model import AffineModel
+from ...sim.contracts.model import Model
 from ...sim.helpers.errors import NumericalFailure
 from ..likelihood.groups import Groups
 from ..likelihood.least_squares import LeastSquares, Solved
@@ -52,7 +52,7 @@ class NestedLeastSquares(PanelCalibration):
         """Also `own_std[i,j]` and `shared_std[i,j]`, of maturity group i and strike group j, in the errors' unit."""
         return (*super().diagnostic_labels(), *self._group_labels("own"), *self._group_labels("shared"))
 
-    def weights(self, panel: Panel, model: AffineModel) -> dict[str, float]:
+    def weights(self, panel: Panel, model: Model) -> dict[str, float]:
         """Each group's two standard deviations under `model`, by diagnostic label."""
         likelihood, part = self._likelihood().refined(), self.objective().part(panel)
         deviations = np.concatenate(likelihood.deviations(part, likelihood.solve(part, model).errors))
@@ -60,7 +60,7 @@ class NestedLeastSquares(PanelCalibration):
 
     def track(self, fit: Fit, panel: Panel) -> Tracked:
         """Each date's least-squares state, and its log-likelihood under the fit's standard deviations."""
-        assert isinstance(fit.model, AffineModel)
+        assert fit.model is not None
         solved, notes = least_squares_states(LeastSquares(fit.model, self.errors), panel)
         own, shared = (np.array([fit.diagnostics[i] for i in self._group_labels(kind)]) for kind in ("own", "shared"))
         part = self.objective().part(panel)

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 from pydantic import Field
 
-from ...sim.contracts.model import AffineModel
+from ...sim.contracts.capabilities import Capability
+from ...sim.contracts.model import Model
 from ...sim.helpers.arrays import Flags, Floats
 from ...sim.helpers.errors import InputError
 from ..inference.long_run import FEWEST_DATES, LongRun, long_run
@@ -57,6 +58,7 @@ class PanelCalibration(Calibration):
     lags: int | None = Field(default=None, ge=0)
     confined: bool = False
 
+    required_capabilities: ClassVar[tuple[Capability, ...]] = ("transform",)
     searches: ClassVar[bool] = True
     report_sections: ClassVar[tuple[str, ...]] = ("search",)
 
@@ -80,7 +82,7 @@ class PanelCalibration(Calibration):
         """The quotes from which the search takes its screening sample, if not from all."""
         return None
 
-    def weights(self, panel: Panel, model: AffineModel) -> dict[str, float]:
+    def weights(self, panel: Panel, model: Model) -> dict[str, float]:
         """The diagnostics, if any, that describe the errors' covariance."""
         return {}
 
@@ -172,7 +174,7 @@ class PanelCalibration(Calibration):
         return self._applied(fit, panel, self.track(fit, panel))
 
     def _applied(self, fit: Fit, panel: Panel, tracked: Tracked) -> Fit:
-        assert isinstance(fit.model, AffineModel)
+        assert fit.model is not None
         found = {"objective": -float(np.nansum(tracked.log_likelihood)), "share_on_edge": float(tracked.on_edge.mean())}
         return replace(
             fit,
@@ -238,7 +240,7 @@ class PanelCalibration(Calibration):
         )
         return uncertainty, uncertainty.notes(outcome.converged) + notes
 
-    def _details(self, panel: Panel, tracked: Tracked, model: AffineModel) -> "xr.Dataset":
+    def _details(self, panel: Panel, tracked: Tracked, model: Model) -> "xr.Dataset":
         import xarray as xr
 
         variables: dict[str, Any] = {

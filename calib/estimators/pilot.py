@@ -11,7 +11,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from ...sim.contracts.model import AffineModel
+from ...sim.contracts.model import Model
 from ...sim.expansions.terms import unchecked_terms
 from ...sim.helpers.arrays import Floats, Ints
 from ...sim.helpers.errors import InputError, NumericalFailure
@@ -45,7 +45,7 @@ SHRINKAGE = (
 
 
 class Priced(NamedTuple):
-    model: AffineModel
+    model: Model
     volatility: Floats  # (date,), the spot volatility
     departures: Floats  # (quote,), the market's volatility less the model's
 
@@ -91,7 +91,7 @@ class Pilot:
     def _priced_at(self, point: Floats) -> Priced:
         space, quotes = self.outcome.problem.objective.space, self.outcome.problem.panel
         model = space.model.with_parameters(space.values(point))
-        assert isinstance(model, AffineModel)
+        assert model is not None
         solved = LeastSquares(model, confined=False).refined().solve(quotes, model)
         if not np.isfinite(solved.errors).all():
             raise NumericalFailure(f"The pilot model's prices have no implied volatility. {REMEDY}")
@@ -149,6 +149,6 @@ class RegressionPilot:
         return Regressed(self.regression)(self.panel)
 
 
-def pilot_note(model: AffineModel) -> str:
+def pilot_note(model: Model) -> str:
     values = ", ".join(f"{label} = {value:.3g}" for label, value in model.parameters().items() if label != "lambda0")
     return f"{type(model).__name__}'s model with {values}"

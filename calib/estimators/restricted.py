@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 from pydantic import Field, FiniteFloat, field_validator, model_validator
 
-from ...sim.contracts.model import PHYSICAL_PREFIX
+from ...sim.contracts.parameters import PHYSICAL_PREFIX
 from ...sim.helpers.errors import InputError
 from ...sim.helpers.seeds import generator
 from ...sim.helpers.settings import dotted_items

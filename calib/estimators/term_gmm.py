@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 import numpy as np
 from pydantic import Field, field_validator, model_validator
 
-from ...sim.contracts.model import AffineModel, Model
+from ...sim.contracts.model import Model
+from ...sim.expansions.local import has_jumps
 from ...sim.expansions.spot_states import states_at
-from ...sim.expansions.terms import DOUBLE_PRECISION_ORDER, has_jumps, may_be_nonzero
+from ...sim.expansions.terms import DOUBLE_PRECISION_ORDER, may_be_nonzero
 from ...sim.helpers.arrays import Floats
 from ...sim.helpers.errors import InputError, NumericalFailure
 from ..inference.long_run import FEWEST_DATES
@@ -20,6 +21,7 @@ from ..moments.overidentification import j_notes, j_test
 from ..moments.terms import Match, Order, TermMoments
 from ..moments.weights import whitener
 from ..panel import Panel
+from ..priced import panel_vols
 from ..regression.surface import DIAGNOSTICS, JUMP_REGRESSION, LEVEL, DailyTerms, SurfaceRegression, Term
 from .base import Context, Fit
 from .inputs import Quotes, as_panel
@@ -77,14 +79,15 @@ class TermGMM(Restricted):
     def _suit_the_model(cls, table: Any) -> Any:
         if not (isinstance(table, Mapping) and isinstance(model := table.get("model"), Model)):
             return table
+        model.require("expansion", "'term_gmm'", "Use 'nlls'." if model.has("transform") else "Use 'daily'.")
         if (factors := len(model.components)) != 1:
-            other = " Use 'nlls' for it." if isinstance(model, AffineModel) else ""
+            other = " Use 'nlls' for it." if model.has("transform") else ""
             raise InputError(
                 f"'term_gmm' reads one factor from each date's level, and this model has {factors}.{other}"
             )
         if not has_jumps(model):
             return {"pilot": "order" not in table, **table}
-        order = table.get("order", "exact" if isinstance(model, AffineModel) else 6)
+        order = table.get("order", "exact" if model.has("transform") else 6)
         default = JUMP_REGRESSION | ({"days": (0, 60)} if order == "exact" else {})
         given = table.get("regression", {})
         return {**table, "order": order, "regression": default | dict(given) if isinstance(given, Mapping) else given}
@@ -104,7 +107,7 @@ class TermGMM(Restricted):
         self.regression.require(terms, "The estimator")
         if not free:
             raise InputError("Every parameter is fixed. Free one at least.")
-        if self.order == "exact" and not isinstance(self.model, AffineModel):
+        if self.order == "exact" and not self.model.has("transform"):
             raise InputError("The order 'exact' needs a model with a transform. Give a number, such as 6.")
         if not self.order:
             if zero := [list(term) for term in terms if not may_be_nonzero(*term, jumps)]:
@@ -235,14 +238,10 @@ class TermGMM(Restricted):
 
     def model_iv(self, fit: Fit, panel: Panel) -> Floats | None:
         """A model without a transform is priced by Monte Carlo, inside the regression's window."""
-        if isinstance(fit.model, AffineModel) or fit.model is None or fit.state is None:
+        if fit.model is None or fit.model.has("transform") or fit.state is None:
             return None
-        from ...sim.pricing.monte_carlo import monte_carlo_quote_vols
-
-        rows = self.regression.window(panel) & np.isfinite(fit.state[panel.day, 0])
-        iv = np.full(panel.quotes, np.nan)
-        quotes = panel.day[rows], panel.maturity[rows], panel.moneyness[rows]
-        iv[rows] = monte_carlo_quote_vols(fit.model, fit.state, np.abs(panel.date.astype(np.int64)), *quotes)
+        rows, iv = self.regression.window(panel), np.full(panel.quotes, np.nan)
+        iv[rows] = panel_vols(fit.model, fit.state, panel.where(rows))
         return iv
 
     def _moments(self, panel: Panel, daily: DailyTerms, order: Order) -> TermMoments:
@@ -259,7 +258,7 @@ class TermGMM(Restricted):
 
     @property
     def _borrows_pilot(self) -> bool:
-        return self._piloted and not isinstance(self.model, AffineModel)
+        return self._piloted and not self.model.has("transform")
 
     def _precision(self, panel: Panel, daily: DailyTerms, best: Minimum) -> Precision:
         space, influence = best.distance.space, best.influence(best.match.residuals)
@@ -302,7 +301,7 @@ class TermGMM(Restricted):
         start = "The expansion is cut too short for these quotes."
         if self._borrows_pilot:
             return f"{start} A Heston pilot puts its error in {label} at about {ratio:.1f} standard errors."
-        remedy = 'Set order = "exact".' if isinstance(self.model, AffineModel) else "Shorten regression.days."
+        remedy = 'Set order = "exact".' if self.model.has("transform") else "Shorten regression.days."
         moves = f"would move {label} by {-bias:+.2g}, which is {ratio:.1f} standard errors"
         return f"{start} To first order, its further terms {moves}. {remedy}"
 
@@ -318,7 +317,7 @@ class TermGMM(Restricted):
         if self.order == "exact" or self._piloted:
             return np.zeros(len(best.point))
         order = min((self.order or max(map(sum, self.regression.terms))) + _CHECKED_ORDERS, DOUBLE_PRECISION_ORDER)
-        finer = self._moments(panel, daily, "exact" if isinstance(model, AffineModel) else order)
+        finer = self._moments(panel, daily, "exact" if model.has("transform") else order)
         change = finer.implied(model, best.match.log_volatility) - best.match.implied
         return -best.influence(best.match.response(change)).mean(axis=0)
 

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ...sim.contracts.model import PHYSICAL_PREFIX, Model
+from ...sim.contracts.model import Model
+from ...sim.contracts.parameters import PHYSICAL_PREFIX
 from ...sim.helpers.errors import InputError
 from ...sim.pricing.prices import option_prices
 from ..estimators.base import Estimator, Fit

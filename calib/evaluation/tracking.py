@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...sim.contracts.model import AffineModel
 from ...sim.helpers.arrays import Floats
 from ...sim.helpers.errors import NumericalFailure
 from ...sim.pricing.black import black_vol
@@ -55,7 +54,7 @@ class Tracker:
     def _apply(self, panel: Panel) -> Fit:
         estimator, model = self.estimator, self.fit.model
         if type(estimator).apply is Estimator.apply:  # It has no way of its own to find a state.
-            assert isinstance(model, AffineModel)
+            assert model is not None
             return Fit({}, {}, model, least_squares_states(LeastSquares(model), panel)[0].states)
         if self._earlier is None:
             return estimator.apply(self.fit, panel)
@@ -65,7 +64,7 @@ class Tracker:
 def model_vols(fit: Fit | None, state: Floats, panel: Panel) -> Floats:
     """The fitted model's volatility at each quote's maturity and moneyness. NaN without a fit, or a date's state."""
     vols, known = np.full(panel.quotes, np.nan), np.asarray(np.isfinite(state).all(axis=1))
-    if fit is not None and isinstance(fit.model, AffineModel) and (rows := known[panel.day]).any():
+    if fit is not None and fit.model is not None and (rows := known[panel.day]).any():
         day, tau, k = (np.cumsum(known) - 1)[panel.day[rows]], panel.maturity[rows], panel.moneyness[rows]
         prices = quote_prices(fit.model, fit.model.project(state[known]), day, tau, k)
         vols[rows] = black_vol(np.maximum(prices, LEAST_PRICE), tau, k)

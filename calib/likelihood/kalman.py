@@ -6,7 +6,8 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from ...sim.contracts.model import PHYSICAL_PREFIX, AffineModel
+from ...sim.contracts.model import Model
+from ...sim.contracts.parameters import PHYSICAL_PREFIX
 from ...sim.helpers.arrays import Floats, Ints
 from ...sim.helpers.errors import InputError, NumericalFailure
 from ...sim.pricing.tables import Grid
@@ -33,7 +34,7 @@ class Carry(NamedTuple):
 class Kalman(Likelihood):
     """Its values are the model's parameters, those physical ones that differ, `STD` and `AUTOCORRELATION`."""
 
-    model: AffineModel
+    model: Model
     errors: Errors = "volatility"
     iterations: int = 1
     confined: bool = False
@@ -43,7 +44,7 @@ class Kalman(Likelihood):
     def refined(self) -> Self:
         return replace(self, precise=True)
 
-    def split(self, values: Mapping[str, float]) -> tuple[AffineModel, dict[str, Any] | None]:
+    def split(self, values: Mapping[str, float]) -> tuple[Model, dict[str, Any] | None]:
         """The risk-neutral model, and what differs under the physical measure."""
         own = {label: value for label, value in values.items() if not label.startswith((PHYSICAL_PREFIX, "error."))}
         physical = {label: value for label, value in values.items() if label.startswith(PHYSICAL_PREFIX)}

@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from ...sim.contracts.model import AffineModel
+from ...sim.contracts.model import Model
 from ...sim.helpers.arrays import Floats, Ints
 from ...sim.helpers.errors import NumericalFailure
 from ...sim.pricing.tables import Grid
@@ -40,7 +40,7 @@ class Anchor(NamedTuple):
 
 @dataclass(frozen=True)
 class LeastSquares(Likelihood):
-    model: AffineModel
+    model: Model
     errors: Errors = "volatility"
     groups: Groups = UNWEIGHTED
     settled: float = 1e-3  # A state is found when a step moves the errors by less than this share of their size.
@@ -51,7 +51,7 @@ class LeastSquares(Likelihood):
     def refined(self) -> Self:
         return replace(self, settled=1e-4, precise=True)
 
-    def solve(self, panel: Panel, model: AffineModel, alone: bool = False) -> Solved:
+    def solve(self, panel: Panel, model: Model, alone: bool = False) -> Solved:
         workspace = self._workspace(panel)
         grid = workspace.grid(model, alone)
         tables = workspace.tables(model, grid)

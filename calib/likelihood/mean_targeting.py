@@ -8,7 +8,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ...sim.contracts.model import AffineModel
+from ...sim.contracts.model import Model
 from ...sim.helpers.arrays import Floats
 
 # How much more these moments count than in a likelihood. Any weight is consistent, and a larger one ties more tightly.
@@ -16,7 +16,7 @@ WEIGHT = 100.0
 _RIDGE = 1e-6  # A direction in which the state hardly moves, against the widest, counts for less.
 
 
-def moves_every_mean(model: AffineModel, free: Iterable[str]) -> bool:
+def moves_every_mean(model: Model, free: Iterable[str]) -> bool:
     """Whether these physical parameters are enough to match each component's mean. Else others would be bent."""
     values = model.parameters()
     speeds = [label for label in free if model.equivalent_range(label, values)[0] == -np.inf]

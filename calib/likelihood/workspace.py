@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from ...sim.contracts.model import AffineModel
+from ...sim.contracts.model import Model
 from ...sim.helpers.arrays import Floats
 from ...sim.pricing.black import black_price
 from ...sim.pricing.panel import CALIBRATION_TERMS, CALIBRATION_TOLERANCE, PanelPricer
@@ -62,7 +62,7 @@ class PricingWorkspace:
         self._extremes = np.multiply.outer([lowest / 4, 1.5 * cone.size * level], centre)
 
     @classmethod
-    def of(cls, panel: Panel, model: AffineModel, errors: Errors, precise: bool = False) -> "PricingWorkspace":
+    def of(cls, panel: Panel, model: Model, errors: Errors, precise: bool = False) -> "PricingWorkspace":
         blocks = (model.matrix_order,) if model.matrix_order else (1,) * len(model.components)
         workspace = panel.memo(("workspace", errors, blocks), lambda: cls(panel, errors, Cone.of(blocks)))
         return workspace._precise if precise else workspace
@@ -81,7 +81,7 @@ class PricingWorkspace:
         twin.targets = self.targets._replace(confined=confined, basis=self.targets.basis if basis is None else basis)
         return twin
 
-    def grid(self, model: AffineModel, alone: bool = False) -> Grid:
+    def grid(self, model: Model, alone: bool = False) -> Grid:
         """It moves continuously with the model or else, if `alone`, no date's part depends on another date."""
         pricer = self._pricer
         if not alone:
@@ -92,15 +92,15 @@ class PricingWorkspace:
         owner = np.unique(pricer.maturity * 64 + octave, return_inverse=True)[1]
         return lay_out(owner, pricer.tau, 2**octave, reach, self._terms, self._tolerance)
 
-    def prices(self, model: AffineModel, states: Floats) -> Floats:
+    def prices(self, model: Model, states: Floats) -> Floats:
         return self._pricer.prices(self._pricer.series(model, self.grid(model)), states)
 
-    def tables(self, model: AffineModel, grid: Grid) -> Tables:
+    def tables(self, model: Model, grid: Grid) -> Tables:
         series = self._pricer.series(model, grid)
         return Tables(series, workspace(series), output(series, len(self.cone.row) + 3))
 
 
-def fitted_vols(panel: Panel, model: AffineModel, states: Floats) -> Floats:
+def fitted_vols(panel: Panel, model: Model, states: Floats) -> Floats:
     """The model's volatility of every quote, also where its price is too small to determine one (see `Targets`)."""
     workspace = PricingWorkspace.of(panel, model, "volatility", precise=True)
     series, work, rows = workspace.tables(model, workspace.grid(model))
@@ -108,7 +108,7 @@ def fitted_vols(panel: Panel, model: AffineModel, states: Floats) -> Floats:
     return panel.iv + respond(series, workspace.targets, work, rows, np.array(states), unmoved)
 
 
-def unresolved(panel: Panel, model: AffineModel, states: Floats) -> int:
+def unresolved(panel: Panel, model: Model, states: Floats) -> int:
     """How many of the model's prices are too small for their volatilities to be known, on the dates with a state."""
     known = np.isfinite(states).all(axis=1)
     workspace = PricingWorkspace.of(

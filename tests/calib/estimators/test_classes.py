@@ -128,7 +128,7 @@ def documented(kind):
 
 def test_each_key_is_documented_in_a_class_that_has_it():
     assert Estimator in declaring_classes()
-    for kind in declaring_classes() - {calib.Daily, calib.Daily.__base__}:
+    for kind in declaring_classes():
         own = [name for name in inspect.get_annotations(kind) if name in kind.model_fields]
         assert documented(kind) == own, kind
     for kind in (Fit, calib.Context, Precision):
