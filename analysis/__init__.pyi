@@ -1,6 +1,8 @@
+from .comparison.in_memory import compare_models as compare_models
 from .comparison.inference import dates_needed as dates_needed
 from .comparison.inference import diebold_mariano as diebold_mariano
 from .comparison.inference import model_confidence_set as model_confidence_set
+from .comparison.result import ModelComparison as ModelComparison
 from .factors.components import principal_components as principal_components
 from .factors.feasible import feasible_set as feasible_set
 from .factors.feasible import feasible_share as feasible_share

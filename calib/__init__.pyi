@@ -1,3 +1,5 @@
+from .bootstrapping.result import BootstrapResult as BootstrapResult
+from .bootstrapping.run import bootstrap as bootstrap
 from .estimators.base import Context as Context
 from .estimators.base import Estimator as Estimator
 from .estimators.base import Fit as Fit

@@ -12,6 +12,7 @@ from ..sim.pricing.black import black_price
 from .estimators.base import Estimator, Fit
 from .panel import Panel
 from .priced import model_vols
+from .series import UNDERLYING
 
 # Real estimates break Feller's condition, and Euler's scheme then needs short steps.
 _STEP = 1 / 252 / 64
@@ -43,7 +44,7 @@ def simulate_from_fit(
         errors = noise * random.standard_normal(panel.quotes)
 
     if priced is None or states == "fitted" or estimator.by_date:
-        moneyness, growth = panel.moneyness, np.ones(panel.dates)
+        moneyness, growth, series = panel.moneyness, np.ones(panel.dates), panel.series
         iv = np.where(np.isnan(fitted), panel.iv, fitted + errors)
     else:
         times = np.cumsum(np.where(panel.follows, np.diff(panel.time, prepend=0), 0))
@@ -53,11 +54,12 @@ def simulate_from_fit(
         moneyness = panel.moneyness * _widening(model, state, path[0], panel)
         iv = _vols(model, path[0], replace(panel, moneyness=moneyness)) + errors
         growth = _forward_growth(panel, log_return[0])
+        series = _series_on_path(panel, log_return[0])
 
     keep = iv > 0
     if 2 * keep.sum() < np.isfinite(fitted).sum():
         raise NumericalFailure("Most quotes simulated from the fit have no positive implied volatility.")
-    drawn = replace(panel, moneyness=moneyness, iv=iv)
+    drawn = replace(panel, moneyness=moneyness, iv=iv, series=series)
     return replace(drawn, market=_market(drawn, growth)).where(keep)
 
 
@@ -79,6 +81,17 @@ def _forward_growth(panel: Panel, log_return: Floats) -> Floats:
         return np.ones(panel.dates)
     nearest = panel.market["forward"][np.minimum(panel.offsets[:-1], panel.quotes - 1)]
     return nearest[0] * np.exp(log_return) / nearest
+
+
+def _series_on_path(panel: Panel, log_return: Floats) -> dict[str, Floats]:
+    """The underlying follows the new path from its first known price. The model says nothing of other series."""
+    series = dict(panel.series)
+    if UNDERLYING in series:
+        known = np.isfinite(series[UNDERLYING])
+        first = known.argmax()
+        simulated = series[UNDERLYING][first] * np.exp(log_return - log_return[first])
+        series[UNDERLYING] = np.where(known, simulated, np.nan)
+    return series
 
 
 def _market(drawn: Panel, growth: Floats) -> dict[str, Floats]:

@@ -18,22 +18,48 @@ from .inference.newey_west import default_lags
 from .inference.precision import Precision
 from .panel import Panel
 
+Scheme = Literal["within_day", "block", "parametric"]
 MOST_OF_THE_DATES = 1 / 5  # In one block of the default length.
 _SCHEME_OF = {"block_length": "block", "states": "parametric", "noise": "parametric"}
 
 
 class Bootstrap(Settings):
-    """How to resample. `within_day` measures the noise in quotes; `block` also the misfit from day to day."""
+    """The `[bootstrap]` table: how to resample, and which intervals to form.
 
-    scheme: Literal["within_day", "block", "parametric"] = "within_day"
+    Parameters
+    ----------
+    scheme
+        "within_day", the default, draws each date's quotes, and measures their noise alone. "block" draws runs of
+        dates, and also measures the misfit from day to day. "parametric" simulates quotes from the fit.
+    replications
+        The number of refits, 500 by default. Raising it in a finished store keeps those that are done.
+    level
+        The probability that an interval or a band holds the true value, 0.95 by default.
+    interval
+        "percentile", the default, takes quantiles of the refits, and "basic" reflects those about the estimate.
+        "normal" uses the standard error, and "studentised" the quantiles of each refit's error over its own
+        standard error.
+    bias_correction
+        Whether to take the refits' mean shift out of the estimate and its interval. False by default.
+    block_length
+        For "block", in dates. By default it follows the persistence of the fit's errors, and intervals are widened
+        for the dependence that the blocks cut.
+    states
+        For "parametric": "simulated" gives each replication a new path of states, and "fitted" keeps the fit's. By
+        default a new path, if the fit has a model with a transform and is of all dates at once.
+    noise
+        For "parametric": the standard deviation of normal errors in volatility, as a decimal. By default each
+        quote's residual gets a random sign.
+    """
+
+    scheme: Scheme = "within_day"
     replications: int = Field(500, ge=0)
     level: float = Field(0.95, gt=0, lt=1)
     interval: Interval = "percentile"
-    bias_correction: bool = False  # Whether to take the refits' bias out of the estimate and its interval.
-    block_length: int | None = Field(None, ge=1)  # In dates. By default it follows the persistence of the fit's errors.
-    # Whether a parametric replication draws a new path of states. By default it does if the fit has a model to draw.
+    bias_correction: bool = False
+    block_length: int | None = Field(None, ge=1)
     states: Literal["simulated", "fitted"] | None = None
-    noise: float | None = Field(None, ge=0, lt=1)  # Of normal errors in volatility, in place of the fit's residuals.
+    noise: float | None = Field(None, ge=0, lt=1)
 
     @model_validator(mode="after")
     def _belongs(self) -> Self:
@@ -41,6 +67,11 @@ class Bootstrap(Settings):
             if getattr(self, key) is not None and self.scheme != scheme:
                 raise InputError(f"'{key}' is an option of the scheme '{scheme}', not '{self.scheme}'. Remove it.")
         return self
+
+    @property
+    def knows_truth(self) -> bool:
+        """Only refits of a known truth can show whether their own intervals hold it."""
+        return self.scheme == "parametric"
 
     def check(self, estimator: Estimator, panel: Panel | None = None) -> None:
         """Raise `InputError` if this scheme cannot serve the estimator, or the panel if one is given."""

@@ -52,8 +52,9 @@ def _draw_over_time(root: xr.Dataset, summary: xr.Dataset, measure: str, label: 
     saved = (tested.sel(model=summary.attrs["benchmark"], drop=True) - tested).transpose("model", "date")
     _draw_lines(bottom, saved.cumsum("date").where(saved.notnull()), f"total saved ({UNITS[measure]})", smooth=False)
     precedes = before.size and before["date"].values[-1] < tested["date"].values[0]
-    for axes in (top, bottom) if precedes else ():
-        axes.axvspan(before["date"].values[0], tested["date"].values[0], color="0.92", zorder=0, label="in sample")
+    if precedes:
+        for axes in (top, bottom):
+            axes.axvspan(before["date"].values[0], tested["date"].values[0], color="0.92", zorder=0, label="in sample")
     top.set(xlabel="", ylim=(0, None))
     legend_above(canvas)
 
@@ -86,15 +87,14 @@ def _draw_maps(values: xr.DataArray, label: str, signed: bool, canvas: "Canvas")
         image = axes.imshow(grid.values, colours, vmin=low, vmax=reach, aspect="auto", origin="lower")
         for (row, column), value in np.ndenumerate(grid.values):
             if np.isfinite(value):
-                text, ink = (
-                    f"{value:.0f}" if signed else f"{value:.2f}",
-                    "white" if abs(value) > 0.7 * reach else "black",
-                )
+                text = f"{value:.0f}" if signed else f"{value:.2f}"
+                ink = "white" if abs(value) > 0.7 * reach else "black"
                 axes.text(column, row, text, color=ink, ha="center", va="center", fontsize=8)
         deltas, days = (grid[dim].values for dim in grid.dims)
         axes.set_xticks(range(len(days)), [name.replace(" ", "\n", 1) for name in days], fontsize=8)
-        axes.set_yticks(range(len(deltas)), deltas if number % 3 == 0 else [""] * len(deltas), fontsize=8)
-        axes.set(title=grid["model"].item(), facecolor="#e8e8e8", ylabel="call delta" * (number % 3 == 0))
-        axes.set_xlabel(DAYS_LABEL * (number + 3 >= len(values)))
+        is_left, is_lowest = number % 3 == 0, number + 3 >= len(values)
+        axes.set_yticks(range(len(deltas)), deltas if is_left else [""] * len(deltas), fontsize=8)
+        axes.set(title=grid["model"].item(), facecolor="#e8e8e8", ylabel="call delta" if is_left else "")
+        axes.set_xlabel(DAYS_LABEL if is_lowest else "")
         axes.grid(False)
     canvas.colorbar(image, ax=all_axes, label=label, extend="both" if signed else "max", aspect=40)

@@ -31,12 +31,14 @@ def diebold_mariano(losses: ArrayLike, lags: int | None = None, *, ratio: bool =
     Parameters
     ----------
     losses
-        (date, model), with no NaN.
+        (date, model), in any one unit, with 8 or more dates in order and no NaN.
     lags
-        For Newey-West errors, in place of those that adapt to each pair's persistence.
+        In dates, for Newey-West errors. They are kept under half the dates. By default the errors adapt to each pair's
+        persistence.
     ratio
         Whether to test the logarithm of the ratio of the means, in place of their difference. The hypothesis is the
-        same. The test is stronger where all losses rise and fall together, and none may be negative.
+        same. The test is stronger where all losses rise and fall together, and none may be negative. False by
+        default.
 
     Returns
     -------
@@ -50,7 +52,20 @@ def diebold_mariano(losses: ArrayLike, lags: int | None = None, *, ratio: bool =
 
 
 def dates_needed(losses: ArrayLike, *, ratio: bool = False) -> Floats:
-    """(model, rival): 0 where `diebold_mariano` can decide, and else the least number of dates that would do."""
+    """How long a sample `diebold_mariano` needs, for the pairs that this one is too short to decide.
+
+    Parameters
+    ----------
+    losses
+        (date, model), in any one unit, with 8 or more dates in order and no NaN.
+    ratio
+        As for `diebold_mariano`. False by default.
+
+    Returns
+    -------
+    numpy.ndarray
+        (model, rival): 0 where the test can decide, and else the least number of dates that would do.
+    """
     gap, errors = _pairs(*_means_and_influence(_checked(losses, None), ratio), None)
     return np.nan_to_num(_square(np.where(np.isnan(errors.p_value(gap)), errors.needs, 0)))
 
@@ -64,8 +79,10 @@ def model_confidence_set(
     ----------
     losses, lags, ratio
         As for `diebold_mariano`.
-    replications, seed
-        Of the simulation of the statistic's law.
+    replications
+        The number of draws of the statistic's law, 10,000 by default.
+    seed
+        Of those draws, 0 by default.
 
     Returns
     -------
@@ -95,9 +112,14 @@ def model_confidence_set(
     )
 
 
+def compares_ratio(lags: int | None) -> bool:
+    """Whether a comparison tests the ratio of mean losses. Explicit lags ask for the textbook's: the difference."""
+    return lags is None
+
+
 def outlasting(losses: ArrayLike, lags: int) -> int:
     """How many pairs' gaps have so long a memory that Newey and West's weights miss about a third of the variance."""
-    errors = _pairs(*_means_and_influence(_checked(losses, lags), ratio=False), lags)[1]
+    errors = _pairs(*_means_and_influence(_checked(losses, lags), compares_ratio(lags)), lags)[1]
     return int(np.count_nonzero(errors.memory > max(1, (lags + 1) / 3)))
 
 

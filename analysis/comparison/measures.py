@@ -1,5 +1,6 @@
 """Pricing errors as sums, which add up over any dates and bins, and the measures that follow from them."""
 
+from collections.abc import Collection, Sequence
 from itertools import pairwise
 from typing import Any, Literal
 
@@ -9,6 +10,7 @@ from scipy.special import ndtr
 
 from ...calib.panel import Panel
 from ...sim.helpers.arrays import Floats, Ints
+from ...sim.helpers.errors import InputError, suggest
 from ...sim.helpers.settings import Settings
 from ...sim.panels.synthetic import Positive, as_list, increasing
 from ...sim.pricing.black import black_price
@@ -24,22 +26,58 @@ STRIKE_AXES = ("delta", "moneyness")
 
 
 class Comparison(Settings):
-    """The `[comparison]` table."""
+    """The `[comparison]` table: how the models are ranked and tested, and the bins of their errors.
 
-    measure: Literal["rmsive", "maive", "rmse"] = "rmsive"  # The daily loss that ranks the models and is tested.
-    benchmark: str | None = None  # By default the first model.
+    Parameters
+    ----------
+    measure
+        The daily loss that ranks the models and is tested: "rmsive", the default, is the root mean squared error in
+        implied volatility, "maive" the mean absolute one, and "rmse" the root mean squared error in currency.
+    benchmark
+        The label of the model against which gains and the ranking's Diebold-Mariano p-values are given. By default
+        the first. It may be "yesterday".
+    confidence
+        The probability that the model confidence set holds the best model, 0.9 by default.
+    lags
+        In dates. If given, the tests are of the difference of the mean losses, with Newey-West errors and blocks one
+        date longer. By default they are of the ratio, with errors that adapt to each pair's persistence.
+    replications
+        The number of draws of the law of the confidence set's statistic, 10,000 by default.
+    days
+        Where one bin of maturity ends and the next begins, in calendar days. By default 30, 75 and 180, as in Table
+        B.1 of Gruber (2015).
+    delta
+        Likewise for Black's delta of the call at the quote's strike. By default 0.2, 0.4, 0.6 and 0.8.
+    moneyness
+        Likewise for log(K/F). By default -0.2, -0.1, -0.03, 0.03 and 0.1.
+    """
+
+    measure: Literal["rmsive", "maive", "rmse"] = "rmsive"
+    benchmark: str | None = None
     confidence: float = Field(default=0.9, gt=0, lt=1)
     lags: int | None = Field(default=None, ge=0)
     replications: int = Field(default=10_000, ge=100, le=1_000_000)
-    # Where one bin ends and the next begins. The days and deltas are those of Gruber (2015, Table B.1).
     days: tuple[Positive, ...] = (30, 75, 180)
-    delta: tuple[FiniteFloat, ...] = (0.2, 0.4, 0.6, 0.8)  # Black's, of the call at the quote's strike.
+    delta: tuple[FiniteFloat, ...] = (0.2, 0.4, 0.6, 0.8)
     moneyness: tuple[FiniteFloat, ...] = (-0.2, -0.1, -0.03, 0.03, 0.1)
 
     @field_validator("days", *STRIKE_AXES, mode="wrap")
     @classmethod
     def _edges(cls, given: Any, validate: Any) -> Any:
         return increasing(validate(as_list(given)))
+
+    def check_benchmark(self, labels: Sequence[str]) -> None:
+        if self.benchmark not in (None, *labels):
+            raise InputError(f"'comparison.benchmark' is not among the models. {suggest(str(self.benchmark), labels)}")
+
+    def check_columns(self, columns: Collection[str]) -> None:
+        """Given those of the quotes."""
+        if self.measure == "rmse" and "forward" not in columns:
+            raise InputError("'rmse' is in currency, but these quotes have no forward. Compare by 'rmsive' instead.")
+
+    def in_set(self, p_value: Any) -> Any:
+        """Whether models with these p-values are in the confidence set."""
+        return p_value >= 1 - self.confidence
 
     def bin_names(self, axis: str) -> list[str]:
         edges = [f"{edge:g}" for edge in getattr(self, axis)]
@@ -48,10 +86,8 @@ class Comparison(Settings):
     def binned_sums(self, panel: Panel, terms: Floats, axis: str) -> Floats:
         """`error_terms` summed into (date, bin of days, bin of `axis`, sum)."""
         values = call_delta(panel) if axis == "delta" else panel.moneyness
-        row, column = (
-            np.digitize(np.round(panel.maturity * 365, 9), self.days),
-            np.digitize(values, getattr(self, axis)),
-        )
+        row = np.digitize(np.round(panel.maturity * 365, 9), self.days)
+        column = np.digitize(values, getattr(self, axis))
         shape = (panel.dates, len(self.days) + 1, len(getattr(self, axis)) + 1)
         return sums_by(np.ravel_multi_index((panel.day, row, column), shape), terms, shape)
 

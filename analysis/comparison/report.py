@@ -13,9 +13,10 @@ from ..report.document import Report
 from ..report.skew_and_term import skew_and_term_report
 from . import tables
 from .figures import comparison_figures
-from .inference import FEWEST_DATES, dates_needed, outlasting
+from .inference import FEWEST_DATES, compares_ratio, dates_needed, outlasting
 from .measures import Comparison
 from .periods import in_own_window, periods_report, tested_dates
+from .summary import lags_used
 
 
 def comparison_report(
@@ -65,14 +66,15 @@ def _warnings(tested: xr.Dataset) -> Iterator[str]:
         return
     for test in tested["test"].values[tested["dates"].values >= FEWEST_DATES].tolist():
         losses = tested["loss"].sel(test=test).dropna("model", how="all").dropna("date").transpose("date", ...).values
-        if np.isfinite(lags := tested["lags"].sel(test=test).item()):
-            if pairs := outlasting(losses, int(lags)):
+        lags = lags_used(tested.sel(test=test))
+        if lags is not None:
+            if pairs := outlasting(losses, lags):
                 yield (
-                    f"In the test {test}, the lead in {pairs} of the pairs of models outlasts the {lags:.0f} lags, so"
+                    f"In the test {test}, the lead in {pairs} of the pairs of models outlasts the {lags} lags, so"
                     " their p-values are too small. Raise comparison.lags, or leave it out."
                 )
             continue
-        needs = dates_needed(losses, ratio=True)
+        needs = dates_needed(losses, ratio=compares_ratio(lags))
         if pairs := int(np.count_nonzero(needs)) // 2:
             gaps = f"In the test {test}, {pairs} of the gaps between two models {'is' if pairs == 1 else 'are'}"
             yield f"{gaps} {too_short(needs.max())}. Such a pair has no p-value, and removes neither from the set."
@@ -85,8 +87,8 @@ def _notes(root: xr.Dataset, tested: xr.Dataset) -> Iterator[str]:
         more = f" That is the first of {len(trained)} windows." if len(trained) > 1 else ""
         yield f"In sample: {len(first)} dates, {first[0]} to {first[-1]}.{more}"
     yield f"Out of sample: {len(later)} dates, {later[0]} to {later[-1]}."
-    if np.isfinite(lags := tested["lags"].sel(test=SAME_DATE).item()):
-        yield f"The tests use {lags:.0f} lags, and the bootstrap draws blocks of {lags + 1:.0f} dates."
+    if (lags := lags_used(tested.sel(test=SAME_DATE))) is not None:
+        yield f"The tests use {lags} lags, and the bootstrap draws blocks of {lags + 1} dates."
     cheap = tested["too_cheap"].sel(test=SAME_DATE).to_series()
     if counts := ", ".join(f"{count:,.0f} of {model}" for model, count in cheap.items() if count):
         yield f"Model prices under {LEAST_PRICE:g} of the forward count as that, which flatters them: {counts}."

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from ...sim.helpers.arrays import Flags, Floats
-from .inference import FEWEST_DATES, diebold_mariano, lags_for, model_confidence_set
+from .inference import FEWEST_DATES, compares_ratio, diebold_mariano, lags_for, model_confidence_set
 from .measures import MEASURES, STRIKE_AXES, Comparison, measures_of
 
 PERIODS = {"in_sample": "in_sample", "out_of_sample": "tested"}  # With the variable that marks their dates.
@@ -64,6 +64,12 @@ def summarise(root: xr.Dataset, tests: xr.Dataset, bins: xr.Dataset, options: Co
     return xr.Dataset(variables, coords, {"benchmark": benchmark})
 
 
+def lags_used(summary: xr.Dataset) -> int | None:
+    """The most of any test in the summary. A store of an earlier revision has lags even if its study gave none."""
+    lags = summary["lags"].values
+    return None if np.isnan(lags).all() else int(np.nanmax(lags))
+
+
 def gains(values: Any, benchmark: Any, measure: Any) -> Floats:
     """The share of the benchmark's error that is saved, or the rise in the share within the spread."""
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -118,6 +124,6 @@ def _add_inference(out: dict[str, Floats], test: int, shared: Flags, options: Co
         models = np.flatnonzero(np.isfinite(losses).all(axis=1))
         pairs, table = np.ix_(models, models), losses[models].T
         out["lags"][test] = np.nan if options.lags is None else lags_for(dates, options.lags)
-        lags, ratio = options.lags, options.lags is None  # Explicit lags ask for the textbook's test.
+        lags, ratio = options.lags, compares_ratio(options.lags)
         out["dm_statistic"][test][pairs], out["dm_p_value"][test][pairs] = diebold_mariano(table, lags, ratio=ratio)
         out["mcs_p_value"][test, models] = model_confidence_set(table, lags, options.replications, seed, ratio=ratio)

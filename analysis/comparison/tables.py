@@ -6,8 +6,9 @@ import xarray as xr
 
 from ...calib.evaluation.holdout import DESCRIPTIONS, SAME_DATE
 from ..report.document import Table
+from .inference import compares_ratio
 from .measures import Comparison
-from .summary import gains
+from .summary import gains, lags_used
 
 # How a measure is shown: its heading, and the factor to those units.
 SHOWN = {
@@ -59,14 +60,15 @@ def measures_table(summary: xr.Dataset) -> Table:
     return Table("measures", "In and out of sample", _filled(frame), caption, errors)
 
 
+def harder_ranking(summary: xr.Dataset, options: Comparison, test: str) -> pd.DataFrame:
+    at = summary.sel(period="out_of_sample", test=test)
+    means = {title: scale * at["mean"].sel(measure=name).to_series() for name, (title, scale) in SHOWN.items()}
+    return pd.DataFrame(means).join(_verdicts(at, options)).sort_values(SHOWN[options.measure][0], kind="stable")
+
+
 def harder_table(summary: xr.Dataset, options: Comparison) -> Table:
-    tests, frames = summary["test"].values.tolist()[1:], []
-    for test in tests:
-        at = summary.sel(period="out_of_sample", test=test)
-        frame = pd.DataFrame(
-            {title: scale * at["mean"].sel(measure=m).to_series() for m, (title, scale) in SHOWN.items()}
-        )
-        frames.append(frame.join(_verdicts(at, options)).sort_values(SHOWN[options.measure][0], kind="stable"))
+    tests = summary["test"].values.tolist()[1:]
+    frames = [harder_ranking(summary, options, test) for test in tests]
     meanings = " ".join(f"{test}: {DESCRIPTIONS[test]}." for test in tests)
     caption = f"{meanings} Errors are those of the quotes not seen. The columns are those of the ranking."
     return Table("harder_tests", "Harder tests", _filled(pd.concat(frames, keys=tests, names=["test"])), caption)
@@ -78,8 +80,7 @@ def pair_tables(summary: xr.Dataset, options: Comparison) -> list[Table]:
         columns = [f"vs {rival}" for rival in summary["rival"].values]
         return _filled(pd.DataFrame(summary[name].values.reshape(len(rows), -1), rows, columns))
 
-    # A store of an earlier revision has its lags even if the study gave none.
-    gap = "logarithm of the ratio of the means of" if summary["lags"].isnull().all() else "mean difference in"
+    gap = "logarithm of the ratio of the means of" if compares_ratio(lags_used(summary)) else "mean difference in"
     caption = (
         f"The {gap} daily {SHOWN[options.measure][0]}, over its standard error. It is negative where the "
         "row's model is the better."
@@ -97,23 +98,21 @@ def binned(summary: xr.Dataset, measure: str, axis: str, gain: bool = False) -> 
     if not gain:
         return SHOWN[measure][1] * values
     benchmark = summary.attrs["benchmark"]
-    return values.copy(data=100 * gains(values.values, values.sel(model=benchmark).values, measure)).drop_sel(
-        model=benchmark
-    )
+    percent = 100 * gains(values.values, values.sel(model=benchmark).values, measure)
+    return values.copy(data=percent).drop_sel(model=benchmark)
 
 
 def bin_table(summary: xr.Dataset, measure: str, axis: str, gain: bool = False) -> Table:
-    values, heading = (
-        binned(summary, measure, axis, gain),
-        SHOWN[measure][0].replace("in spread %", "Share in the spread"),
-    )
+    values = binned(summary, measure, axis, gain)
+    heading = SHOWN[measure][0].replace("in spread %", "Share in the spread")
     rows = pd.MultiIndex.from_product([values["model"].values, values[f"{axis}_bin"].values], names=["model", axis])
     columns = [f"{days} days" for days in values["days_bin"].values]
     frame = pd.DataFrame(values.values.reshape(len(rows), -1), rows, columns)
     what = f"{heading} gain over {summary.attrs['benchmark']}" if gain else heading
     strikes = "Delta is Black's, of the call at the quote's strike" if axis == "delta" else "Moneyness is log(K/F)"
     caption = f"In {'percent' if gain else UNITS[measure]}, over all the test dates' quotes in a bin. {strikes}."
-    return Table(f"{measure}{'_gain' * gain}_by_{axis}", f"{what}, by {axis} and maturity", _filled(frame), caption)
+    name = f"{measure}_gain_by_{axis}" if gain else f"{measure}_by_{axis}"
+    return Table(name, f"{what}, by {axis} and maturity", _filled(frame), caption)
 
 
 def estimate_tables(root: xr.Dataset) -> list[Table]:
@@ -125,7 +124,7 @@ def estimate_tables(root: xr.Dataset) -> list[Table]:
     caption = "The objective is what the estimator minimised. 'seeded by' names the nested model whose fit led to it."
     last = root.isel(window=-1, drop=True, missing_dims="ignore")
     estimates = last[["estimate", "std_error"]].to_dataframe(["model", "parameter"]).dropna(subset="estimate")
-    title = "Estimates" + " in the last window" * ("window" in root.dims)
+    title = "Estimates in the last window" if "window" in root.dims else "Estimates"
     return [
         Table("fits", "The fits", frame, caption),
         Table("estimates", title, estimates, "Standard errors are in brackets.", {"estimate": "std_error"}),
@@ -134,11 +133,11 @@ def estimate_tables(root: xr.Dataset) -> list[Table]:
 
 def _verdicts(at: xr.Dataset, options: Comparison) -> pd.DataFrame:
     """For one test, out of sample."""
-    in_set = at["mcs_p_value"].to_series()
+    p_value = at["mcs_p_value"].to_series()
     frame = pd.DataFrame({"gain %": 100 * at["gain"].sel(measure=options.measure).to_series()})
-    if in_set.notna().any():
+    if p_value.notna().any():
         frame["DM p"] = at["dm_p_value"].sel(rival=at.attrs["benchmark"]).to_series()
-        frame["MCS p"], frame["in set"] = in_set, in_set >= 1 - options.confidence
+        frame["MCS p"], frame["in set"] = p_value, options.in_set(p_value)
     return frame
 
 

@@ -1,1 +1,1 @@
-"""What an out-of-sample test hides from a fit, and what the fit then predicts."""
+"""Models out of sample: on which dates each is estimated, what a test hides from it, and what it then predicts."""

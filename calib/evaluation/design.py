@@ -29,16 +29,33 @@ class Window(NamedTuple):
 
 
 class Design(Settings):
-    """The `[design]` table."""
+    """The `[design]` table: on which dates the models are estimated, and on which and how they are tested.
 
-    # With "sample", the estimate sees the dates of `sample`, and every other date is tested, earlier ones too.
+    Parameters
+    ----------
+    scheme
+        "split", the default, makes one estimate and tests on the later dates. With "rolling" each estimate has as many
+        dates as the first, and with "expanding" all dates so far. With "sample", one estimate sees the dates of
+        `sample`, and every other date is tested, earlier ones too.
+    train
+        The first estimate's dates: their number, their share, or the last of them, such as 2019-06-05. By default half
+        of all, or as far as the estimates of earlier stores reach.
+    refit
+        The number of dates from one estimate to the next. "rolling" and "expanding" need it, and the others refuse it.
+    tests
+        The harder tests, which judge by quotes that the state has not seen: any of "next_date", "alternate_strikes",
+        "outer_strikes", "alternate_maturities", "short_maturities" and "long_maturities". By default the first, the
+        third and the last.
+    sample
+        A table like `[sample]`, which narrows what the estimates see. The errors are still those of all quotes. By
+        default nothing is left out.
+    """
+
     scheme: Literal["split", "rolling", "expanding", "sample"] = "split"
-    # The first estimate's dates: their number, their share, or the last of them. By default half of all, or as far
-    # as the earlier stores' estimates reach.
     train: int | float | str | None = None
-    refit: int | None = Field(default=None, ge=1)  # Dates from one estimate to the next.
+    refit: int | None = Field(default=None, ge=1)
     tests: tuple[Test, ...] = ("next_date", "outer_strikes", "long_maturities")
-    sample: SampleChoice = SampleChoice()  # Narrows what the estimates see. The errors are still those of all quotes.
+    sample: SampleChoice = SampleChoice()
 
     @field_validator("train", mode="plain")
     @classmethod

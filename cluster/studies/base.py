@@ -24,7 +24,18 @@ ModelTable = Annotated[dict[str, Any], AfterValidator(lambda table: load_model(t
 
 
 class Study(Settings, ABC):
-    """A study file's keys, and the work that they ask for. Workers rebuild it, so it opens no file when built."""
+    """A study file's keys, and the work that they ask for. Workers rebuild it, so it opens no file when built.
+
+    Parameters
+    ----------
+    study
+        The kind of study: "simulate", "montecarlo", "estimate", "evaluate", "shapes", "premia", or your own as
+        "module:Class". It has no default.
+    title
+        The heading of the report. Empty by default.
+    seed
+        Of all the study's random numbers: a whole number from 0, the default, to 2**63 - 1.
+    """
 
     study: str
     title: str = ""

@@ -2,27 +2,25 @@
 
 import json
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from ...analysis.grid import CubeGrid
-from ...calib.estimators.base import Estimator, Fit
+from ...calib.bootstrapping.refits import Refits, date_results, fit_date, require_estimate
+from ...calib.estimators.base import Estimator
 from ...calib.panel import Panel
 from ...calib.resampling import Bootstrap
 from ...sim.helpers.errors import InputError, NumericalFailure
-from ...sim.helpers.seeds import derived_seed
 from ..store.arrays import stored_type
 from ..store.ledger import RUN
 from ..store.store import WITH_INTERVALS
 from ..store.variables import Variable
 from . import fitted
 from .base import needs_pinning
-from .replication import attempt, by_parameter
 from .results import Results
 from .stages import Stage, Step, Unit, Work
 from .stored_fit import pinned_options
-from .whole_panel import refit
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -72,8 +70,8 @@ class ByDate:
             yield self._resampling(self.bootstrap, pinned, variables["estimate"], coords, studentised)
 
     def _check_bootstrap(self, found: "xr.Dataset") -> None:
-        if self.bootstrap and "estimate" not in found:
-            raise InputError("This estimator gives no 'estimate' to bootstrap. Remove the [bootstrap] table.")
+        if self.bootstrap:
+            require_estimate(found, "Remove the [bootstrap] table.")
 
     def _template(self, unit: Unit) -> Mapping[str, Any]:
         """The shapes of the results are those of the first date that can be fitted."""
@@ -82,9 +80,9 @@ class ByDate:
         reason = ""
         for date in range(len(results.table.date)):
             panel = results.table.panel(slice(date, date + 1))
-            fit, _, reason = attempt(partial(pinned.fit, panel, unit.context(date)))
+            fit, _, reason = fit_date(pinned, panel, date, unit.context)
             if fit:
-                found = _results_of(pinned, fit)
+                found = date_results(pinned, fit)
                 self._check_bootstrap(found)
                 return {_TEMPLATE: found.assign_attrs(pinned=json.dumps(pinned_options(estimator, pinned)))}
         raise NumericalFailure(f"No date could be fitted. On the last: {reason}")
@@ -92,12 +90,10 @@ class ByDate:
     def _fit_dates(self, estimator: Estimator, grid: fitted.FittedGrid, names: list[str], unit: Unit) -> dict[str, Any]:
         values = unit.blank()
         for row, (date, panel) in enumerate(_each_date(unit)):
-            fit, values["status"][row], values["reason"][row] = attempt(
-                partial(estimator.fit, panel, unit.context(date))
-            )
+            fit, values["status"][row], values["reason"][row] = fit_date(estimator, panel, date, unit.context)
             found = grid.values(fit, panel, estimator.model_iv(fit, panel) if fit else None)
             if fit:
-                details = _results_of(estimator, fit)
+                details = date_results(estimator, fit)
                 found |= {name: details.variables[name].values for name in names}
             for name, one in found.items():
                 values[name][row] = one[0]
@@ -114,49 +110,26 @@ class ByDate:
         }
         if with_errors:
             kept["std_error"] = Variable("bootstrap_std_error", kept["estimate"].dims, "the refit's own standard error")
-        variables = [
-            *kept.values(),
-            Variable("bootstrap_reason", each, "why the status is not ok", "str"),
-            Variable("bootstrap_status", each, "how the refit ended; empty until it is computed", "str"),
-        ]
+        kept["reason"] = Variable("bootstrap_reason", each, "why the status is not ok", "str")
+        kept["status"] = Variable("bootstrap_status", each, "how the refit ended; empty until it is computed", "str")
+        refits = Refits(bootstrap, estimator, self.seed)
 
         def compute(unit: Unit) -> Mapping[str, Any]:
             values = unit.blank()
             for column, (date, panel) in enumerate(_each_date(unit)):
-                fit, status, reason = attempt(partial(estimator.fit, panel, unit.context(date)))
-                values["bootstrap_status"][:, column], values["bootstrap_reason"][:, column] = status, reason
-                if fit is None:
-                    continue
-                seed = derived_seed(self.seed, "date", date)
+                original = fit_date(estimator, panel, date, unit.context)
                 for row, number in enumerate(unit.range("replication")):
-                    context = replace(unit.context(f"{date}-{number}"), start=fit.estimate or None, profiles=False)
-                    at = row, column
-                    again, values["bootstrap_status"][at], values["bootstrap_reason"][at] = attempt(
-                        partial(refit, bootstrap, estimator, panel, fit, seed, number, context)
-                    )
-                    if again:
-                        found = _results_of(estimator, again)
-                        for name, variable in kept.items():
-                            values[variable.name][at] = found[name].values[0]
+                    found = refits.of_date(panel, original, date, number, unit.context)
+                    for name in found.keys() & kept.keys():
+                        values[kept[name].name][row, column] = found[name]
             return values
 
         coords = coords | {"replication": range(bootstrap.replications)}
         # Each unit repeats its dates' own fits, so it takes enough replications to hide that.
         split = {"replication": 50, "date": None}
-        return Stage("bootstrap", "bootstrap refits", variables, coords, split, compute)
+        return Stage("bootstrap", "bootstrap refits", [*kept.values()], coords, split, compute)
 
 
 def _each_date(unit: Unit) -> Iterator[tuple[int, Panel]]:
     block = unit.results.table.panel(unit.region["date"])
     return ((date, block.take_dates(slice(row, row + 1))) for row, date in enumerate(unit.range("date")))
-
-
-def _results_of(estimator: Estimator, fit: Fit) -> "xr.Dataset":
-    """One date's details or, from an estimator that gives none, its estimate with its errors."""
-    if fit.details is not None:
-        return fit.details
-    import xarray as xr
-
-    labels = list(estimator.labels())
-    found = {name: (("date", "parameter"), [values]) for name, values in by_parameter(fit, labels).items()}
-    return xr.Dataset(found, {"parameter": labels})

@@ -11,6 +11,7 @@ from pydantic import Field
 from ...analysis.grid import CubeGrid
 from ...analysis.report.document import Report
 from ...analysis.report.fit_view import EstimateFacts, FitView
+from ...calib.bootstrapping.intervals import simulated_truth
 from ...calib.estimators.base import Estimator, Fit
 from ...calib.estimators.calibration import Calibration
 from ...calib.estimators.registry import recorded_estimator
@@ -25,10 +26,10 @@ from .fitted import factors_report, stored_residuals
 from .growth import Growth, Record
 from .own_code import lacks_code, left_out, saved, saving
 from .panel_study import PanelStudy
-from .replication import true_values
 from .results import Results
 from .stages import Work
 from .stored_fit import fit_facts, fit_record, read_fit, tests_report
+from .truth import true_values
 from .whole_panel import WholePanel
 
 if TYPE_CHECKING:
@@ -36,6 +37,23 @@ if TYPE_CHECKING:
 
 
 class Estimate(PanelStudy):
+    """The `estimate` study: one estimator on one panel, with a bootstrap if asked.
+
+    Parameters
+    ----------
+    estimator
+        The `[estimator]` table: its `name` and its options. A `model` table within it is estimated in place of
+        `[model]`. It has no default.
+    bootstrap
+        The `[bootstrap]` table. Without it there is no bootstrap.
+    hypotheses
+        Named restrictions, each a table from a label to a number or to another label, as in ``no_leverage = { rho = 0
+        }``. None by default. They need one estimate for all dates, and may be changed in a finished store.
+    cube
+        The `[cube]` table: the maturities and moneyness of the stored cube of volatilities. By default they follow the
+        quotes.
+    """
+
     estimator: dict[str, Any]
     bootstrap: Bootstrap | None = None
     hypotheses: Hypotheses = Field({})
@@ -131,9 +149,8 @@ class Estimate(PanelStudy):
             pinned = estimator.replace(**record.get("pinned", {}))
             truth, functions = true_values(pinned, load_model(self.model), self.synthetic)
             facts = replace(facts, truth=truth, true_functions=functions)
-        if fit and self.bootstrap and self.bootstrap.scheme == "parametric":
-            known = estimator.truth(fit.model, record["physical"])[0] if fit.model else {}
-            facts = replace(facts, simulated_truth=dict(fit.estimate) | known)
+        if fit and self.bootstrap and self.bootstrap.knows_truth:
+            facts = replace(facts, simulated_truth=simulated_truth(estimator, fit, record["physical"]))
         return facts
 
     def _facts_to_save(self, results: Results) -> dict[str, Any]:

@@ -6,13 +6,15 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 from pydantic import Field, field_validator
 
+from ...analysis.comparison.caveats import fit_caveats
 from ...analysis.comparison.measures import Comparison
 from ...analysis.grid import CubeGrid
 from ...analysis.report.document import Report
+from ...calib.evaluation.candidates import NAIVE, Candidate, Outcome
 from ...calib.evaluation.design import Design
-from ...sim.helpers.errors import InputError, suggest
-from .evaluation.candidates import NAIVE, Candidate, Outcome, listed_candidates, stored_estimates, with_stored
-from .evaluation.caveats import fit_caveats, saved_caveats
+from ...sim.helpers.errors import InputError
+from .evaluation.candidates import listed_candidates, stored_estimates, with_stored
+from .evaluation.caveats import saved_caveats
 from .evaluation.fitting import Fitting
 from .evaluation.growth import race_growth
 from .evaluation.plan import Plan
@@ -30,12 +32,36 @@ if TYPE_CHECKING:
 
 
 class Evaluate(PanelStudy):
-    models: tuple[str | dict[str, Any], ...] = ()  # Each may have a `label` and an `estimator` of its own.
+    """The `evaluate` study: several models compared on dates that they were not estimated on.
+
+    Parameters
+    ----------
+    models
+        The models to estimate, each a name or a table like `[model]`. A table may add a `label`, by default the name,
+        and an `estimator`, which adds to the shared one, or replaces it if it names another. None by default.
+    estimator
+        The `[estimator]` table that the models share. Its `name` is "nlls" by default.
+    stores
+        Stores of earlier `estimate` or `evaluate` studies, whose estimates take part as they are. None by default, but
+        a study needs these or `models`.
+    design
+        The `[design]` table: on which dates the models are estimated and tested, and the harder tests.
+    comparison
+        The `[comparison]` table: the loss, the benchmark, the tests of differences, and the bins.
+    periods
+        By name, the first and the last date of each sub-period for which to show the errors, as in ``crisis =
+        [2007-07-01, 2009-12-31]``. None by default. They may be changed in a finished store.
+    cube
+        The `[cube]` table: the maturities and moneyness of the stored cube of volatilities. By default they follow the
+        quotes.
+    """
+
+    models: tuple[str | dict[str, Any], ...] = ()
     estimator: dict[str, Any] = Field(default_factory=dict)
-    stores: tuple[Any, ...] = ()  # Of earlier studies, whose estimates take part as they are.
+    stores: tuple[Any, ...] = ()
     design: Design = Design()
     comparison: Comparison = Comparison()
-    periods: dict[str, tuple[Any, Any]] = Field(default_factory=dict)  # By name, the first and the last date.
+    periods: dict[str, tuple[Any, Any]] = Field(default_factory=dict)
     cube: CubeGrid = CubeGrid()
 
     file_keys: ClassVar[tuple[str, ...]] = (*PanelStudy.file_keys, "stores")
@@ -54,8 +80,7 @@ class Evaluate(PanelStudy):
         if not self.models and not self.stores:
             raise InputError("There is nothing to evaluate. Add models = ['sv10', 'svj10'], or stores = ['fit.zarr'].")
         labels = [candidate.label for candidate in with_stored(self._listed_candidates, self.gather())] + [NAIVE]
-        if (benchmark := self.comparison.benchmark) not in (None, *labels):
-            raise InputError(f"'comparison.benchmark' is not among the models. {suggest(str(benchmark), labels)}")
+        self.comparison.check_benchmark(labels)
         table = super().resolved()
         del table["estimator"]
         models = {candidate.label: candidate.table for candidate in self._listed_candidates}
@@ -91,16 +116,15 @@ class Evaluate(PanelStudy):
         if lacks_code(results):
             spans = [Outcome.loads(each["outcome"]).span for each in results.gathered]
             windows = self.design.windows(results.table.date, spans)
-            return saved_residuals(Plan(results, [], self.design, windows, self.seed))
+            return saved_residuals(Plan(results.table, [], self.design, windows, self.seed, results))
         plan = self._plan(results)
         return race_residuals(States(plan, Fitting(plan)))
 
     def partial_report(self, results: Results) -> Report:
         from ...analysis.comparison.tables import estimate_tables
 
-        return Report(estimate_tables(results.open()) if results.finished("estimates") else []) + self.input_report(
-            results
-        )
+        tables = estimate_tables(results.open()) if results.finished("estimates") else []
+        return Report(tables) + self.input_report(results)
 
     @cached_property
     def _listed_candidates(self) -> list[Candidate]:
@@ -109,17 +133,13 @@ class Evaluate(PanelStudy):
     def _plan(self, results: Results) -> Plan:
         candidates, table = with_stored(self._listed_candidates, results.gathered), results.table
         windows = self.design.windows(table.date, [each.stored.span for each in candidates if each.stored])
-        trains = self.design.roles(table.date, windows[0])[0].any()
-        if not trains and any(each.needs_estimate for each in candidates):
-            first = table.date[0].astype("datetime64[D]")
-            raise InputError(f"No date is left to estimate on: the quotes begin on {first}. Raise design.train.")
-        if self.comparison.measure == "rmse" and "forward" not in table.columns:
-            raise InputError("'rmse' is in currency, but these quotes have no forward. Compare by 'rmsive' instead.")
-        return Plan(results, candidates, self.design, windows, self.seed)
+        plan = Plan(table, candidates, self.design, windows, self.seed, results)
+        plan.check()
+        self.comparison.check_columns(table.columns)
+        return plan
 
     def _caveats(self, results: Results) -> Report:
-        plan = self._plan(results)
-        return fit_caveats(plan, Fitting(plan))
+        return fit_caveats(Fitting(self._plan(results)))
 
     def _facts_to_save(self, results: Results) -> dict[str, Any]:
         caveats = self._caveats(results)

@@ -25,5 +25,6 @@ class Growth:
 def new_labels(before: Collection[str], now: Collection[str], noun: str) -> tuple[str, ...]:
     """In words, the labels that are new, or that the old ones have changed places."""
     if added := [label for label in now if label not in before]:
-        return (f"the {noun}{'s' * (len(added) > 1)} {', '.join(map(repr, added))}",)
+        nouns = f"{noun}s" if len(added) > 1 else noun
+        return (f"the {nouns} {', '.join(map(repr, added))}",)
     return (f"another order of its {noun}s",) if list(before) != list(now) else ()

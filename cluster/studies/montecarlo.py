@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from ...analysis.report.document import Report
+from ...calib.attempts import ENDS, FAILED, attempt, by_parameter, in_order
 from ...calib.estimators.base import Estimator, Fit
 from ...calib.inference.hypotheses import Hypotheses, check_hypotheses, holds
 from ...calib.inference.wald import Wald, named
@@ -23,9 +24,9 @@ from ..store.store import WITH_INTERVALS
 from ..store.variables import Variable
 from .base import ModelTable, Study, estimator_of, needs_pinning, resolved_estimator
 from .growth import Growth, Record, new_labels
-from .replication import ENDS, FAILED, attempt, by_parameter, in_order, true_values
 from .results import Results
 from .stages import Reuse, Stage, Unit, Work
+from .truth import true_values
 
 _PATHS_AT_ONCE = 64
 _EACH = ("replication", "estimator")
@@ -47,12 +48,35 @@ _TRUE_FUNCTIONS = Variable("true_functions", ("estimator", "function", "spot_vol
 
 
 class MonteCarlo(Study):
+    """The `montecarlo` study: estimators tried on many simulated panels.
+
+    Parameters
+    ----------
+    replications
+        The number of panels, 500 by default. Raising it in a finished store keeps those that are done.
+    model
+        The `[model]` table: the `name` of the true model, and the parameters that differ from its defaults. It has no
+        default.
+    synthetic
+        The `[synthetic]` table: the dates, maturities, strikes and noise of each panel.
+    sample
+        The `[sample]` table: which of a panel's dates and quotes the estimators see. By default all.
+    estimator
+        The `[estimator]` table, if there is only one: its `name` and its options. A `model` table within it is
+        estimated in place of the true one. Give this or `estimators`.
+    estimators
+        An `[estimators.LABEL]` table for each of several, like `estimator`. LABEL names it in the results.
+    hypotheses
+        Named restrictions, each a table from a label to a number or to another label, as in ``no_leverage = { rho = 0
+        }``. None by default. Each replication tests them, which gives the size or the power.
+    """
+
     replications: int = Field(500, ge=1)
     model: ModelTable
     synthetic: PanelDesign = PanelDesign()
     sample: SampleChoice = SampleChoice()
     estimator: dict[str, Any] | None = None
-    estimators: dict[str, dict[str, Any]] = Field({})  # By the label that each has in the results.
+    estimators: dict[str, dict[str, Any]] = Field({})
     hypotheses: Hypotheses = Field({})
 
     growing_keys: ClassVar[tuple[str, ...]] = ("replications",)

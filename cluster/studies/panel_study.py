@@ -35,16 +35,42 @@ def sample_report(results: Results) -> Report:
 
 
 class _Data(ReadOptions):
+    """The `[data]` table: the quotes, and the reader's options.
+
+    Parameters
+    ----------
+    quotes
+        A file, a folder, a glob or a list of them, relative to the study file; or a store, which takes no reader's
+        options. From Python, also a DataFrame or an xarray cube. Without it the quotes are synthetic.
+    path
+        Which path of a `simulate` store to take, counted from 0. It is needed if the store has several.
+    """
+
     quotes: Any = None
-    path: int | None = Field(None, ge=0)  # Of a store of simulated surfaces.
+    path: int | None = Field(None, ge=0)
 
 
 class PanelStudy(Study):
-    """Begin `stages` with `yield from self.input_stages()`, and end `report` with `self.input_report(results)`."""
+    """A study of one panel of quotes, real or synthetic.
 
-    model: ModelTable = Field({"name": "heston"}, validate_default=True)  # It also makes the synthetic quotes.
+    Begin `stages` with `yield from self.input_stages()`, and end `report` with `self.input_report(results)`.
+
+    Parameters
+    ----------
+    model
+        The `[model]` table: its `name`, and the parameters that differ from its defaults. By default `heston`. It makes
+        the synthetic quotes, and is the model that a study with one estimator estimates.
+    data
+        The `[data]` table: real quotes, and how to read them.
+    synthetic
+        The `[synthetic]` table: the design of simulated quotes. It is used, and needed, only if `data` names none.
+    sample
+        The `[sample]` table: which dates and quotes the study uses. By default all.
+    """
+
+    model: ModelTable = Field({"name": "heston"}, validate_default=True)
     data: _Data = _Data()
-    synthetic: PanelDesign | None = None  # Used if `data` names no quotes.
+    synthetic: PanelDesign | None = None
     sample: SampleChoice = SampleChoice()
 
     file_keys: ClassVar[tuple[str, ...]] = ("data.quotes", *(f"data.{name}" for name in FILE_OPTIONS))
@@ -76,7 +102,8 @@ class PanelStudy(Study):
         if not results.finished("quotes"):
             return Report()
         left_out = results.attrs("sample").get("left_out", {})
-        report = account_report(results.attrs("quotes")["account"], left_out, self.model["name"] * self.is_synthetic)
+        simulated_from = self.model["name"] if self.is_synthetic else ""
+        report = account_report(results.attrs("quotes")["account"], left_out, simulated_from)
         return report + sample_report(results) if results.store.ledger.complete else report
 
     def partial_report(self, results: Results) -> Report:

@@ -23,16 +23,44 @@ from .stages import Stage, Step, Unit, Work
 
 
 class _Effects(Settings):
-    state: tuple[FiniteFloat, ...] | None = None  # By default the long-run state.
-    order: int | None = Field(None, ge=0, le=8)  # By default exact shapes or, without a transform, 6.
-    change: float = Field(0.25, gt=0, le=10)  # The figures move each parameter by this share of its size.
+    """The `[effects]` table: where and how the effects of the parameters on the smile are computed.
+
+    Parameters
+    ----------
+    state
+        The model's state, a number for each component. By default the long-run state.
+    order
+        The order of the expansion that gives the shapes, from 0 to 8. By default the shapes are exact or, for a model
+        without a transform, of order 6.
+    change
+        The share of its size by which the figures move each parameter, 0.25 by default.
+    """
+
+    state: tuple[FiniteFloat, ...] | None = None
+    order: int | None = Field(None, ge=0, le=8)
+    change: float = Field(0.25, gt=0, le=10)
 
 
 class Shapes(PanelStudy):
+    """The `shapes` study: the shapes of a panel's smiles, and the models that can produce them.
+
+    Parameters
+    ----------
+    shapes
+        The `[shapes]` table: at which maturities, and how, the shapes are measured.
+    models
+        The models to try, each a name or a table like `[model]`. Their parameters are drawn at random. By default the
+        fifteen of Tables 3 and 4 in Aït-Sahalia, Li and Li (2021).
+    draws
+        The number of draws of each model's parameters, 500 by default.
+    effects
+        The `[effects]` table, for the parameters of `[model]`.
+    """
+
     shapes: ShapeChoice = ShapeChoice()
     models: tuple[ModelTable, ...] = Field((*TABLE_3, *TABLE_4), min_length=1, validate_default=True)  # type: ignore[assignment]
-    draws: int = Field(500, ge=1)  # Of each model's parameters.
-    effects: _Effects = _Effects()  # Of the parameters of `model`.
+    draws: int = Field(500, ge=1)
+    effects: _Effects = _Effects()
 
     @field_validator("models", mode="before")
     @classmethod

@@ -105,7 +105,12 @@ class QuoteFiles(Source):
         for file in self._stream.files:
             digests[f"{file.name} ({len(digests) + 1})" if file.name in digests else file.name] = file_digest(file)
         for number, table in enumerate(self._tables, 1):
-            frame = table if isinstance(table, pd.DataFrame) else table.to_dataframe(*["iv"] * hasattr(table, "name"))
+            if isinstance(table, pd.DataFrame):
+                frame = table
+            elif hasattr(table, "name"):
+                frame = table.to_dataframe("iv")
+            else:
+                frame = table.to_dataframe()
             digests[f"table {number}"] = _digest(iter([frame]))
         return digests
 
@@ -164,7 +169,8 @@ class _Simulated(Source):
             cut = {
                 name: values[part] for name, values in vars(whole).items() if name not in ("maturity", "iv_std_error")
             }
-            yield replace(Panel.from_surfaces(replace(whole, **cut), market=True), date=dates[part]).frame()
+            panel = Panel.from_surfaces(replace(whole, **cut), market=True)
+            yield replace(panel, date=dates[part], series={}).frame()  # A store has the underlying as the forwards.
 
     def account(self) -> CleaningLog:
         return self._account

@@ -30,7 +30,9 @@ def stacking_stages(axes: Mapping[str, Sequence[Any]], parts: Sequence[Results])
         }
         coords: dict[str, Any] = {dim: _union(each) for dim, each in labels.items()}
         timed = _shared_time(parts, group, labels, coords) if inside(group, "time") in variables else None
-        skipped = {inside(group, dim) for dim in (*dims, *["time"] * (timed is not None))}
+        skipped = {inside(group, dim) for dim in dims}
+        if timed is not None:
+            skipped.add(inside(group, "time"))
         by_first: dict[tuple[str, ...], list[Variable]] = defaultdict(list)
         for name, variable in sorted(variables.items()):
             if name not in skipped:

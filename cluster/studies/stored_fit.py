@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ...analysis.report.document import Report
+from ...calib.attempts import ENDS, by_parameter, in_order
 from ...calib.estimators.base import Estimator, Fit
 from ...calib.inference.precision import Precision
 from ...calib.inference.wald import Restrictions, Wald, named
@@ -14,7 +15,6 @@ from ...calib.panel import Panel
 from ...sim.contracts.absent import AbsentModel, model_facts
 from ...sim.models.registry import load_model
 from .own_code import left_out, saved
-from .replication import ENDS, by_parameter, in_order
 from .results import Results
 
 if TYPE_CHECKING:

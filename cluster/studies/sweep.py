@@ -22,7 +22,7 @@ from ..store.store import POINTS, Store
 from ..study_file import get_key, set_key
 from .base import Study
 from .growth import Growth, Record
-from .registry import kind_of
+from .kinds import kind_of
 from .results import Results
 from .stacking import stacking_stages
 from .stages import Work
@@ -33,10 +33,18 @@ _NUMBER = re.compile(r"-?(0|[1-9]\d*)(\.\d+)?(e[-+]\d+)?")
 
 
 class Sweep(Study):
-    """Each point is a whole study in a store of its own. The stages then stack their results."""
+    """Each point is a whole study in a store of its own. The stages then stack their results.
+
+    Parameters
+    ----------
+    axes
+        The `[sweep]` table: by dotted key, the list of its values. They make at most 10,000 combinations.
+    table
+        The study less its sweep.
+    """
 
     axes: dict[str, list[Any]]
-    table: dict[str, Any]  # The study less its sweep.
+    table: dict[str, Any]
 
     @classmethod
     def of(cls, table: Mapping[str, Any]) -> Self:
@@ -81,7 +89,8 @@ class Sweep(Study):
         if old == new:
             return Growth(before)
         count = math.prod(map(len, self.axes.values())) - math.prod(len(old[key]) for key in self.axes)
-        added = f"{count:,} more point{'s' * (count > 1)}" if count else "another order of its points"
+        noun = "points" if count > 1 else "point"
+        added = f"{count:,} more {noun}" if count else "another order of its points"
         return Growth(before, (added,), [layout.name for layout in results.store.ledger.layouts()], reversible=True)
 
     def folders(self, store: Store) -> tuple[list[int], list[list[Any]]]:

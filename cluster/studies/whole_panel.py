@@ -2,35 +2,35 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from functools import cache, partial
+from functools import cache
 from typing import Any
 
 from ...analysis.grid import CubeGrid
-from ...calib.estimators.base import Context, Estimator, Fit
-from ...calib.panel import Panel
+from ...calib.attempts import ENDS
+from ...calib.bootstrapping.refits import Refits
+from ...calib.estimators.base import Estimator, Fit
 from ...calib.resampling import Bootstrap
-from ...sim.helpers.seeds import derived_seed
 from ..store.store import WITH_INTERVALS
 from ..store.variables import Variable
 from . import fitted
-from .replication import ENDS, attempt, by_parameter
 from .results import Results
 from .stages import Stage, Step, Unit, Work
 from .stored_fit import fit_groups, fit_record, read_fit
 
 _QUOTES_A_UNIT = 200_000
-_BOOTSTRAP = (
-    Variable("bootstrap", ("replication", "parameter"), "estimate on resampled quotes"),
-    Variable("bootstrap_functions", ("replication", "function", "spot_vol"), "functions on resampled quotes"),
-    Variable("bootstrap_reason", ("replication",), "why the status is not ok", "str"),
-    Variable("bootstrap_status", ("replication",), "how the refit ended; empty until it is computed", "str"),
-)
-_OWN_ERRORS = {
+# By what `Refits` calls them. A store writes them in this order, so the status is last.
+_BOOTSTRAP = {
     "std_error": Variable("bootstrap_std_error", ("replication", "parameter"), "the refit's own standard error"),
     **{
         end: Variable(f"bootstrap_{end}", ("replication", "parameter"), f"{text}, in the refit")
         for end, text in ENDS.items()
     },
+    "estimate": Variable("bootstrap", ("replication", "parameter"), "estimate on resampled quotes"),
+    "functions": Variable(
+        "bootstrap_functions", ("replication", "function", "spot_vol"), "functions on resampled quotes"
+    ),
+    "reason": Variable("bootstrap_reason", ("replication",), "why the status is not ok", "str"),
+    "status": Variable("bootstrap_status", ("replication",), "how the refit ended; empty until it is computed", "str"),
 }
 
 
@@ -80,34 +80,24 @@ class WholePanel:
         labels = estimator.labels()
         coords: dict[str, Any] = {"replication": range(bootstrap.replications), "parameter": labels}
         coords |= {"function": functions, "spot_vol": spot_vol}
-        # Only refits of a known truth can show whether their intervals hold it.
-        judged = bootstrap.scheme == "parametric"
-        own = {name: each for name, each in _OWN_ERRORS.items() if with_errors and (judged or name not in ENDS)}
+        left_out: list[str] = []
+        if not with_errors:
+            left_out = ["std_error", *ENDS]
+        elif not bootstrap.knows_truth:
+            left_out = [*ENDS]
+        kept = {
+            name: variable
+            for name, variable in _BOOTSTRAP.items()
+            if name not in left_out and all(len(coords[dim]) for dim in variable.dims)
+        }
+        refits = Refits(bootstrap, estimator, self.seed)
 
         def compute(unit: Unit) -> Mapping[str, Any]:
             values, panel = unit.blank(), unit.results.panel()
             for row, number in enumerate(unit.range("replication")):
-                seed = derived_seed(self.seed, "refit", number)
-                context = unit.context(number, seed=seed, start=fit.estimate or None, details=False, profiles=judged)
-                again, values["bootstrap_status"][row], values["bootstrap_reason"][row] = attempt(
-                    partial(refit, bootstrap, estimator, panel, fit, self.seed, number, context)
-                )
-                if again and labels:
-                    found = by_parameter(again, labels)
-                    values["bootstrap"][row] = found["estimate"]
-                    for name, variable in own.items():
-                        values[variable.name][row] = found[name]
-                if again and functions:
-                    values["bootstrap_functions"][row] = [again.functions[name] for name in functions]
+                found = refits.of_panel(panel, fit, number, unit.context)
+                for name in found.keys() & kept.keys():
+                    values[kept[name].name][row] = found[name]
             return values
 
-        variables = [
-            variable for variable in (*own.values(), *_BOOTSTRAP) if all(len(coords[dim]) for dim in variable.dims)
-        ]
-        return Stage("bootstrap", "bootstrap replications", variables, coords, {"replication": None}, compute)
-
-
-def refit(
-    bootstrap: Bootstrap, estimator: Estimator, panel: Panel, fit: Fit, seed: int, replication: int, context: Context
-) -> Fit:
-    return estimator.fit(bootstrap.resample(estimator, panel, fit, seed, replication), context)
+        return Stage("bootstrap", "bootstrap replications", [*kept.values()], coords, {"replication": None}, compute)

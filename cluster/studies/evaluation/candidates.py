@@ -1,59 +1,17 @@
-"""The models in a comparison: those that the study estimates, and those whose estimates come from earlier stores."""
+"""A study's candidates: those that its file lists, and those whose estimates come from earlier stores."""
 
 import json
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
-from ....calib.estimators.base import Estimator, Fit
-from ....sim.contracts.model import AffineModel
+from ....calib.evaluation.candidates import NAIVE, Candidate, Outcome, candidate_of, priced_fit, span_of
 from ....sim.helpers.errors import InputError
 from ....sim.models.registry import load_model
 from ...store.audit import open_input
 from ..base import estimator_of, resolved_estimator
 from ..results import Results
 from ..stored_fit import fit_record, read_fit
-
-NAIVE = "yesterday"
-
-
-@dataclass(frozen=True)
-class Outcome:
-    """How one estimate ended, without whatever it says of single dates."""
-
-    fit: Fit | None
-    status: str
-    reason: str
-    span: tuple[str, str]  # The first and last date that it saw.
-    seeded_by: str = ""  # The nested model from whose fit the best search began.
-
-    def dumps(self) -> str:
-        plain = dict(vars(self))
-        if fit := self.fit:
-            numbers = {name: dict(getattr(fit, name)) for name in ("estimate", "std_error", "diagnostics")}
-            plain["fit"] = numbers | {"model": fit.model and fit.model.spec(), "notes": fit.notes, "status": fit.status}
-        return json.dumps(plain, default=lambda values: np.asarray(values).tolist())
-
-    @classmethod
-    def loads(cls, text: str) -> "Outcome":
-        plain = json.loads(text)
-        if fit := plain["fit"]:
-            plain["fit"] = Fit(**fit | {"model": load_model(fit["model"]), "notes": tuple(fit["notes"])})
-        return cls(**plain | {"span": tuple(plain["span"])})
-
-
-@dataclass(frozen=True)
-class Candidate:
-    label: str
-    table: Mapping[str, Any]  # The estimator's, with its model and every default.
-    estimator: Estimator
-    stored: Outcome | None = None
-
-    @property
-    def needs_estimate(self) -> bool:
-        return self.stored is None and not self.estimator.by_date
 
 
 def listed_candidates(models: Sequence[str | Mapping[str, Any]], shared: Mapping[str, Any]) -> list[Candidate]:
@@ -68,7 +26,7 @@ def listed_candidates(models: Sequence[str | Mapping[str, Any]], shared: Mapping
                 raise InputError("'label' must be text, and 'estimator' a name or a table.")
             table = {**shared, **own} if own.get("name", shared["name"]) == shared["name"] else own
             estimator = estimator_of(table, load_model(model))
-            candidate = _candidate(str(label), resolved_estimator(table, estimator), estimator)
+            candidate = candidate_of(str(label), resolved_estimator(table, estimator), estimator)
         except InputError as error:
             raise InputError(f"In 'models[{number}]': {error}") from None
         if label in (NAIVE, "", *(each.label for each in candidates)):
@@ -84,7 +42,7 @@ def with_stored(listed: Sequence[Candidate], gathered: Sequence[Mapping[str, Any
         names = (found["label"], *(f"{found['label']} ({number})" for number in range(2, len(candidates) + 3)))
         label = next(name for name in names if all(name != each.label for each in candidates))
         table = found["estimator"]
-        candidate = _candidate(label, table, estimator_of(table, load_model(table["model"])))
+        candidate = candidate_of(label, table, estimator_of(table, load_model(table["model"])))
         candidates.append(replace(candidate, stored=Outcome.loads(found["outcome"])))
     return candidates
 
@@ -117,20 +75,3 @@ def record_of(candidate: Candidate, outcome: Outcome) -> str:
     return json.dumps(
         {"label": candidate.label, "estimator": candidate.table, "outcome": outcome.dumps()}, default=list
     )
-
-
-def priced_fit(fit: Fit, estimator: str) -> Fit:
-    if not isinstance(fit.model, AffineModel):
-        raise InputError(f"The estimator '{estimator}' gives no model that can price any option. Use 'nlls' or 'ekf'.")
-    return fit
-
-
-def span_of(date: Any) -> tuple[str, str]:
-    first, last = date[[0, -1]].astype("datetime64[D]")
-    return str(first), str(last)
-
-
-def _candidate(label: str, table: Mapping[str, Any], estimator: Estimator) -> Candidate:
-    if not isinstance(estimator.model, AffineModel):
-        raise InputError(f"'{label}' has no transform, so no exact prices to judge it by. Choose an affine model.")
-    return Candidate(label, table, estimator)

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ....calib.evaluation.candidates import Outcome
 from ....calib.evaluation.design import Design
 from ....calib.sample import SampleChoice
 from ....sim.helpers.errors import InputError
@@ -16,7 +17,6 @@ from ...study_file import get_key, set_key
 from ..growth import Growth, Record, new_labels
 from ..panel_study import INPUT_STAGES
 from ..results import Results
-from .candidates import Outcome
 
 # They choose the dates. Whether a change only adds later ones shows in the quotes.
 _OF_THE_DATES = ("sample.end", "synthetic.dates")

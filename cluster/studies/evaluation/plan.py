@@ -1,4 +1,4 @@
-"""What all stages of a comparison share: who takes part, on which dates, and how results are laid out."""
+"""How the stages of a comparison lay out their results."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -6,51 +6,29 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from ....calib.evaluation.design import Design, Window
-from ....calib.evaluation.holdout import SAME_DATE, hides_quotes
-from ....sim.helpers.arrays import Flags
+from ....calib.evaluation.race import Race
+from ....calib.panel import Panel
 from ...store.regions import boxes_in
 from ...store.variables import Variable
 from ..results import Results
 from ..stages import Reuse, Stage, Unit
-from .candidates import NAIVE, Candidate
 
 # Fills one model's and window's part of each variable, given their positions.
 Fill = Callable[[Unit, int, int, Mapping[str, NDArray[Any]]], None]
 
 
 @dataclass(frozen=True)
-class Plan:
+class Plan(Race):
+    """A race whose quotes and results are in a store."""
+
     results: Results
-    candidates: Sequence[Candidate]
-    design: Design
-    windows: Sequence[Window]
-    seed: int
 
-    @property
-    def labels(self) -> list[str]:
-        """The `model` dimension: the candidates, and last the naive benchmark."""
-        return [*(candidate.label for candidate in self.candidates), NAIVE]
-
-    @property
-    def tests(self) -> list[str]:
-        return [SAME_DATE, *self.design.tests]
-
-    @property
-    def hiding_tests(self) -> list[str]:
-        return [test for test in self.design.tests if hides_quotes(test)]
+    def training_panel(self, dates: slice) -> Panel:
+        return self.results.panel(dates)  # A worker keeps it, with what earlier fits derived from it.
 
     @property
     def window_dims(self) -> tuple[str, ...]:
         return ("window",) if self.design.rolls else ()
-
-    def in_sample(self, window: int) -> Flags:
-        """For each date, whether it is one to estimate on."""
-        return self.design.roles(self.results.table.date, self.windows[window])[0]
-
-    def tested(self, window: int) -> Flags:
-        """For each date, whether it is one to test on."""
-        return self.design.roles(self.results.table.date, self.windows[window])[1]
 
     def variable(self, name: str, dims: Sequence[str], description: str, dtype: str = "float64") -> Variable:
         """One that each model has in each window."""

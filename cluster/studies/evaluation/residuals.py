@@ -1,20 +1,18 @@
 """Each model's volatility for each quote of a comparison: priced again from the estimates and states, or as saved."""
 
 from collections.abc import Callable, Iterator, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ....calib.estimators.base import Context
 from ....calib.evaluation.holdout import SAME_DATE
+from ....calib.in_memory import lend_seed
 from ....calib.panel import Panel
 from ....calib.residuals import residual_table
 from ....sim.helpers.arrays import Floats
 from ....sim.helpers.lookup import refusal
 from ..own_code import own_names
-from ..stages import Unit
 from .plan import Plan
-from .predictors import predictor
 from .scoring import SAVED_VOLS
 from .states import States
 
@@ -28,11 +26,8 @@ Vols = Callable[[int, int, slice, Panel], Floats]
 def race_residuals(states: States) -> Iterator["pd.DataFrame"]:
     plan = states.plan
 
-    def context(_: object, **options: Any) -> Context:
-        return Context(seed=plan.seed, **options)
-
     def vols(model: int, window: int, dates: slice, panel: Panel) -> Floats:
-        return predictor(states, Unit(plan.results, {}, context, dict), model, window, dates)(SAME_DATE, panel)
+        return states.predictor(model, window, dates, lend_seed(plan.seed))(SAME_DATE, panel)
 
     return _residuals(plan, plan.labels[:-1], vols)
 

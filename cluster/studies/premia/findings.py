@@ -2,7 +2,8 @@
 
 import json
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -16,36 +17,52 @@ from ....sim.contracts.model import AffineModel
 from ....sim.models.registry import load_model
 from ..results import Results
 from ..stored_fit import fit_record
-
-if TYPE_CHECKING:
-    from .study import Premia
+from .market import IndexFile
 
 
-def find(study: "Premia", split: np.datetime64 | None, results: Results) -> Mapping[str, Any]:
+@dataclass(frozen=True)
+class Asked:
+    """The study's keys on which its findings depend."""
+
+    has_stored_fit: bool
+    refine: bool
+    physical: Mapping[str, Any]
+    index: IndexFile | None
+    split: np.datetime64 | None  # The first test date.
+    periods: Mapping[str, tuple[Any, Any]]
+    levels: tuple[float, ...] | None
+
+
+def find(asked: Asked, results: Results) -> Mapping[str, Any]:
+    split = asked.split
     record, swaps, state = fit_record(results), results.open("swaps").load(), results.open()["state"].load()
     model = affine(load_model(record["model"]))
     training = state if split is None else state.isel(date=state["date"] < split)
-    given = [key for key in study.physical if key != "jump_ratio"]
+    given = [key for key in asked.physical if key != "jump_ratio"]
     drift, source = _drift(model, record["physical"] or {}, given, training)
     # A stored filter found its drift on its own dates, whichever quotes it is applied to.
-    years = results.gathered["years"] if study.fit and record["physical"] else float(np.ptp(training["time"].values))
-    prices = study.index.prices() if study.index else swaps.get("index")
+    years = (
+        results.gathered["years"]
+        if asked.has_stored_fit and record["physical"]
+        else float(np.ptp(training["time"].values))
+    )
+    prices = asked.index.prices() if asked.index else swaps.get("index")
     findings = Findings(
         model=model,
-        physical=dict(drift) | study.physical,
+        physical={**drift, **asked.physical},
         state=state,
         swap_rate=swaps["swap_rate"],
         surface=results.open("surface").load(),
         prices=prices,
-        carry=study.index.carry if study.index else 0.0,
+        carry=asked.index.carry if asked.index else 0.0,
         split=split,
-        periods=study.periods,
-        drift_states=None if given else _drift_states(study, record, state, training, results),
+        periods=asked.periods,
+        drift_states=None if given else _drift_states(asked, record, state, training, results),
     )
-    factors, missing = findings.factors(study.levels)
+    factors, missing = findings.factors(asked.levels)
     groups = factors | findings.forecasts() | findings.premia()
     remarks = Report(notes=[f"The physical drift is {source}."])
-    remarks += _on_the_fit(study, split, results) + _on_the_prices(study, prices) + Report(notes=missing)
+    remarks += _on_the_fit(asked, results) + _on_the_prices(asked, prices) + Report(notes=missing)
     # The fit has written these coordinates.
     root = groups.pop("").drop_vars(["date", "time", "component"])
     facts = {"groups": list(groups), "physical": findings.physical, "drift_years": None if given else years}
@@ -66,35 +83,35 @@ def _drift(
 
 
 def _drift_states(
-    study: "Premia", record: Mapping[str, Any], state: xr.DataArray, training: xr.DataArray, results: Results
+    asked: Asked, record: Mapping[str, Any], state: xr.DataArray, training: xr.DataArray, results: Results
 ) -> xr.DataArray:
     """A stored filter saw its own dates. Where they are not among these, the training dates stand in for them."""
-    if not (study.fit and record["physical"]):
+    if not (asked.has_stored_fit and record["physical"]):
         return training
     seen = state.isel(date=state["date"] <= np.datetime64(results.gathered["last_date"]))
     return seen if len(seen) > FEWEST_DATES else training
 
 
-def _on_the_fit(study: "Premia", split: np.datetime64 | None, results: Results) -> Report:
-    remarks = Report()
-    if study.fit and split is not None and split <= np.datetime64(last := results.gathered["last_date"]):
+def _on_the_fit(asked: Asked, results: Results) -> Report:
+    remarks, split = Report(), asked.split
+    if asked.has_stored_fit and split is not None and split <= np.datetime64(last := results.gathered["last_date"]):
         remarks.warnings.append(
             f"The stored fit used dates up to {last}, so its states know the test period, and forecasts from them "
             "are not wholly out of sample. Fit on earlier dates, and give all the quotes with --quotes."
         )
     if split is not None:
-        fitted = "" if study.fit else " The parameters were fitted on the dates before."
+        fitted = "" if asked.has_stored_fit else " The parameters were fitted on the dates before."
         remarks.notes.append(f"Forecasts are tested from {split.astype('datetime64[D]')} on.{fitted}")
-    if study.refine and not study.fit:
+    if asked.refine and not asked.has_stored_fit:
         remarks.notes.append("The fit began at the parameters in [model], with no global search, as 'refine' is set.")
     return remarks
 
 
-def _on_the_prices(study: "Premia", prices: xr.DataArray | None) -> Report:
+def _on_the_prices(asked: Asked, prices: xr.DataArray | None) -> Report:
     if prices is None:
         return Report(
             warnings=["The quotes have no forwards, so there are no payoffs and no forecasts. Set index.file."]
         )
     return Report(
-        notes=[f"Realised variance and returns are those of {'index.file' if study.index else 'the forwards'}."]
+        notes=[f"Realised variance and returns are those of {'index.file' if asked.index else 'the forwards'}."]
     )

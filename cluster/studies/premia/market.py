@@ -17,11 +17,22 @@ if TYPE_CHECKING:
 
 
 class IndexFile(Settings):
-    """The `[index]` table: prices for realised variance and returns, in place of the quotes' forwards."""
+    """The `[index]` table: prices for realised variance and returns, in place of the quotes' forwards.
+
+    Parameters
+    ----------
+    file
+        A CSV or Parquet file, relative to the study file, with ISO dates or times in its first column. It has no
+        default.
+    column
+        The column of prices. By default the only other one, or that called close or price.
+    carry
+        For a spot index, the interest rate less the dividend yield, as a decimal a year. 0 by default.
+    """
 
     file: str | os.PathLike[str]
     column: str | None = None
-    carry: FiniteFloat = Field(0.0, gt=-1, lt=1)  # Of a spot index: the interest rate less the dividend yield.
+    carry: FiniteFloat = Field(0.0, gt=-1, lt=1)
 
     def prices(self) -> "xr.DataArray":
         from ....analysis.premia.realised import read_prices

@@ -40,10 +40,45 @@ _OF_THE_FIT = ("model", "estimator", "synthetic", "sample", "refine")
 
 
 class Premia(PanelStudy):
-    fit: str | os.PathLike[str] | None = None  # The store of a finished estimate.
+    """The `premia` study: variance risk premia, surface factors and forecasts.
+
+    Parameters
+    ----------
+    fit
+        The store of a finished `estimate` study, with one affine model and its states. `[model]`, `[estimator]`,
+        `[synthetic]` and `[sample]` are then the store's, and so are the quotes unless others are given. By default the
+        fit is made here.
+    estimator
+        The `[estimator]` table, by default "ekf". It fits the dates before `split`, and is applied to all.
+    refine
+        Whether to start from the parameters in `[model]`, in place of a global search. False by default.
+    physical
+        The `[physical]` table: what differs under the physical measure, such as `kappa` and `theta`, or `M` and `beta`,
+        and `jump_ratio`. What is given is not estimated. Empty by default.
+    index
+        The `[index]` table. Without it, realised variance and returns are those of the quotes' forwards.
+    months
+        The maturities of the premia and the horizons of the forecasts, in months, up to 120. By default 1, 3, 6, 9 and
+        12.
+    split
+        The first test date, or the share of the dates before it. Without it all results are in sample.
+    periods
+        By name, the first and the last date of each part of the test, as in ``crisis = [2008-01-01, 2009-12-31]``. They
+        need `split`. None by default.
+    levels
+        The volatility levels of the feasible sets, as decimals. By default the data's 20%, 50% and 80% quantiles.
+    hypotheses
+        Named restrictions, each a table from a label to a number or to another label, as in ``no_leverage = { rho = 0
+        }``. None by default. They may be changed in a finished store.
+    cube
+        The `[cube]` table: the maturities and moneyness of the stored cube of volatilities. By default they follow the
+        quotes.
+    """
+
+    fit: str | os.PathLike[str] | None = None
     estimator: dict[str, Any] = Field({"name": "ekf"})
-    refine: bool = False  # Start from the parameters in [model], in place of a global search.
-    physical: dict[str, Any] = Field({})  # What is given here is not estimated.
+    refine: bool = False
+    physical: dict[str, Any] = Field({})
     index: IndexFile | None = None
     months: tuple[Annotated[FiniteFloat, Field(gt=0, le=120)], ...] = Field((1, 3, 6, 9, 12), min_length=1)
     split: Any = None
@@ -136,7 +171,9 @@ class Premia(PanelStudy):
             drift_years=facts["drift_years"],
             true_jump_ratio=(simulated.physical or {}).get("jump_ratio", 1.0) if simulated else None,
         )
-        warnings = record["notes"] or [f"The fit ended as '{record['status']}'."] * (record["status"] != "ok")
+        warnings = list(record["notes"])
+        if not warnings and record["status"] != "ok":
+            warnings.append(f"The fit ended as '{record['status']}'.")
         if simulated and self.fit:
             warnings.append("The stored fit is of synthetic quotes, and so are these results.")
         found = premia_report(view) + Report(warnings=facts["warnings"] + warnings, notes=facts["notes"])
@@ -200,6 +237,15 @@ class Premia(PanelStudy):
         return fit_before(split, estimator, self.refine, unit)
 
     def _find(self, unit: Unit) -> Mapping[str, Any]:
-        from .findings import find
+        from .findings import Asked, find
 
-        return find(self, self._first_test_date(unit.results), unit.results)
+        asked = Asked(
+            has_stored_fit=bool(self.fit),
+            refine=self.refine,
+            physical=self.physical,
+            index=self.index,
+            split=self._first_test_date(unit.results),
+            periods=self.periods,
+            levels=self.levels,
+        )
+        return find(asked, unit.results)

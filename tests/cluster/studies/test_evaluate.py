@@ -186,8 +186,8 @@ def test_each_window_has_its_own_estimate_and_each_date_one_test(scheme, starts,
 
 
 def test_results_do_not_depend_on_the_pieces(race, run_study, monkeypatch):
-    monkeypatch.setattr("smilecube.cluster.studies.evaluation.states._QUOTES_A_PIECE", 60)
-    monkeypatch.setattr("smilecube.cluster.studies.evaluation.scoring._MOST_DATES", 7)
+    monkeypatch.setattr("smilecube.calib.evaluation.states._QUOTES_A_PIECE", 60)
+    monkeypatch.setattr("smilecube.analysis.comparison.scores._MOST_DATES", 7)
     monkeypatch.setattr("smilecube.analysis.comparison.summary._DATES_A_READ", 3)
     store = run_study(STUDY)[1]
     for name in ("tests", "comparison"):

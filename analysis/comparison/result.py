@@ -1,0 +1,155 @@
+"""What a comparison in memory returns."""
+
+import textwrap
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import pandas as pd
+import xarray as xr
+
+from ...calib.estimators.base import Fit
+from ...calib.evaluation.holdout import SAME_DATE
+from ...sim.helpers.errors import InputError, suggest
+from ..report.document import Report
+from .inference import FEWEST_DATES
+from .measures import Comparison
+from .tables import harder_ranking
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ModelComparison:
+    """The errors, tables and tests of `compare_models`.
+
+    Attributes
+    ----------
+    fits
+        By label, each window's `Fit`, or None where it failed. An estimator that fits each date anew has no entry.
+        These fits have no `details` and no profile likelihoods, so refit before quoting a weak parameter's interval.
+    options
+        The keys of `[comparison]`, such as `measure` and `confidence`.
+    data
+        What the root of a study's store holds: `rmsive`, `maive`, `rmse`, `within_spread` and `log_likelihood` on
+        (model, date), `in_sample` and `tested`, the states, and each fit's `estimate`, `std_error`, `objective`,
+        `status` and `seeded_by`. Volatilities are decimals. Rolling and expanding designs add the dimension `window`.
+    groups
+        The store's groups `tests`, `bins`, `factors` and `comparison`, by name.
+    """
+
+    fits: Mapping[str, list[Fit | None]]
+    options: Comparison
+    data: xr.Dataset
+    groups: Mapping[str, xr.Dataset]
+    _report: Report
+
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """The tables of a study's report, by the names that `export --table` takes. Volatilities are in points."""
+        return {table.name: table.frame.copy() for table in self._report.tables}
+
+    @property
+    def warnings(self) -> list[str]:
+        """Sentences to read before quoting a number: on failed fits, missing prices and samples too short to test."""
+        return list(self._report.warnings)
+
+    @property
+    def notes(self) -> list[str]:
+        """Sentences on the dates that were used, the quotes that were left out, and the fits."""
+        return list(self._report.notes)
+
+    def summary(self, test: str = SAME_DATE) -> pd.DataFrame:
+        """The ranking out of sample, best first.
+
+        Parameters
+        ----------
+        test
+            "same_date", in which each date's state is fitted to its own quotes, or one of the design's harder tests.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By model, the means of the daily errors: `RMSIVE` and `MAIVE` in volatility points, and if the quotes
+            allow, `RMSE` in currency and `in spread %`. Then `gain %` and the Diebold-Mariano p-value `DM p` against
+            the benchmark, and the confidence set's `MCS p` and `in set`, unless the dates are too few to test.
+        """
+        self._tested(test)
+        if test == SAME_DATE:
+            return self.tables["ranking"]
+        return harder_ranking(self.groups["comparison"], self.options, test).dropna(axis=1, how="all")
+
+    def losses(self, test: str = SAME_DATE) -> pd.DataFrame:
+        """The daily losses that are ranked and tested.
+
+        Parameters
+        ----------
+        test
+            As for `summary`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By test date and model, the `measure`: a decimal volatility, or currency for "rmse". NaN where the model
+            has no price for some quote. Means and tests use the dates that all models price.
+        """
+        return pd.DataFrame(self._tested(test)["loss"].transpose("date", "model").to_pandas(), copy=True)
+
+    def diebold_mariano(self, test: str = SAME_DATE) -> pd.DataFrame:
+        """Diebold and Mariano's test of equal mean loss, for every pair of models.
+
+        Parameters
+        ----------
+        test
+            As for `summary`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By `model` and `rival`: the `statistic`, negative where the model is the better, and its two-sided
+            `p_value`. NaN where the sample cannot decide, of which `warnings` tells.
+        """
+        found = self._tested(test)
+        pairs = pd.DataFrame({name: found[f"dm_{name}"].to_series() for name in ("statistic", "p_value")})
+        return pairs[pairs.index.get_level_values("model") != pairs.index.get_level_values("rival")]
+
+    def confidence_set(self, confidence: float | None = None, test: str = SAME_DATE) -> list[str]:
+        """The models in Hansen, Lunde and Nason's confidence set.
+
+        Parameters
+        ----------
+        confidence
+            The probability that the set holds the best model. By default `options.confidence`.
+        test
+            As for `summary`.
+
+        Returns
+        -------
+        list of str
+            Their labels, from the least mean loss on.
+
+        Raises
+        ------
+        InputError
+            If the test dates are too few to decide between any two models.
+        """
+        options = self.options if confidence is None else self.options.replace(confidence=confidence)
+        found = self._tested(test)
+        p_value = found["mcs_p_value"].to_series()
+        if p_value.isna().all():
+            raise InputError(
+                f"The {int(found['dates'])} dates of the test {test} decide between no two models. Test on more: at"
+                f" least {FEWEST_DATES}, and as many as the warnings say."
+            )
+        ranked = found["mean"].sel(measure=options.measure).to_series().sort_values(kind="stable")
+        return [label for label in ranked.index if options.in_set(p_value[label])]
+
+    def __repr__(self) -> str:
+        ranking = self._report.tables[0]
+        remarks = [ranking.caption, *(f"warning: {each}" for each in self.warnings)]
+        remarks += [f"note: {each}" for each in self.notes]
+        lines = [ranking.title, ranking.frame.to_string(float_format="{:.4g}".format)]
+        return "\n".join(lines + [textwrap.fill(each, 100, subsequent_indent="  ") for each in remarks])
+
+    def _tested(self, test: str) -> xr.Dataset:
+        summary = self.groups["comparison"]
+        if test not in (tests := summary["test"].values.tolist()):
+            raise InputError(f"The test {test!r} was not run: add it to design.tests. {suggest(str(test), tests)}")
+        return summary.sel(period="out_of_sample", test=test)

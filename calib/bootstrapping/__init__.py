@@ -1,0 +1,1 @@
+"""From resampled panels to errors and intervals, for studies and in memory alike."""
