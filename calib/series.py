@@ -1,5 +1,6 @@
 """Series by date, such as the underlying's price: from pandas to a panel's dates."""
 
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -68,12 +69,12 @@ def _dated(name: str, given: Any) -> Any:
     remedy = "Give a pandas Series whose index holds dates, such as table.set_index('date')['close']."
     if not isinstance(series, pd.Series):
         raise InputError(f"The series '{name}' is a {type(given).__name__}. {remedy}")
-    try:
-        # pandas would guess the order of day and month, and take numbers for nanoseconds.
-        index = pd.DatetimeIndex(pd.to_datetime(series.index, format="ISO8601"))
-    except (TypeError, ValueError):
-        index = None
-    if index is None or index.hasnans or pd.api.types.is_numeric_dtype(series.index):
+    index = None
+    # pandas would take numbers for nanoseconds, and guess the order of day and month.
+    if not pd.api.types.is_numeric_dtype(series.index):
+        with suppress(TypeError, ValueError):
+            index = pd.DatetimeIndex(pd.to_datetime(series.index, format="ISO8601"))
+    if index is None or index.hasnans:
         raise InputError(f"The index of the series '{name}' holds neither dates nor text like 2019-06-05. {remedy}")
     return pd.Series(_numbers(name, series), index.tz_localize(None)).dropna()
 

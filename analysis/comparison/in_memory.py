@@ -217,7 +217,8 @@ def _states(race: Race, tracks: Tracks) -> xr.Dataset:
         "log_likelihood": (dims, log_likelihood),
     }
     described = {name: (*variable, {"long_name": MEANINGS[name]}) for name, variable in variables.items()}
-    return xr.Dataset(described, {"component": race.components})
+    states = xr.Dataset(described, {"component": race.components})
+    return states if race.components else states.drop_dims("component")
 
 
 def _scores(fits: Fits, tracks: Tracks, options: Comparison, map: Map) -> dict[str, xr.Dataset]:

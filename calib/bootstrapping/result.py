@@ -113,7 +113,7 @@ class BootstrapResult:
         elif failed := int((self.data["status"] == FAILED).sum()):
             found.append(f"{failed:,} of {self.dates:,} dates could not be fitted, and their refits count as failed.")
         if len(self.failures):
-            found.append(self.failure_note())
+            found.append(failure_note(self))
         statuses = self.outcomes["status"]
         for status, count in statuses.value_counts().items():
             if status not in ("ok", FAILED):
@@ -122,14 +122,6 @@ class BootstrapResult:
             estimate, own_error, draws = (self.data[name].values for name in ("estimate", "std_error", "bootstrap"))
             found += draw_warnings(self.options, list(self.estimate.index), estimate, own_error, draws)
         return found
-
-    def failure_note(self) -> str:
-        """A sentence with the number of failed refits and the commonest reason. Empty if none failed."""
-        failures = self.failures
-        if failures.empty:
-            return ""
-        share = f"{failures.sum():,} of {self.data['bootstrap_status'].size:,} refits"
-        return f"{share} failed, and are left out. The commonest reason: {failures.index[0]}"
 
     def conf_int(
         self, level: float | None = None, *, interval: Interval | None = None, bias_correction: bool | None = None
@@ -228,6 +220,13 @@ class BootstrapResult:
     def _options(self, level: float | None, interval: Interval | None, bias_correction: bool | None) -> Bootstrap:
         changes = {"level": level, "interval": interval, "bias_correction": bias_correction}
         return self.options.replace(**{key: value for key, value in changes.items() if value is not None})
+
+
+def failure_note(result: BootstrapResult) -> str:
+    """For a result in which some refits failed."""
+    failures = result.failures
+    share = f"{failures.sum():,} of {result.data['bootstrap_status'].size:,} refits"
+    return f"{share} failed, and are left out. The commonest reason: {failures.index[0]}"
 
 
 def _table(estimate: xr.DataArray, columns: dict[str, Any]) -> pd.DataFrame:

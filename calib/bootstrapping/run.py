@@ -20,7 +20,7 @@ from ..inference.draws import Interval
 from ..panel import Panel
 from ..resampling import Bootstrap, Scheme
 from .refits import Refits, date_results, fit_date, require_estimate
-from .result import BootstrapResult
+from .result import BootstrapResult, failure_note
 
 _TASKS = 128  # Enough to keep many workers busy, and few enough that sending each its quotes costs little.
 _BYTES_A_REFIT = 1000  # At the least.
@@ -81,8 +81,9 @@ def bootstrap(
         For "parametric": the standard deviation of normal errors in volatility, as a decimal. By default each
         quote's residual gets a random sign.
     fit
-        This estimator's fit to this panel, if you have it. By default it is made first, in this process, as
-        ``estimator.fit(panel, Context(seed=seed))``. Not for an estimator that fits each date on its own.
+        This estimator's fit to this panel, if you have it. Its labels and dates are checked, but not its quotes. By
+        default it is made first, in this process, as ``estimator.fit(panel, Context(seed=seed))``. Not for an
+        estimator that fits each date on its own.
 
     Returns
     -------
@@ -127,7 +128,7 @@ def bootstrap(
         refits = Refits(options, estimator.pinned(panel), seed)
         result = _by_date(refits, panel, map) if estimator.by_date else _whole_panel(refits, panel, fit, map)
     if len(result.failures):
-        warnings.warn(result.failure_note(), RuntimeWarning, stacklevel=2)
+        warnings.warn(failure_note(result), RuntimeWarning, stacklevel=2)
     return result
 
 
@@ -191,12 +192,17 @@ def _check_fit(fit: Any, estimator: Estimator, panel: Panel) -> None:
         raise InputError(f"'fit' is a {type(fit).__name__}. {remedy}")
     names, points = estimator.function_grid() or ((), ())
     has_functions = all(len(fit.functions.get(name, ())) == len(points) for name in names)
-    has_labels = set(fit.estimate) == set(estimator.labels())
-    if not (has_labels and has_functions) or (fit.estimator and type(fit.estimator) is not type(estimator)):
+    if set(fit.estimate) != set(estimator.labels()) or not has_functions:
         raise InputError(f"'fit' is of another estimator or model. {remedy}")
+    if fit.estimator and _options_of(fit.estimator.pinned(panel)) != _options_of(estimator):
+        raise InputError(f"'fit' was made by another estimator, or with other options. {remedy}")
     has_states = fit.state is None or len(fit.state) == panel.dates
     if not has_states or (fit.dates is not None and not np.isin(fit.dates, panel.date).all()):
         raise InputError(f"'fit' is of other dates than the panel's. {remedy}")
+
+
+def _options_of(estimator: Estimator) -> tuple[type, dict[str, Any]]:
+    return type(estimator), estimator.model_dump(mode="json", exclude={"model"})
 
 
 def _fit_date(refits: Refits, day: Panel, date: int) -> Attempt:

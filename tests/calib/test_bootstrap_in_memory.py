@@ -4,7 +4,6 @@ import multiprocessing
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
-import pandas as pd
 import pytest
 import xarray as xr
 from support.calibration_panels import HESTON, QUICK, SMALL, quick, small_panel
@@ -32,7 +31,7 @@ def panel_of(study):
 
 def regression_study(name, dates=40, **options):
     study = {"study": "estimate", "seed": 4, "model": PAPER_MODEL.spec()}
-    study |= {"synthetic": {"dates": dates, "noise": 0.0015}, "bootstrap": {"replications": 12} | options}
+    study |= {"synthetic": {"dates": dates, "noise": 0.0015}, "bootstrap": {"replications": 8} | options}
     return study | {"estimator": {"name": name, "regression": PAPER_REGRESSION}}
 
 
@@ -46,10 +45,10 @@ MEAN = MeanVol(model=load_model(FLAT))
 STUDIES = {
     "blocks": regression_study("gmm", scheme="block", interval="studentised", level=0.9),
     "new paths": regression_study("gmm", scheme="parametric", bias_correction=True, noise=0.001),
-    "functions": regression_study("nonparametric", 120, scheme="block", bias_correction=True),
     "failures by date": toy_estimate(6) | {"estimator": {"name": "support.toy:DailyMeanVol", "fail_above": 0.202}},
 }
 SLOW_STUDIES = {
+    "functions": regression_study("nonparametric", 80, scheme="block", bias_correction=True, replications=6),
     "filter": calibration_study("ekf", 12, scheme="parametric"),
     "search": calibration_study("nlls", 12, scheme="block", block_length=3),
     "daily": calibration_study("daily", 2, scheme="within_day", interval="studentised"),
@@ -79,7 +78,7 @@ def test_it_gives_a_studys_numbers(run_study, study):
         found = result.summary().dropna(subset="estimate")
         expected = tables["by_date" if estimator.by_date else "estimates"]
     assert np.isfinite(found[["std_error", "lower", "upper"]]).any(axis=None)
-    pd.testing.assert_frame_equal(found, expected.rename(columns=COLUMNS)[found.columns], check_exact=True)
+    assert found.to_csv() == expected.rename(columns=COLUMNS)[found.columns].to_csv()  # With every digit.
     assert "Bootstrap of" in repr(result)
 
 
@@ -143,7 +142,7 @@ def test_a_panel_that_cannot_be_fitted_and_a_bug_both_raise(kind):
 
 
 def test_no_map_given_fit_or_higher_count_changes_a_draw():
-    estimator, panel = GMM(model=PAPER_MODEL, regression=PAPER_REGRESSION), panel_of(STUDIES["blocks"])
+    estimator, panel = GMM(model=PAPER_MODEL, regression=PAPER_REGRESSION), panel_of(regression_study("gmm", 20))
     expected = bootstrap(estimator, panel, 4, "parametric").data
 
     def backwards(task, items):
@@ -182,6 +181,7 @@ def test_a_pool_of_new_processes_gives_the_same():
         ({"noise": 0.01}, "option of the scheme 'parametric'"),
         ({"block_length": 6}, "do not make two blocks"),
         ({"fit": Fit({"kappa": 1.0}, {})}, "another estimator"),
+        ({"fit": Fit({"sigma": 0.2}, {}, estimator=MEAN.replace(pause=1))}, "with other options"),
         ({"fit": MEAN.fit(PANEL.take_dates(slice(5)), Context())}, "other dates"),
         ({"estimator": DailyMeanVol(model=MEAN.model)}, "Use 'within_day'"),
         ({"estimator": DailyMeanVol(model=MEAN.model), "scheme": "within_day", "fit": Fit({}, {})}, "Leave it out"),

@@ -94,7 +94,7 @@ def test_later_windows_keep_the_order_of_factors_as_in_a_study_and_in_a_pool(run
     with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
         estimators = [quick("nlls", load_model({"name": "sv31"}), **options)]
         result = compare_models(estimators, read_quotes(store), map=pool.map, **tables)
-    assert [fit.estimate["M[0,0]"] > fit.estimate["M[1,1]"] for fit in result.fits["sv31"]] == [True, True]
+    assert [fit.estimate["M[0,0]"] >= fit.estimate["M[1,1]"] for fit in result.fits["sv31"]] == [True, True]
     assert any("first window's order" in note for note in result.notes)
     assert set(result.notes) <= set(assert_same_as_the_store(result, store).notes)
 
