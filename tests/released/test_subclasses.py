@@ -81,7 +81,7 @@ def test_a_model_and_an_affine_model_work_as_before():
 
 
 def test_the_filter_names_the_missing_method_before_any_work():
-    with pytest.raises(InputError, match="needs affine dynamics, which Affine lacks.*`dynamics`"):
+    with pytest.raises(InputError, match=r"needs affine dynamics, which Affine lacks.*`dynamics`"):
         load_estimator({"name": "ekf"}, Affine())
     options, panel = {"name": "nlls", "start": {"kappa": 2.0}}, noisy_panel(Heston(), dates=5)
     found, expected = (load_estimator(options, each).fit(panel).estimate for each in (Affine(), Heston()))

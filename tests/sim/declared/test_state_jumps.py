@@ -178,7 +178,7 @@ def test_a_parameter_may_be_a_list_or_a_matrix():
     assert (model.kappa, model.xi) == ((8.0, 0.7, 9.0), (0.5, 0.1)) and load_model(model.spec()) == model
     matrix = type("Matrix", (MyHeston,), {"A": Parameter([[1, 2], [3, 4]], low=0)})()
     assert matrix.parameters()["A[1,0]"] == 3 and matrix.search_box()["A[1,0]"] == (0, 33)
-    with pytest.raises(InputError, match="'xi' has 1 value. Give a list of 2"):
+    with pytest.raises(InputError, match=r"'xi' has 1 value. Give a list of 2"):
         ThreeFactors(xi=0.5)
     with pytest.raises(InputError, match="has no start"):
         type("NoStart", (LogJumps,), {"log_volatility": Factor()})().long_run_state()

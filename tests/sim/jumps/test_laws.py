@@ -56,7 +56,7 @@ def test_a_built_in_model_takes_a_users_law():
 
 
 def test_reading_a_store_does_not_run_a_law_that_it_names():
-    with own_code(False), pytest.raises(InputError, match="jump law 'no_such_module:Law'.*--own-code"):
+    with own_code(False), pytest.raises(InputError, match=r"jump law 'no_such_module:Law'.*--own-code"):
         load_model({"name": "bates", "jumps": {"law": "no_such_module:Law"}}).parameters()
 
 
