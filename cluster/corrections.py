@@ -3,13 +3,16 @@
 import json
 import os
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 from ..calib.quotes.options import is_store
+from ..sim.helpers.errors import InputError
 from ..sim.helpers.settings import dotted_items
+from ..sim.models.registry import load_model
 from .store.contents import parts, stage_statuses
-from .store.store import WITH_INTERVALS, Store
+from .store.store import WITH_INTERVALS, WITH_SOLVER, Store
 
 _FEW_QUOTES = 20  # a date
 
@@ -54,6 +57,24 @@ def _lost_most_of_a_feed(store: Store) -> bool:
         "another snapshot" in account["dropped"] and account["kept"] < _FEW_QUOTES * account["dates"]
         for account in _accounts(store)
     )
+
+
+def _resamples_by_model(store: Store) -> bool:
+    return bool(((store.record("study") or {}).get("bootstrap") or {}).get("scheme") == "parametric")
+
+
+def _has_solved_model(table: Mapping[str, Any]) -> bool:
+    """Whether the study's model, or one that it sweeps over, has a transform that the solver finds."""
+    swept = table.get("sweep") if isinstance(table.get("sweep"), Mapping) else {}
+    named = [table.get("model")]
+    for key, values in dotted_items(swept or {}):
+        if key in ("model", "model.name") and isinstance(values, list):
+            named += values
+    for each in filter(None, named):
+        with suppress(InputError):  # The study's own checks explain it.
+            if (model := load_model(each)).has("transform") and not model.closed_form:
+                return True
+    return False
 
 
 def _has_thin_smiles(store: Store) -> bool:
@@ -137,6 +158,11 @@ CORRECTIONS = (
         "its snapshot took one instant, and not each option's own last quote",
         of_reading=True,
     ),
+    Correction(
+        WITH_SOLVER,
+        lambda store: bool(store.record("solved")) and (_names(store, "term_gmm") or _resamples_by_model(store)),
+        "it used approximate prices of a model that has exact ones",
+    ),
 )
 
 
@@ -158,8 +184,32 @@ def inherited_faults(inputs: Mapping[str, Any]) -> list[str]:
 
 def with_former_values(table: Mapping[str, Any], store: Store) -> tuple[Mapping[str, Any], list[str]]:
     """The study with the settings that an old store began with, where it leaves them open, and those settings."""
-    if not store.is_ours() or store.revision >= WITH_INTERVALS or store.record("study") is None:
+    if not store.is_ours() or store.revision >= WITH_SOLVER or store.record("study") is None:
         return table, []
+    table, pinned = _before_the_solver(table, store.record("study"))
+    if store.revision < WITH_INTERVALS:
+        table, more = _before_the_intervals(table, store)
+        pinned += more
+    return table, pinned
+
+
+def _before_the_solver(table: Mapping[str, Any], recorded: Mapping[str, Any]) -> tuple[Mapping[str, Any], list[str]]:
+    if not _has_solved_model(table):
+        return table, []
+    former: dict[str, dict[str, Any]] = {"synthetic": {"prices": "closed_form"}} if recorded.get("synthetic") else {}
+    if (estimator := recorded.get("estimator") or {}).get("name") == "term_gmm" and estimator.get("order"):
+        former["estimator"] = {"order": estimator["order"]}
+    table, pinned = dict(table), []
+    for name, values in former.items():
+        given = table.get(name) or {}
+        given = {"name": given} if isinstance(given, str) else given
+        if isinstance(given, Mapping):
+            pinned += [f"{key} = {json.dumps(value)}" for key, value in values.items() if key not in given]
+            table[name] = values | dict(given)
+    return table, pinned
+
+
+def _before_the_intervals(table: Mapping[str, Any], store: Store) -> tuple[Mapping[str, Any], list[str]]:
     recorded = {key.rpartition(".")[2]: value for key, value in dotted_items(store.record("study"))}
     pinned: dict[str, None] = {}
 
@@ -190,6 +240,8 @@ def with_former_values(table: Mapping[str, Any], store: Store) -> tuple[Mapping[
 
 def note_continuation(store: Store) -> None:
     """Before an old store gets results of the corrected methods, record what it holds of the old ones."""
+    if store.revision < WITH_SOLVER and not store.ledger.complete and _has_solved_model(store.record("study") or {}):
+        store.write_record({"solved": True})
     if not store.ledger.complete and faults_of(store) and store.record("continued") is None:
         done = [(each.noun, each.items_done, each.items) for each in stage_statuses(store).values() if each.items_done]
         store.write_record({"continued": [noun if items == 1 else f"{count:,} {noun}" for noun, count, items in done]})

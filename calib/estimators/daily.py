@@ -172,7 +172,7 @@ class Daily(Calibration):
         if slopes := outcome.slopes:
             # The prices' own noise is smooth across quotes, so the residuals do not show it.
             errors = slopes.at.extra.errors
-            whitening = np.linalg.norm(slopes.at.residuals[: panel.quotes]) / max(np.linalg.norm(errors), 1e-300)
+            whitening = np.abs(slopes.at.residuals[: panel.quotes]).max() / (np.abs(errors).max() or 1.0)
             scores = whitening * likelihood.redrawn(panel, values, _REDRAWS) @ slopes.jacobian[:, : panel.quotes].T
             covariance = _score_covariance(slopes, panel.quotes, freedom) + np.cov(scores.T)
             errors_of = independent(covariance, min(freedom, _REDRAWS - 1))

@@ -91,6 +91,7 @@ class PanelDesign(Settings):
         default, which suits declared ones.
     prices
         By default exact if the model has a transform, unless it is a declared one and `pricing_paths` is changed.
+        With "closed_form" they are exact only if the transform is written out, as older stores have them.
     """
 
     dates: int = Field(default=1000, ge=1)
@@ -106,7 +107,7 @@ class PanelDesign(Settings):
     state: tuple[FiniteFloat, ...] | None = None
     physical: dict[str, Any] | None = None
     pricing_paths: int = Field(default=_PRICING_PATHS, ge=2)
-    prices: Literal["exact", "monte_carlo"] | None = None
+    prices: Literal["exact", "monte_carlo", "closed_form"] | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -149,8 +150,9 @@ class PanelDesign(Settings):
 
         if self.prices == "exact":
             model.require("transform", 'synthetic.prices = "exact"', "Or remove that key.")
-        asks_for_paths = self.prices is None and self.pricing_paths != _PRICING_PATHS and not model.closed_form
-        return pricer_of(model, self.pricing_paths, self.prices == "monte_carlo" or asks_for_paths)
+        prices = self.prices or ("exact" if self.pricing_paths == _PRICING_PATHS else "closed_form")
+        monte_carlo = prices == "monte_carlo" or (prices == "closed_form" and not model.closed_form)
+        return pricer_of(model, self.pricing_paths, monte_carlo)
 
     def check(self, model: Model) -> None:
         """Raise `InputError` if the state or the physical measure does not suit the model, or a count is too large."""
