@@ -7,7 +7,7 @@ import numpy as np
 from ..contracts.dynamics import Dynamics
 from ..contracts.jumps import AffineJump
 from ..formulas.values import formula_values
-from ..helpers.arrays import Floats
+from ..helpers.arrays import Flags, Floats
 from ..helpers.errors import InputError
 from ..helpers.seeds import generator
 from ..jumps.base import JumpLaw
@@ -26,16 +26,27 @@ def affine_dynamics(equations: Recorded, jump_ratio: float = 1.0, admissible: bo
     n, motions = len(equations.drift), len(equations.volatility)
     loadings = [*equations.volatility, *(entry for row in equations.diffusion for entry in row)]
     values = formula_values([*loadings, *equations.drift, *equations.intensities], _states(n))
-    shocks, drifts, intensities = np.split(values, [len(loadings), len(loadings) + n])
-    shocks = shocks.reshape(1 + n, motions, -1)
+    shocks = values[: len(loadings)].reshape(1 + n, motions, -1)
     with np.errstate(all="ignore"):
         products = np.einsum("ims,jms->ijs", shocks, shocks)
         sizes = np.einsum("ims,jms->ijs", np.abs(shocks), np.abs(shocks))
-    variance = _affine("variance of returns", products[0, 0], sizes[0, 0], n)
-    drift = _affine("drift", drifts, np.abs(drifts), n)
-    covariance = _proportional("covariance", products[1:, 1:], sizes[1:, 1:], n)
-    leverage = _proportional("leverage", products[0, 1:], sizes[0, 1:], n)
-    rates = jump_ratio * _affine("intensity", intensities, np.abs(intensities), n)
+    # All at once, as a search comes here for every model.
+    covariances = (1 + n) ** 2
+    every = np.vstack([products.reshape(covariances, -1), values[len(loadings) :]])
+    found, fits = _affine(every, np.vstack([sizes.reshape(covariances, -1), np.abs(every[covariances:])]), n)
+    second, second_fits = found[:covariances].reshape(1 + n, 1 + n, -1), fits[:covariances].reshape(1 + n, 1 + n)
+    drift, rates = found[covariances : covariances + n], jump_ratio * found[covariances + n :]
+    variance, covariance, leverage = second[0, 0], second[1:, 1:], second[0, 1:]
+    if not fits.all() or second[:, 1:, 0].any():
+        faults = {
+            "variance of returns of its equations is not affine in": not second_fits[0, 0],
+            "drift of its equations is not affine in": not fits[covariances : covariances + n].all(),
+            "covariance of its equations is not affine in": not second_fits[1:, 1:].all(),
+            "covariance of its equations is not proportional to": covariance[..., 0].any(),
+            "leverage of its equations is not proportional to": not second_fits.all() or leverage[..., 0].any(),
+            "intensity of its equations is not affine in": True,
+        }
+        raise InputError(f"the {next(text for text, holds in faults.items() if holds)} the factors.")
     if admissible:
         _check_admissible(equations, drift, rates)
 
@@ -46,8 +57,8 @@ def affine_dynamics(equations: Recorded, jump_ratio: float = 1.0, admissible: bo
     return Dynamics(
         drift0=drift[:, 0].copy(),
         drift1=drift[:, 1:].copy(),
-        covariance=covariance,
-        leverage=leverage,
+        covariance=covariance[..., 1:].copy(),
+        leverage=leverage[:, 1:].copy(),
         variance0=float(variance[0]),
         variance1=variance[1:],
         intensity0=first.intensity0 if first else 0.0,
@@ -66,8 +77,8 @@ def _check_admissible(equations: Recorded, drift: Floats, rates: Floats) -> None
         raise InputError("a jump can take a factor below zero.")
 
 
-def _affine(name: str, values: Floats, sizes: Floats, n: int) -> Floats:
-    """The loadings on (1, *state), (..., 1 + n), of values (..., state). `sizes` say how large their rounding is."""
+def _affine(values: Floats, sizes: Floats, n: int) -> tuple[Floats, Flags]:
+    """The loadings on (1, *state) of values (row, state), and whether they fit. `sizes` scale the values' rounding."""
     states = _states(n)
     with np.errstate(all="ignore"):
         slopes = values[..., 1 : 1 + n] - values[..., :1]
@@ -77,16 +88,7 @@ def _affine(name: str, values: Floats, sizes: Floats, n: int) -> Floats:
         constant = np.where(np.abs(constant) <= _ROUNDING * _BASE * n * reach, 0.0, constant)
         misses = np.abs(constant[..., None] + slopes @ states.T - values)
         allowed = _CLOSE * sizes + _ROUNDING * np.multiply.outer(reach, 1 + states.sum(axis=1))
-    if not (misses <= allowed).all() or not np.isfinite(values).all():
-        raise InputError(f"the {name} of its equations is not affine in the factors.")
-    return np.concatenate([constant[..., None], slopes], axis=-1)
-
-
-def _proportional(name: str, values: Floats, sizes: Floats, n: int) -> Floats:
-    loadings = _affine(name, values, sizes, n)
-    if loadings[..., 0].any():
-        raise InputError(f"the {name} of its equations is not proportional to the factors.")
-    return np.ascontiguousarray(loadings[..., 1:])
+    return np.column_stack([constant, slopes]), ((misses <= allowed) & np.isfinite(values)).all(axis=1)
 
 
 @cache

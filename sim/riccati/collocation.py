@@ -22,7 +22,7 @@ _REFRESHED = 3  # In so many first iterations, the slope of each A follows its m
 _NUDGE = 1e-6  # Of the differences that give that slope.
 _FLOOR = 0.1  # An exponent smaller than this has an absolute tolerance.
 _ROUNDING = 4e-15
-_SETTLED = 0.25  # Newton's method ends with a correction of this share of the tolerance.
+_SETTLED = 0.25  # Newton's method ends when the next correction would be this share of the tolerance.
 
 
 class Block(NamedTuple):
@@ -111,7 +111,8 @@ def collocate(equation: Equation, envelope: bool, tolerance: float, step: Floats
         fill_slopes(equation, envelope, block.registers, block.constant, block.slopes)
         hopeful = False
         for lane in range(LANES):
-            if worst[lane] < _SETTLED and moving[lane] > 0.0:
+            rate = min(3 * worst[lane] / earlier[lane], 1.0) if iteration >= _REFRESHED else 1.0
+            if rate * worst[lane] < _SETTLED and moving[lane] > 0.0:
                 moving[lane] = 0.0
             elif moving[lane] > 0.0 and not (iteration <= _REFRESHED or worst[lane] < 0.7 * earlier[lane]):
                 moving[lane] = np.nan

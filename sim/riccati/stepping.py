@@ -14,11 +14,11 @@ from .collocation import Block, collocate, linearise, new_block, size
 from .equation import Equation
 from .slopes import get, put
 
-TOLERANCE, ROUGH_TOLERANCE = 2e-12, 1e-7
+TOLERANCE, ROUGH_TOLERANCE = 1e-11, 1e-6
 _MOST_TRIES = 600
 # A step that is so small a share of the time has met a singularity. For a real g the moment explodes there, and a
 # bound may say so a little early.
-_STALLED, _ROUGHLY_STALLED = 1e-9, 0.02
+_STALLED, _ROUGHLY_STALLED = 1e-9, 0.05
 _LEAST_FIRST_STEP = 1e-40
 
 # The times, (1 + step, lane), at which steps end, and the coefficients of each row on them, (step, row, 2, PLANE).
@@ -91,7 +91,7 @@ def _first_step(equation: Equation, block: Block, lane: int) -> float:
     for row in range(1, len(block.start)):
         swing = math.sqrt(equation.curvature[row - 1] * size(get(block.slopes, row, lane)))
         rate += size(block.stiffness[row, lane]) + swing
-    return 2.0 / rate if rate < 1 / _LEAST_FIRST_STEP else 0.0
+    return 2.5 / rate if rate < 1 / _LEAST_FIRST_STEP else 0.0
 
 
 @kernel
@@ -111,7 +111,8 @@ def _judge(block: Block, lane: int) -> tuple[float, float]:
     growth = max(last ** (-1 / (STAGES - 2)), middle ** (-1 / 9), early ** (-1 / 4))
     if last > 1.0:
         return 0.0, min(max(0.75 * growth, 0.1), 0.7)
-    return 1.0, min(1.1 * growth if last < 0.1 else 0.9 * growth, 8.0)
+    # As a rule the exponents settle down, so that a later step may be longer than this one could have been.
+    return 1.0, min((1.3 if last < 0.3 else 1.1) * growth, 8.0)
 
 
 @inline
