@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..sim.contracts.model import AffineModel
+from ..sim.contracts.model import Model
 from ..sim.contracts.request import PathRequest
 from ..sim.helpers.arrays import Floats
 from ..sim.helpers.errors import InputError, NumericalFailure
@@ -26,7 +26,7 @@ def simulate_from_fit(
     A quote that the fit does not price stays as it is at the fitted states, and is left out on a new path.
     """
     model, state = fit.model, fit.state
-    priced = (model, state) if isinstance(model, AffineModel) and state is not None else None
+    priced = (model, state) if model and model.has("transform") and state is not None else None
     if states == "simulated" and priced is None:
         raise InputError("New paths need a fitted model with a transform, and its states. Set states = 'fitted'.")
 
@@ -43,7 +43,7 @@ def simulate_from_fit(
     else:
         errors = noise * random.standard_normal(panel.quotes)
 
-    if priced is None or states == "fitted" or estimator.by_date:
+    if priced is None or not priced[0].has("paths") or states == "fitted" or estimator.by_date:
         moneyness, growth, series = panel.moneyness, np.ones(panel.dates), panel.series
         iv = np.where(np.isnan(fitted), panel.iv, fitted + errors)
     else:
@@ -63,11 +63,11 @@ def simulate_from_fit(
     return replace(drawn, market=_market(drawn, growth)).where(keep)
 
 
-def _vols(model: AffineModel, state: Floats, panel: Panel) -> Floats:
+def _vols(model: Model, state: Floats, panel: Panel) -> Floats:
     return model_vols(model, state, panel.day, panel.maturity, panel.moneyness)
 
 
-def _widening(model: AffineModel, fitted: Floats, drawn: Floats, panel: Panel) -> Floats:
+def _widening(model: Model, fitted: Floats, drawn: Floats, panel: Panel) -> Floats:
     """Exchanges list strikes in step with volatility, so each quote keeps its distance in standard deviations."""
     first = np.append(True, (np.diff(panel.maturity) != 0) | (np.diff(panel.day) != 0))
     slices = panel.where(first)

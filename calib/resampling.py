@@ -77,6 +77,9 @@ class Bootstrap(Settings):
         """Raise `InputError` if this scheme cannot serve the estimator, or the panel if one is given."""
         if estimator.by_date and (self.scheme == "block" or self.states == "simulated"):
             raise InputError("An estimator that fits each date on its own needs those dates. Use 'within_day'.")
+        if self.states == "simulated":
+            for capability in ("transform", "paths"):
+                estimator.model.require(capability, "A bootstrap on new paths", "Or set states = 'fitted'.")
         if self.scheme == "block" and panel is not None and 2 * self.length(panel.dates) > panel.dates:
             if panel.dates == 1:
                 raise InputError("One date cannot be resampled in blocks. Set bootstrap.scheme = 'within_day'.")

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ...calib.inference.draws import bias, uniform_band
+from ...calib.bootstrapping.intervals import uniform_ends
 from ...calib.wording import counted
 from .document import Figure, Report, Table
 from .drawing import function_axes, histograms, legend_above, panels, panels_size
@@ -125,10 +125,7 @@ def _functions(view: FitView) -> Report:
     if view.bootstrap:
         draws = view.results["bootstrap_functions"].values
         frame = frame.assign(**resampled_columns(view, "functions"))
-        shift = bias(estimate, draws) if view.bootstrap.bias_correction else 0.0
-        band = widened(
-            view, "functions", np.array(uniform_band(estimate - shift, draws - 2 * shift, view.bootstrap.level))
-        )
+        band = widened(view, "functions", uniform_ends(view.bootstrap, estimate, draws, np.ones(1)))
         frame["uniform lower"], frame["uniform upper"] = band[0].ravel(), band[1].ravel()
         for name, limits in view.facts.function_limits.items():
             ends = (

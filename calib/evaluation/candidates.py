@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from ...sim.contracts.model import AffineModel
 from ...sim.helpers.errors import InputError
 from ...sim.models.registry import load_model
 from ..estimators.base import Estimator, Fit
@@ -54,7 +53,7 @@ class Candidate:
 
 
 def priced_fit(fit: Fit, estimator: str) -> Fit:
-    if not isinstance(fit.model, AffineModel):
+    if fit.model is None or not fit.model.has("transform"):
         raise InputError(f"The estimator '{estimator}' gives no model that can price any option. Use 'nlls' or 'ekf'.")
     return fit
 
@@ -65,15 +64,14 @@ def span_of(date: Any) -> tuple[str, str]:
 
 
 def candidate_of(label: str, table: Mapping[str, Any], estimator: Estimator) -> Candidate:
-    if not isinstance(estimator.model, AffineModel):
-        raise InputError(f"'{label}' has no transform, so no exact prices to judge it by. Choose an affine model.")
+    estimator.model.require("transform", f"Judging '{label}' by exact prices", "Leave it out of the comparison.")
     return Candidate(label, table, estimator)
 
 
 def slow_first(outcome: Outcome | None) -> bool | None:
     """The order of the fit's factors, if it has a fit whose model leaves that open."""
     model = outcome.fit.model if outcome and outcome.fit else None
-    return model.slow_first() if isinstance(model, AffineModel) else None
+    return model.slow_first() if model else None
 
 
 def objective_of(outcome: Outcome | None) -> float:

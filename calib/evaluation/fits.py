@@ -12,7 +12,6 @@ from functools import cached_property
 
 import numpy as np
 
-from ...sim.contracts.model import AffineModel
 from ...sim.helpers.errors import InputError
 from ...sim.helpers.seeds import derived_seed
 from ..attempts import FAILED, Lend, attempt
@@ -100,7 +99,7 @@ class Fits(ABC):
             return own
         order = "slow_first" if slow_first(first) else "fast_first"
         held = replace(candidate, estimator=candidate.estimator.replace(factor_order=order))
-        assert isinstance(own.fit.model, AffineModel)
+        assert own.fit.model is not None
         starts = (own.fit.model.swapped().parameters(), first.fit.estimate)
         return min((self._fit(lend, held, window, key, start) for key, start in enumerate(starts)), key=objective_of)
 
@@ -142,5 +141,5 @@ def _size(candidate: Candidate) -> int:
 
 def _leaves_order_open(candidate: Candidate) -> bool:
     model = candidate.estimator.model
-    has_two_orders = isinstance(model, AffineModel) and model.slow_first() is not None
+    has_two_orders = model.slow_first() is not None
     return has_two_orders and getattr(candidate.estimator, "factor_order", "") is None

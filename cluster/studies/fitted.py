@@ -12,7 +12,6 @@ from ...calib.estimators.base import Fit
 from ...calib.panel import Panel
 from ...calib.priced import model_vols
 from ...calib.residuals import residual_table
-from ...sim.contracts.model import AffineModel
 from ...sim.helpers.arrays import Floats
 from ..store.variables import Variable
 from .results import Results
@@ -94,6 +93,6 @@ def _stored_vols(results: Results) -> Iterator[tuple[slice, Panel, Floats]]:
 
 def priced_vols(fit: Fit | None, day: Any, tau: Floats, k: Floats) -> Floats:
     """The fitted model's volatilities at its states. NaN on dates without one, and for a model with no transform."""
-    if fit is None or fit.state is None or not isinstance(fit.model, AffineModel):
+    if fit is None or fit.state is None or fit.model is None or not fit.model.has("transform"):
         return np.full(len(day), np.nan)
     return model_vols(fit.model, fit.state, day, tau, k)

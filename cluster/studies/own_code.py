@@ -13,7 +13,7 @@ from .results import Results
 from .stages import Step, Unit
 
 WITH_FACTS = 4  # The first revision whose stores keep them.
-_NAMING_KEYS = ("study", "name", "model", "models", "estimator", "fit")
+_NAMING_KEYS = ("study", "name", "model", "models", "estimator", "fit", "jumps", "law")
 
 
 def own_names(results: Results) -> list[str]:

@@ -11,7 +11,6 @@ from ...analysis.report.document import Report
 from ...analysis.report.quotes import account_report
 from ...calib.quotes.options import FILE_OPTIONS, ReadOptions
 from ...calib.sample import SampleChoice
-from ...sim.contracts.model import AffineModel
 from ...sim.helpers.errors import InputError
 from ...sim.models.registry import load_model
 from ...sim.panels.synthetic import PanelDesign
@@ -92,7 +91,10 @@ class PanelStudy(Study):
     def input_stages(self) -> Iterator[Load]:
         """After these, `Results.table` and `Results.panel` give the sample."""
         if self.is_synthetic:
-            yield Load("quotes", "simulating quotes", self._load, isinstance(load_model(self.model), AffineModel))
+            model = load_model(self.model)
+            # Monte Carlo prices take so long that they go to a worker.
+            is_quick = self.synthetic is not None and self.synthetic.pricer(model).exact
+            yield Load("quotes", "simulating quotes", self._load, on_driver=is_quick)
         else:
             yield Load("quotes", "reading quotes", self._load, on_driver=True)
         if self.sample.model_dump() != SampleChoice().model_dump():

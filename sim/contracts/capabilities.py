@@ -96,7 +96,7 @@ class Capable:
         tau
             For each of them a maturity in years, (G,).
         envelope
-            If true, six digits are enough, and a transform that can fade and then revive along a vertical line gives
+            If true, four digits are enough, and a transform that can fade and then revive along a vertical line gives
             an upper bound of its real part.
 
         Returns

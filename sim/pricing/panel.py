@@ -16,7 +16,7 @@ from .ranges import PROBES, choose_ranges
 from .series import Series
 from .tables import Grid, lay_out, strike_limits, tabulate
 
-# Of a price over the forward. It keeps volatilities within 0.1 basis point on the thesis's grid (its Table C.1).
+# Of a price over the forward. It keeps volatilities within 0.1 basis point on Gruber's (2015) Table C.1.
 CALIBRATION_TOLERANCE = 1e-7
 # A search meets absurd parameters, and must not spend long on them.
 CALIBRATION_TERMS = 2048

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..helpers.arrays import Complexes, Floats
 from ..kernels.complexes import inverse, scale
-from ..kernels.jit import inline, kernel
+from ..kernels.jit import inline, kernel, pasted
 from ..kernels.vectors import WIDTH, load, load_one, repeat, store
 from ..kernels.wide import prefer_wide_vectors
 from .basis import BESIDE, DIAGONAL, LANES, PLANE, STAGES, TO_COEFFICIENTS, TO_VALUES
@@ -20,7 +20,6 @@ from .slopes import fill_slopes, get, prepare, put
 MOST_ITERATIONS = 24
 _REFRESHED = 3  # In so many first iterations, the slope of each A follows its mean over the step.
 _NUDGE = 1e-6  # Of the differences that give that slope.
-_FLOOR = 0.1  # An exponent smaller than this has an absolute tolerance.
 _ROUNDING = 4e-15
 _SETTLED = 0.25  # Newton's method ends when the next correction would be this share of the tolerance.
 
@@ -41,7 +40,7 @@ class Block(NamedTuple):
     moving: Floats  # (lane,), 1 until Newton's method has converged, and then 0
 
 
-@kernel
+@pasted
 def new_block(equation: Equation, g: Complexes) -> Block:
     registers, constant = prepare(equation, g)
     rows = len(constant)
@@ -88,13 +87,14 @@ def linearise(equation: Equation, envelope: bool, block: Block) -> None:
                 put(slopes, row, stage * LANES + lane, get(slopes, row, lane))
 
 
-@kernel
+@pasted
 def collocate(equation: Equation, envelope: bool, tolerance: float, step: Floats, block: Block) -> None:
     """Fill `change` and `allowed`, after `linearise`. A lane that is still `moving` has not converged.
 
     A lane whose `step` is zero is idle. No lane's result depends on another's.
     """
     change, moving, rows = block.change, block.moving, len(block.start)
+    floor = 1e-3 if envelope else 0.1  # An exponent smaller than this has an absolute tolerance.
     change[:] = 0.0
     for lane in range(LANES):
         moving[lane] = 1.0 if step[lane] > 0.0 else 0.0
@@ -104,7 +104,7 @@ def collocate(equation: Equation, envelope: bool, tolerance: float, step: Floats
         for row in range(1, rows):
             if iteration < _REFRESHED:
                 _factorise(block, row, step, 2 * equation.curvature[row - 1])
-                _allow(block, row, step, tolerance)
+                _allow(block, row, step, tolerance, floor)
             _residual(block, row, step)
             _correct(block, row, worst)
             _multiply(TO_VALUES, change[row], block.registers[FIRST_LOADING + row - 1], block.start[row])
@@ -120,24 +120,24 @@ def collocate(equation: Equation, envelope: bool, tolerance: float, step: Floats
             earlier[lane] = worst[lane]
         if not hopeful:
             break
-    _residual(block, 0, step)
+    _residual(block, np.int64(0), step)
     for i in range(PLANE):
         put(change, 0, i, get(block.spare, 1, i))
     for lane in range(LANES):
-        allowed = tolerance * (_FLOOR + size(block.start[0, lane] + get(change, 0, lane)))
+        allowed = tolerance * (floor + size(block.start[0, lane] + get(change, 0, lane)))
         for row in range(1, rows):
             allowed += step[lane] * abs(equation.drift[0, row - 1]) * block.allowed[row, lane]
         block.allowed[0, lane] = allowed
 
 
 @kernel
-def _allow(block: Block, row: int, step: Floats, tolerance: float) -> None:
+def _allow(block: Block, row: int, step: Floats, tolerance: float, floor: float) -> None:
     """At a correlation of 1 or -1, large terms of the slope cancel, and their rounding sets a floor."""
     for lane in range(LANES):
         exponent = size(block.start[row, lane] + get(block.change, row, lane))
         memory = step[lane] / (1 + size(get(block.pull, row, lane)))
         rounding = _ROUNDING * size(get(block.constant, row, lane)) * memory
-        block.allowed[row, lane] = tolerance * (_FLOOR + exponent) + rounding
+        block.allowed[row, lane] = tolerance * (floor + exponent) + rounding
 
 
 @kernel

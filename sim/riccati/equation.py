@@ -45,7 +45,8 @@ def riccati_equation(dynamics: Dynamics) -> Equation:
         raise InputError("a factor's covariance with the price depends on another factor.")
     jumps = [jump for jump in dynamics.all_jumps if jump.intensity.any()]
     recording = Recording(1 + n)
-    transforms = [_recorded(jump.sizes, recording) for jump in jumps]
+    sizes: list[Any] = [jump.sizes for jump in jumps]
+    transforms = [_recorded(each, recording) for each in sizes]
     code, numbers, fixed = _program(recording, transforms)
     return Equation(
         variance=np.append(dynamics.variance0, dynamics.variance1),
@@ -53,7 +54,7 @@ def riccati_equation(dynamics: Dynamics) -> Equation:
         leverage=leverage,
         curvature=curvature,
         intensity=np.array([jump.intensity for jump in jumps]).reshape(-1, 1 + n),
-        mean_return=np.array([_mean_return(jump.sizes) for jump in jumps], dtype=float),
+        mean_return=np.array([each.mean_return() for each in sizes], dtype=float),
         result=np.array([each.register for each in transforms], dtype=np.int64),
         scale=np.array([each.scale for each in transforms], dtype=float),
         code=code,
@@ -61,10 +62,6 @@ def riccati_equation(dynamics: Dynamics) -> Equation:
         fixed=fixed,
         registers=FIRST_LOADING + n + len(recording.instructions),
     )
-
-
-def _mean_return(sizes: Any) -> float:
-    return sizes.mean_return()
 
 
 def _recorded(sizes: Any, recording: Recording) -> Formula:

@@ -31,7 +31,7 @@ def interpolate(equation: Equation, g: Complexes, tau: Floats, rows: Complexes) 
     ranges, count = _octaves(), _OCTAVES
     solutions = [(np.empty((0, 0)), np.empty((0, 0, 0, 0)))]
     series, scratch = np.empty((len(rows), 2, LANES)), np.empty(3 * LANES + STAGES)
-    j = 0
+    j = np.int64(0)  # Not a literal, for which numba would compile each callee a second time.
     while j < len(g):
         u = g[j].imag
         if not (g[j].real == 0.5 and 0.0 <= u < 2.0 ** (_OCTAVES - 1) and tau[j] > 0.0):
@@ -46,7 +46,7 @@ def interpolate(equation: Equation, g: Complexes, tau: Floats, rows: Complexes) 
             if ranges[at, _SOLVED] < 0:
                 ranges[at, _SOLVED] = len(solutions)
                 nodes = 0.5 + 1j * (low + (high - low) / 2 * (FREQUENCY_NODES + 1))
-                solutions.append(solve(equation, nodes, horizon, True, False))
+                solutions.append(solve(equation, nodes, horizon, np.bool_(True), np.bool_(False)))
             error = _chebyshev(solutions[int(ranges[at, _SOLVED])], tau[j], series, scratch)
             good = error <= _TOLERANCE
             if good or halvings == _MOST_HALVINGS or math.isnan(error):
@@ -84,7 +84,7 @@ def _chebyshev(solution: Solution, tau: float, series: Floats, scratch: Floats) 
     weights = scratch[3 * LANES :]
     coefficients, error = solution[1][locate(solution[0], 0, tau, weights)], 0.0
     for row in range(len(series)):
-        _combine(weights, 0, coefficients, 2 * row * PLANE, scratch)
+        _combine(weights, coefficients, 2 * row * PLANE, scratch)
         a = b = c = d = repeat(0.0)
         for node in range(LANES):
             real, imag = load_one(scratch, node), load_one(scratch, LANES + node)
@@ -101,12 +101,12 @@ def _chebyshev(solution: Solution, tau: float, series: Floats, scratch: Floats) 
 
 
 @kernel
-def _combine(weights: Floats, first: int, stages: Floats, at: int, out: Floats) -> None:
+def _combine(weights: Floats, stages: Floats, at: int, out: Floats) -> None:
     """The weighted sum over stages, for all lanes: the real parts, and then the imaginary."""
     prefer_wide_vectors()
     a = b = c = d = repeat(0.0)
     for k in range(STAGES - 1, -1, -1):
-        weight, start = load_one(weights, first + k), at + k * LANES
+        weight, start = load_one(weights, k), at + k * LANES
         a, b = a + weight * load(stages, start), b + weight * load(stages, start + WIDTH)
         c, d = c + weight * load(stages, PLANE + start), d + weight * load(stages, PLANE + start + WIDTH)
     for place, value in enumerate((a, b, c, d)):

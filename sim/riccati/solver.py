@@ -29,6 +29,7 @@ class RiccatiSolver:
         rows = np.empty((len(self._equation.variance), len(g)), dtype=complex)
         if not len(g):
             return rows
+        envelope = bool(envelope)
         if envelope:
             return self._one_by_one(g, tau, envelope)
         if (left := interpolate(self._equation, g, tau, rows)).any():
@@ -69,7 +70,7 @@ def _solve_each(equation: Equation, g: Complexes, tau: Floats, envelope: bool) -
             powers[lane] = complex(np.nan, 0.0) if g[first + lane] in (0j, 1 + 0j) else g[first + lane]
             for j in range(first + lane, len(tau), len(g)):
                 horizon = max(horizon, tau[j])
-        times, coefficients = solve(equation, powers, horizon, False, envelope)
+        times, coefficients = solve(equation, powers, horizon, np.bool_(False), envelope)
         for lane in range(count):
             for j in range(first + lane, len(tau), len(g)):
                 if tau[j] == 0.0 or g[first + lane] in (0j, 1 + 0j):

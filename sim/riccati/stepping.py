@@ -14,7 +14,7 @@ from .collocation import Block, collocate, linearise, new_block, size
 from .equation import Equation
 from .slopes import get, put
 
-TOLERANCE, ROUGH_TOLERANCE = 1e-11, 1e-6
+TOLERANCE, ROUGH_TOLERANCE = 1e-11, 1e-4
 _MOST_TRIES = 600
 # A step that is so small a share of the time has met a singularity. For a real g the moment explodes there, and a
 # bound may say so a little early.
@@ -30,7 +30,7 @@ Solution = tuple[Floats, Floats]
 def solve(equation: Equation, g: Complexes, horizon: float, together: bool, envelope: bool) -> Solution:
     """Up to the `horizon` at least. Lanes take their own steps, or if `together` the shortest that any needs."""
     block, tolerance = new_block(equation, g), ROUGH_TOLERANCE if envelope else TOLERANCE
-    times, coefficients = _room(12, len(block.start))
+    times, coefficients = _room(np.int64(12), len(block.start))
     taken, step, growth, passed = np.zeros(LANES, np.int64), np.empty(LANES), np.empty(LANES), np.empty(LANES)
     linearise(equation, envelope, block)
     for lane in range(LANES):
@@ -55,11 +55,14 @@ def solve(equation: Equation, g: Complexes, horizon: float, together: bool, enve
                 _keep(block, lane, coefficients[taken[lane]])
                 taken[lane] += 1
                 times[taken[lane], lane] = times[taken[lane] - 1, lane] + step[lane]
-            now, least = times[taken[lane], lane], _ROUGHLY_STALLED if envelope and g[lane].imag == 0.0 else _STALLED
+        linearise(equation, envelope, block)
+        for lane in range(LANES):
+            now, least = times[taken[lane], lane], _STALLED
             step[lane] *= growth[lane]
+            if envelope and g[lane].imag == 0.0:
+                least, step[lane] = _ROUGHLY_STALLED, min(step[lane], _before_explosion(equation, block, lane))
             if now >= horizon or not step[lane] > max(least * now, _LEAST_FIRST_STEP):
                 step[lane] = 0.0
-        linearise(equation, envelope, block)
     return times, coefficients
 
 
@@ -84,7 +87,7 @@ def _room(steps: int, rows: int) -> Solution:
     return times, np.full((steps, rows, 2, PLANE), np.nan)
 
 
-@kernel
+@inline
 def _first_step(equation: Equation, block: Block, lane: int) -> float:
     """About the time in which the fastest A turns towards its limit. Zero if a slope is not finite."""
     rate = 1.0 + 0.0 * size(get(block.slopes, 0, lane))
@@ -92,6 +95,16 @@ def _first_step(equation: Equation, block: Block, lane: int) -> float:
         swing = math.sqrt(equation.curvature[row - 1] * size(get(block.slopes, row, lane)))
         rate += size(block.stiffness[row, lane]) + swing
     return 2.5 / rate if rate < 1 / _LEAST_FIRST_STEP else 0.0
+
+
+@inline
+def _before_explosion(equation: Equation, block: Block, lane: int) -> float:
+    """A step that stops well short of it. An A that will explode in a time T has a stiffness of about 2 / T."""
+    rate = 0.0
+    for row in range(1, len(block.start)):
+        if equation.curvature[row - 1] > 0.0:
+            rate = max(rate, block.stiffness[row, lane].real)
+    return 1.3 / rate if rate > 0.0 else math.inf
 
 
 @kernel

@@ -13,7 +13,7 @@ from ....analysis.premia.drift import physical_drift
 from ....analysis.premia.findings import Findings
 from ....analysis.report.document import Report
 from ....calib.inference.long_run import FEWEST_DATES
-from ....sim.contracts.model import AffineModel
+from ....sim.contracts.model import Model
 from ....sim.models.registry import load_model
 from ..results import Results
 from ..stored_fit import fit_record
@@ -65,13 +65,13 @@ def find(asked: Asked, results: Results) -> Mapping[str, Any]:
     remarks += _on_the_fit(asked, results) + _on_the_prices(asked, prices) + Report(notes=missing)
     # The fit has written these coordinates.
     root = groups.pop("").drop_vars(["date", "time", "component"])
-    facts = {"groups": list(groups), "physical": findings.physical, "drift_years": None if given else years}
+    facts = {"groups": list(groups), "physical": findings.measure, "drift_years": None if given else years}
     facts |= {"warnings": remarks.warnings, "notes": remarks.notes}
     return groups | {"": root.assign_attrs(findings=json.dumps(facts, default=lambda values: values.tolist()))}
 
 
 def _drift(
-    model: AffineModel, estimated: Mapping[str, Any], given: list[str], training: xr.DataArray
+    model: Model, estimated: Mapping[str, Any], given: list[str], training: xr.DataArray
 ) -> tuple[Mapping[str, Any], str]:
     """The drift that the `given` parameters are laid over, and where the result comes from."""
     source = "the estimator's" if estimated else "the risk-neutral one"

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from ....calib.estimators.base import Estimator, Fit
-from ....sim.contracts.model import AffineModel
 from ....sim.helpers.errors import InputError
 from ...store.audit import open_input
 from ..results import Results
@@ -19,7 +18,9 @@ from ..stored_fit import fit_groups, fit_record, read_fit
 def check_estimator(estimator: Estimator, physical: Mapping[str, Any], applied: bool) -> None:
     """Refuse what can give no premia. If `applied`, the fit must also serve dates that it has not seen."""
     model = estimator.model
-    if not isinstance(model, AffineModel) or not model.components:
+    for capability in ("dynamics", "transform"):
+        model.require(capability, "A study of premia")
+    if not model.components:
         raise InputError("Premia need an affine model with a state, such as heston, bates or svj31.")
     if estimator.by_date:
         raise InputError("Premia need one set of parameters for all dates. Fit with 'ekf' or 'nlls'.")
@@ -59,7 +60,7 @@ def adopt_fit(stored: Results, estimator: Estimator, applied: bool, results: Res
 
 
 def _require_states(fit: Fit) -> Fit:
-    if not isinstance(fit.model, AffineModel) or fit.state is None or not fit.state.size:
+    if fit.model is None or not fit.model.has("dynamics") or fit.state is None or not fit.state.size:
         raise InputError(
             "Premia need a fitted affine model and its states, and this fit has none. Use 'ekf' or 'nlls'."
         )
