@@ -113,7 +113,18 @@ class Fit:
         return pd.DataFrame(self.ends(level), pd.Index(list(self.estimate), name="parameter"), ["lower", "upper"])
 
     def ends(self, level: float = 0.95) -> Floats:
-        """`conf_int` at the probability `level` as an array, (label, 2): the lower and the upper ends."""
+        """`conf_int` as an array.
+
+        Parameters
+        ----------
+        level
+            The probability that an interval holds the true value.
+
+        Returns
+        -------
+        ndarray
+            The lower and the upper ends, (label, 2).
+        """
         return self._precision.intervals(self.estimate, level)
 
     def wald(self, restrictions: Restrictions) -> Wald:
@@ -308,7 +319,18 @@ class Estimator(Settings, ABC):
         return None
 
     def pinned(self, panel: Panel) -> Self:
-        """A copy whose result shapes, such as a grid, are fixed from `panel`, so that refits are comparable."""
+        """A copy whose result shapes, such as a grid, are fixed from a panel, so that refits are comparable.
+
+        Parameters
+        ----------
+        panel
+            The quotes of the first fit.
+
+        Returns
+        -------
+        Estimator
+            By default this one.
+        """
         return self
 
     def truth(self, model: Model, physical: Mapping[str, Any] | None) -> tuple[dict[str, float], dict[str, Floats]]:
@@ -332,7 +354,18 @@ class Estimator(Settings, ABC):
         return {label: known[label] for label in self.labels() if label in known}, {}
 
     def physical(self, fit: Fit) -> Mapping[str, Any] | None:
-        """What `fit` says differs under the physical measure, as `simulate` takes it. By default None: nothing."""
+        """What a fit says differs under the physical measure.
+
+        Parameters
+        ----------
+        fit
+            One of this estimator's.
+
+        Returns
+        -------
+        dict or None
+            As `simulate` takes it. By default None: nothing differs.
+        """
         return None
 
     def model_iv(self, fit: Fit, panel: Panel) -> Floats | None:
@@ -387,7 +420,20 @@ class Estimator(Settings, ABC):
         raise InputError(f"{type(self).__name__} cannot be applied to other dates. Choose another estimator.")
 
     def apply_after(self, fit: Fit, panel: Panel, earlier: Fit) -> Fit:
-        """Like `apply`, on the next piece of a long panel. `earlier` is the result for the piece before."""
+        """Like `apply`, on the next piece of a long panel.
+
+        Parameters
+        ----------
+        fit, panel
+            As in `apply`.
+        earlier
+            The result for the piece before.
+
+        Returns
+        -------
+        Fit
+            With the states of this piece.
+        """
         return self.apply(fit, panel)
 
 

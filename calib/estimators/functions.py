@@ -65,7 +65,10 @@ class FunctionEstimator(Estimator):
         return self.replace(grid=(float(volatilities[0]), float(volatilities[-1])))
 
     def volatilities(self, panel: Panel) -> Floats:
-        """The spot volatilities, (point,), at which a fit of `panel` gives the functions."""
+        """The spot volatilities, (point,), at which a fit of `panel` gives the functions.
+
+        :meta private:
+        """
         if self.grid is not None:
             return np.linspace(*self.grid, self.points)
         daily = self.regression.fit(panel)
@@ -77,7 +80,10 @@ class FunctionEstimator(Estimator):
         return self.regression.fit(panel).fitted_iv(panel)
 
     def coverage_notes(self, functions: Mapping[str, Floats], volatility: Floats) -> tuple[str, ...]:
-        """A sentence on the points of the grid that the dates' spot volatilities do not reach, if there are any."""
+        """A sentence on the points of the grid that the dates' spot volatilities do not reach, if there are any.
+
+        :meta private:
+        """
         if not (missing := int(np.isnan(list(functions.values())).all(axis=0).sum())):
             return ()
         seen = f"the spot volatility stays between {np.nanmin(volatility):.3f} and {np.nanmax(volatility):.3f}"

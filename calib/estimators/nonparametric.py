@@ -107,6 +107,8 @@ class Nonparametric(FunctionEstimator):
         """The fit from each date's terms, however they were found.
 
         A drift may bend sharply at low volatility, so only its departure from `guide` is smoothed.
+
+        :meta private:
         """
         daily.require_dates(FEWEST_VALUES)
         v, term_slope, slope, convexity = daily.select(TERMS)[daily.fitted].T

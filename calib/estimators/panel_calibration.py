@@ -64,26 +64,44 @@ class PanelCalibration(Calibration):
 
     @abstractmethod
     def objective(self) -> Objective:
-        """What the search minimises: a likelihood, the free parameters, and the quotes that count."""
+        """What the search minimises: a likelihood, the free parameters, and the quotes that count.
+
+        :meta private:
+        """
 
     @abstractmethod
     def track(self, fit: Fit, panel: Panel) -> Tracked:
-        """From the fit's model, estimate and diagnostics alone. No date may depend on a later one."""
+        """From the fit's model, estimate and diagnostics alone. No date may depend on a later one.
+
+        :meta private:
+        """
 
     def complete(self, panel: Panel, values: Mapping[str, float]) -> dict[str, float]:
-        """A starting value for every parameter."""
+        """A starting value for every parameter.
+
+        :meta private:
+        """
         return self.model.parameters() | dict(values) | self.fixed
 
     def thinned(self, objective: Objective) -> Objective:
-        """The objective on the few dates of the search's semifinals."""
+        """The objective on the few dates of the search's semifinals.
+
+        :meta private:
+        """
         return replace(objective, select=Screen(2 * self.search.screen_dates, among=objective.select))
 
     def screened(self) -> Callable[[Panel], Panel] | None:
-        """The quotes from which the search takes its screening sample, if not from all."""
+        """The quotes from which the search takes its screening sample, if not from all.
+
+        :meta private:
+        """
         return None
 
     def weights(self, panel: Panel, model: Model) -> dict[str, float]:
-        """The diagnostics, if any, that describe the errors' covariance."""
+        """The diagnostics, if any, that describe the errors' covariance.
+
+        :meta private:
+        """
         return {}
 
     def diagnostic_labels(self) -> tuple[str, ...]:
@@ -185,7 +203,10 @@ class PanelCalibration(Calibration):
         )
 
     def test(self, fit: Fit, panel: Panel, restrictions: Restrictions) -> Wald:
-        """One of the model's usual hypotheses."""
+        """One of the model's usual hypotheses.
+
+        :meta private:
+        """
         return fit.wald(restrictions)
 
     def _usual_tests(self, fit: Fit, panel: Panel) -> dict[str, Wald]:

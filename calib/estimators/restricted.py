@@ -62,17 +62,26 @@ class Restricted(Estimator):
         return tuple(self.box())
 
     def check_values(self, values: Mapping[str, float]) -> None:
-        """Raise `InputError` unless these values of all the parameters are admissible."""
+        """Raise `InputError` unless these values of all the parameters are admissible.
+
+        :meta private:
+        """
         self.model.with_parameters(values)
 
     def space(self, box: Box | None = None) -> Space:
-        """The free ones among all parameters, or among those of `box`."""
+        """The free ones among all parameters, or among those of `box`.
+
+        :meta private:
+        """
         box = box or self.box()
         free = {label: self.bounds.get(label, limits) for label, limits in box.items() if label not in self.fixed}
         return Space(self.model, free, {label: value for label, value in self.fixed.items() if label in box})
 
     def started(self, context: Context | None) -> Context:
-        """The context with the option `start`. A study's own start, as for a bootstrap's refits, comes first."""
+        """The context with the option `start`. A study's own start, as for a bootstrap's refits, comes first.
+
+        :meta private:
+        """
         context = context or Context()
         return replace(context, start=self.start) if context.start is None else context
 

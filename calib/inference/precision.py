@@ -83,7 +83,10 @@ class Precision:
 
     @classmethod
     def of(cls, labels: Sequence[str], errors: LongRun, limits: Limits | None = None) -> Self:
-        """From the errors of the means of each date's influence on the estimate."""
+        """From the errors of the means of each date's influence on the estimate.
+
+        :meta private:
+        """
         ends = [(limits or {}).get(label, (-np.inf, np.inf)) for label in labels]
         low, high = np.array(ends, dtype=float).reshape(-1, 2).T
         memory = dict(zip(labels, errors.memory.tolist(), strict=True))
@@ -151,13 +154,28 @@ class Precision:
 
     @classmethod
     def from_std_error(cls, std_error: Mapping[str, float]) -> Self:
-        """For a fit that has nothing more: the errors are normal, and their correlations unknown."""
+        """For a fit that has nothing more: the errors are normal, and their correlations unknown.
+
+        Parameters
+        ----------
+        std_error
+            By label.
+
+        Returns
+        -------
+        Precision
+            With Student's law at infinite degrees of freedom.
+        """
         covariance = np.full((len(std_error),) * 2, np.nan)
         np.fill_diagonal(covariance, np.square(list(std_error.values())))
         return cls.from_covariance(list(std_error), covariance)
 
     @classmethod
     def from_record(cls, record: Mapping[str, Any]) -> Self:
+        """The inverse of `record`.
+
+        :meta private:
+        """
         arrays: dict[str, Any] = {name: np.array(record[name], dtype=float) for name in _ARRAYS}
         arrays["covariance"] = arrays["covariance"].reshape((len(record["labels"]),) * 2)
         profiles = {label: Profile(*curve) for label, curve in record["profiles"].items()}
@@ -165,15 +183,32 @@ class Precision:
         return cls(tuple(record["labels"]), **arrays, memory=record["memory"], dates=record["dates"])
 
     def record(self) -> dict[str, Any]:
-        """For JSON."""
+        """For JSON.
+
+        :meta private:
+        """
         return vars(self) | {name: getattr(self, name).tolist() for name in _ARRAYS}
 
     def with_fixed(self, labels: Sequence[str]) -> Self:
-        """A copy that knows these other labels to be fixed, so that they have no variance."""
+        """A copy that knows these other labels to be fixed, so that they have no variance.
+
+        Parameters
+        ----------
+        labels
+            Those of the fixed parameters.
+
+        Returns
+        -------
+        Precision
+            The copy.
+        """
         return replace(self, fixed=tuple(labels))
 
     def undetermined(self, labels: Sequence[str]) -> Self:
-        """For parameters of which the data say nothing: they lie anywhere within their limits, which are finite."""
+        """For parameters of which the data say nothing: they lie anywhere within their limits, which are finite.
+
+        :meta private:
+        """
         covariance, profiles = self.covariance.copy(), dict(self.profiles)
         for i in map(self.labels.index, labels):
             covariance[i, i] += (self.high[i] - self.low[i]) ** 2 / 4
@@ -181,12 +216,34 @@ class Precision:
         return replace(self, covariance=covariance, profiles=profiles)
 
     def std_error(self, labels: Sequence[str]) -> dict[str, float]:
-        """The standard errors by label, for `Fit.std_error`. NaN for a label that was not estimated."""
+        """The standard errors, for `Fit.std_error`.
+
+        Parameters
+        ----------
+        labels
+            Those wanted.
+
+        Returns
+        -------
+        dict
+            By label. NaN for one that was not estimated.
+        """
         known = dict(zip(self.labels, np.sqrt(self.covariance.diagonal()).tolist(), strict=True))
         return {label: known.get(label, np.nan) for label in labels}
 
     def matrix(self, labels: Sequence[str]) -> Floats:
-        """The covariance of any labels: 0 for a fixed parameter, and NaN for one that it does not know."""
+        """The covariance of any labels.
+
+        Parameters
+        ----------
+        labels
+            Those wanted, in order.
+
+        Returns
+        -------
+        ndarray
+            (label, label): 0 for a fixed parameter, and NaN for one that it does not know.
+        """
         padded = np.pad(self.covariance, (0, 2), constant_values=np.nan)
         padded[-2], padded[:, -2] = 0.0, 0.0
         known = dict.fromkeys(self.fixed, -2) | {label: i for i, label in enumerate(self.labels)}
@@ -194,14 +251,30 @@ class Precision:
         return padded[np.ix_(places, places)]
 
     def limits(self, estimate: Mapping[str, float]) -> Floats:
-        """The least and the greatest value that an interval may reach, (2, label)."""
+        """The least and the greatest value that an interval may reach, (2, label).
+
+        :meta private:
+        """
         own = dict(zip(self.labels, zip(self.low, self.high, strict=True), strict=True))
         ends = np.array([own.get(label, (-np.inf, np.inf)) for label in estimate], dtype=float).reshape(-1, 2).T
         values = list(estimate.values())
         return np.array([np.minimum(ends[0], values), np.maximum(ends[1], values)])
 
     def intervals(self, estimate: Mapping[str, float], level: float = 0.95) -> Floats:
-        """The lower and the upper end for each entry of `estimate`, (label, 2)."""
+        """Confidence intervals around an estimate.
+
+        Parameters
+        ----------
+        estimate
+            By label.
+        level
+            The probability that an interval holds the true value.
+
+        Returns
+        -------
+        ndarray
+            The lower and the upper ends, (label, 2).
+        """
         if not 0 < level < 1:
             raise InputError(f"'level' is {level}. Give a probability between 0 and 1, such as 0.95.")
         found = {label: (estimate[label],) * 2 for label in self.fixed if label in estimate}

@@ -44,26 +44,44 @@ class Groups(Settings):
 
     @property
     def shape(self) -> tuple[int, int]:
+        """The numbers of groups by maturity and by moneyness.
+
+        :meta private:
+        """
         return len(self.months) + 1, len(self.strikes) + 1
 
     def of_quotes(self, panel: Panel) -> Ints:
+        """Each quote's group.
+
+        :meta private:
+        """
         row = np.searchsorted(self.months, np.round(12 * panel.maturity, 9))
         return row * self.shape[1] + np.searchsorted(self.strikes, np.round(np.exp(panel.moneyness), 9))
 
     def pooling(self, panel: Panel) -> Ints:
-        """For each group, the position of the variance that it uses: a small group uses that of the largest."""
+        """For each group, the position of the variance that it uses: a small group uses that of the largest.
+
+        :meta private:
+        """
         count = np.bincount(self.of_quotes(panel), minlength=self.shape[0] * self.shape[1])
         host = np.where(count < FEWEST_QUOTES, count.argmax(), np.arange(len(count)))
         return np.unique(host, return_inverse=True)[1]
 
     def cells(self, panel: Panel) -> Cells:
+        """The layout of a panel for the kernels.
+
+        :meta private:
+        """
         group = self.pooling(panel)[self.of_quotes(panel)] if self.months or self.strikes else np.zeros_like(panel.day)
         cell = group * panel.dates + panel.day
         count = np.bincount(cell, minlength=(group.max(initial=0) + 1) * panel.dates).reshape(-1, panel.dates)
         return Cells(cell, count.astype(float), self.shared)
 
     def log_likelihood(self, panel: Panel, errors: Floats, own_std: Floats, shared_std: Floats) -> Floats:
-        """Of each date's errors, given every group's two standard deviations."""
+        """Of each date's errors, given every group's two standard deviations.
+
+        :meta private:
+        """
         cell, size = self.of_quotes(panel) + len(own_std) * panel.day, panel.dates * len(own_std)
         count, total, squares = (
             np.bincount(cell, weights, size).reshape(panel.dates, -1) for weights in (None, errors, errors**2)

@@ -111,7 +111,10 @@ class Search(Settings):
         context: Context,
         thinned: Objective | None = None,
     ) -> Outcome:
-        """`thinned` is the objective on a part of the panel, for the semifinals."""
+        """`thinned` is the objective on a part of the panel, for the semifinals.
+
+        :meta private:
+        """
         if context.start is None and screen.space.box:
             self._advise(len(screen.space.box), context)
             if self.islands > 1:

@@ -103,7 +103,10 @@ class SurfaceRegression(Settings):
         return width
 
     def require(self, terms: Iterable[Term], user: str) -> None:
-        """Raise `InputError` unless the regression has these terms, which `user` needs."""
+        """Raise `InputError` unless the regression has these terms, which `user` needs.
+
+        :meta private:
+        """
         if missing := [list(term) for term in terms if term not in self.terms]:
             raise InputError(f"{user} needs the terms {missing}. Add them to regression.terms.")
 
@@ -112,7 +115,10 @@ class SurfaceRegression(Settings):
         return self.replace(width="all", min_volatility=0.0)
 
     def window(self, panel: Panel) -> Flags:
-        """Marks the quotes that enter the regression."""
+        """Marks the quotes that enter the regression.
+
+        :meta private:
+        """
         inside = np.empty(panel.quotes, dtype=bool)
         slack = 1e-9  # A maturity of exactly so many days is inside, however it was rounded.
         shortest, longest = max(self.days[0] - slack, slack) / 365, (self.days[1] + slack) / 365
@@ -120,7 +126,10 @@ class SurfaceRegression(Settings):
         return inside
 
     def fit(self, panel: Panel) -> "DailyTerms":
-        """The regression of every date. Estimators with equal options share it."""
+        """The regression of every date. Estimators with equal options share it.
+
+        :meta private:
+        """
         return panel.memo(self, lambda: self._fit(panel))
 
     def _fit(self, panel: Panel) -> "DailyTerms":

@@ -44,6 +44,13 @@ class Parametrised:
             values[name] = parameter.read(self._prefix + name, values[name], values)
 
     def search_box(self) -> Box:
+        """Where estimators search.
+
+        Returns
+        -------
+        dict
+            (lower, upper) by label.
+        """
         values = vars(self)
         box = self._own_box(*[_shape(values[name]) for name in self._parameters]).copy()
         for name in self._parts:
@@ -52,9 +59,28 @@ class Parametrised:
         return box
 
     def parameters(self) -> dict[str, float]:
+        """The parameters that an estimator may move.
+
+        Returns
+        -------
+        dict
+            Their values by label.
+        """
         return {label: labelled(self, label) for label in self.search_box()}
 
     def with_parameters(self, values: Mapping[str, float]) -> Self:
+        """A changed copy.
+
+        Parameters
+        ----------
+        values
+            New values of some parameters, by label.
+
+        Returns
+        -------
+        Self
+            Of the same class.
+        """
         refuse_unknown(values, self.search_box(), f"parameter of {self._title()}")
         return type(self)(**self._fields() | self._changed(values))
 

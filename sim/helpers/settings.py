@@ -33,14 +33,38 @@ class Settings(BaseModel):
 
     @classmethod
     def read(cls, table: Mapping[str, Any], where: str = "") -> Self:
-        """Build from a study file's table, whose dotted name is `where`, or raise one `InputError`."""
+        """Build from a study file's table.
+
+        Parameters
+        ----------
+        table
+            The options by key.
+        where
+            The table's dotted name in the study file, for messages.
+
+        Returns
+        -------
+        Settings
+            Of this class. A bad option raises one `InputError`.
+        """
         try:
             return cls.model_validate(table)
         except ValidationError as error:
             raise _refusal(cls, error, where) from None
 
     def replace(self, **changes: Any) -> Self:
-        """A checked copy with some options changed."""
+        """A checked copy with some options changed.
+
+        Parameters
+        ----------
+        **changes
+            New values by key.
+
+        Returns
+        -------
+        Settings
+            Of the same class.
+        """
         return self.read({name: getattr(self, name) for name in self.model_fields_set} | changes)
 
     @field_validator("*")

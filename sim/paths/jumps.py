@@ -28,13 +28,13 @@ def add_jumps(log_return: Floats, exposure: Floats, sizes: Sizes, key: int, firs
         raise NumericalFailure(f"A path would have over {_MOST_JUMPS:g} jumps. Check the intensity and the drift.")
     counts = _counts(exposure, key, first, kind)
     ends = np.cumsum(counts[:, -1])
-    added = np.zeros(exposure.shape)
+    totals, latest = np.zeros(exposure.shape), np.zeros(len(exposure))
     for start in range(0, ends[-1], JUMPS_AT_ONCE):
         jump = np.arange(start, min(start + JUMPS_AT_ONCE, ends[-1]))
         row = np.searchsorted(ends, jump, side="right")
         number = jump - ends[row] + counts[row, -1]
-        _collect(added, counts, row, number, jump_moves(sizes, key, first + row, number, kind)[0])
-    _accumulate(log_return, added, exposure, sizes.mean_return())
+        _collect(totals, latest, counts, row, number, jump_moves(sizes, key, first + row, number, kind)[0])
+    _add_totals(log_return, totals, counts, exposure, sizes.mean_return())
 
 
 def jump_moves(sizes: Sizes, key: int, path: Ints, number: Ints, kind: int) -> Floats:
@@ -74,21 +74,24 @@ def _uniforms(key: int, path: Ints, number: Ints, kind: int, pairs: int) -> Floa
 
 
 @kernel
-def _collect(added: Floats, counts: Ints, row: Ints, number: Ints, sizes: Floats) -> None:
-    """Add each size at the first time that counts it. The jumps come in order."""
+def _collect(totals: Floats, latest: Floats, counts: Ints, row: Ints, number: Ints, sizes: Floats) -> None:
+    """Put each path's sum of sizes at the times at which its count rises. Summing jump by jump fixes the rounding."""
     time = 0
     for jump in range(len(row)):
+        path = row[jump]
         if number[jump] == 0:
             time = 0
-        while counts[row[jump], time] <= number[jump]:
+        while counts[path, time] <= number[jump]:
             time += 1
-        added[row[jump], time] += sizes[jump]
+        latest[path] += sizes[jump]
+        totals[path, time] = latest[path]
 
 
 @kernel
-def _accumulate(log_return: Floats, added: Floats, exposure: Floats, mean_return: float) -> None:
-    for row in range(len(added)):
-        total = 0.0
-        for time in range(added.shape[1]):
-            total += added[row, time]
+def _add_totals(log_return: Floats, totals: Floats, counts: Ints, exposure: Floats, mean_return: float) -> None:
+    for row in range(len(totals)):
+        count, total = 0, 0.0
+        for time in range(totals.shape[1]):
+            if counts[row, time] > count:
+                count, total = counts[row, time], totals[row, time]
             log_return[row, time] += total - mean_return * exposure[row, time]

@@ -14,7 +14,7 @@ from .collocation import Block, collocate, linearise, new_block, size
 from .equation import Equation
 from .slopes import get, put
 
-TOLERANCE, ROUGH_TOLERANCE = 1e-11, 1e-4
+TOLERANCE, ROUGH_TOLERANCE = 1e-11, 1e-5
 _MOST_TRIES = 600
 # A step that is so small a share of the time has met a singularity. For a real g the moment explodes there, and a
 # bound may say so a little early.
@@ -34,7 +34,8 @@ def solve(equation: Equation, g: Complexes, horizon: float, together: bool, enve
     taken, step, growth, passed = np.zeros(LANES, np.int64), np.empty(LANES), np.empty(LANES), np.empty(LANES)
     linearise(equation, envelope, block)
     for lane in range(LANES):
-        step[lane] = _first_step(equation, block, lane)
+        # A real g may explode soon, and a step that ends near that would lose the digits of short maturities.
+        step[lane] = _first_step(equation, block, lane) * (0.4 if g[lane].imag == 0.0 else 1.0)
     if together:
         step[:] = step.min()
     for _ in range(_MOST_TRIES):

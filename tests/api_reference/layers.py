@@ -135,7 +135,8 @@ def _members(cls, public, shown, gaps):
     properties, methods, shared = [], [], {}
     for name, members in versions.items():
         functions = [function for function in map(_function_of, members) if function]
-        if not _function_of(members[0]):
+        # Sphinx's mark for a method that only our own modules call.
+        if not _function_of(members[0]) or any(":meta private:" in (each.__doc__ or "") for each in functions):
             continue
         function = next((each for each in functions if each.__doc__), functions[0])
         if (first := shown.setdefault(function, cls)) is not cls:

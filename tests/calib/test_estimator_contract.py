@@ -77,7 +77,7 @@ def test_a_fit_and_its_panel_print_briefly_with_every_estimate_and_note(name):
     assert all("".join(note.split()) in "".join(repr(fit).split()) for note in fit.notes)
     assert len(rows) < len(fit.estimate) + 30
     assert f"{panel.quotes:,} quotes on {panel.dates} dates" in repr(panel) and "7 to 60 days" in repr(panel)
-    assert repr(panel.take_quotes(np.arange(0))) == f"<Panel: 0 quotes on {panel.dates} dates>"
+    assert repr(panel.take_quotes(np.arange(0))) == f"<Panel: 0 quotes on {panel.dates} dates, series underlying>"
 
 
 def test_the_options_survive_the_store_and_refuse_a_typo(name):

@@ -142,7 +142,7 @@ def test_a_failed_fit_is_a_warning():
         ({"estimators": ["sv10"]}, r"'estimators\[0\]' is a str"),
         ({"estimators": [MEAN, MEAN]}, "'merton' of .* is taken"),
         ({"estimators": {"yesterday": MEAN}}, "is taken"),
-        ({"estimators": [MeanVol(model=load_model({"name": "garch_sv"}))]}, "has no transform"),
+        ({"estimators": [MeanVol(model=load_model({"name": "garch_sv"}))]}, "needs a transform"),
         ({"panel": PANEL.take_dates([3, 2, 1])}, "not one series in time"),
         ({"design": {"trian": 5}}, "Unknown key 'design.trian'"),
         ({"design": {"train": 20}}, "No date is left to test on"),

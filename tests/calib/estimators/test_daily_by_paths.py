@@ -20,7 +20,7 @@ def panel():
 
 def test_a_declared_model_gives_the_fit_of_the_exact_prices(panel):
     """At beta = 1/2 it is Heston's."""
-    estimator = Daily(model=CevSV(), fixed={"beta": 0.5}, start={"xi": 0.7})
+    estimator = Daily(model=CevSV(), paths=16_384, fixed={"beta": 0.5}, start={"xi": 0.7})
     found, exact = estimator.fit(panel), Daily(model=Heston()).fit(panel)
     for label, value in exact.estimate.items():
         assert found.estimate[label] == pytest.approx(value, abs=exact.std_error[label])

@@ -64,7 +64,7 @@ def test_it_fits_two_factors_and_counts_the_dates_without_a_regression():
 
 
 def test_what_it_cannot_do_is_explained():
-    with pytest.raises(InputError, match="no transform"):
+    with pytest.raises(InputError, match="needs a transform"):
         indirect(load_model("cev_sv"))
     with pytest.raises(InputError, match="3 states would match all 3 terms"):
         indirect(load_model("svj31"), regression={"terms": [[0, 0], [2, 0], [0, 1]]})

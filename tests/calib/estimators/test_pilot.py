@@ -6,7 +6,7 @@ from support.coverage import MARKET, NEAR_THE_MONEY, panel_of
 from support.declared_models import MyHeston
 
 from smilecube.calib import load_estimator
-from smilecube.sim import InputError, load_model
+from smilecube.sim import Factor, InputError, load_model
 
 MODEL = load_model(MARKET["model"])
 BATES = MARKET["model"] | {"name": "bates", "lambda1": 10, "jumps": {"law": "normal", "mean": -0.15, "std": 0.04}}
@@ -19,7 +19,13 @@ def test_the_nonparametric_functions_are_hestons_with_the_pilot_and_far_off_with
     assert fit.details.uncorrected[2, 0] < 0.6 * truth["eta_squared"][0]
 
 
-@pytest.mark.parametrize("model", [MODEL, MyHeston()], ids=["its own prices", "a borrowed pilot"])
+class Unsolved(MyHeston):
+    """With an upper limit that it never meets, and so without a transform."""
+
+    variance = Factor(MyHeston.theta, low=0, high=100)
+
+
+@pytest.mark.parametrize("model", [MODEL, Unsolved()], ids=["its own prices", "a borrowed pilot"])
 def test_term_gmm_finds_the_parameters_with_the_pilot_and_not_without(model):
     fit = load_estimator({"name": "term_gmm"}, model).fit(panel_of(MARKET, 0, noise=0))
     assert fit.estimate == pytest.approx(MODEL.parameters(), rel=3e-3)

@@ -36,7 +36,7 @@ def test_each_model_has_surfaces_that_start_from_its_spot_volatility(name):
 
 
 def test_monte_carlo_surfaces_are_shared_by_date_and_keep_their_errors(run_study):
-    design = {"dates": 90, "days": [10, 30], "z": [-1, 0, 1], "noise": 0.001}
+    design = {"dates": 90, "days": [10, 30], "z": [-1, 0, 1], "noise": 0.001, "prices": "monte_carlo"}
     study = {
         "study": "simulate",
         "paths": 2,

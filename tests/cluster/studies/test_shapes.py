@@ -43,7 +43,7 @@ def test_quotes_that_give_no_shapes_are_explained(run_study):
     [
         ({"models": ["hestn"]}, "Did you mean 'heston'"),
         ({"models": ["heston", "heston"]}, "twice"),
-        ({"models": ["variance_gamma"]}, "no expansion"),
+        ({"models": ["variance_gamma"]}, "needs an expansion"),
         ({"effects.state": [0.1, 0.2]}, "effects.state"),
         ({"effects.state": [0.0]}, "effects.state"),
     ],

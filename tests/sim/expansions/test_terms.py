@@ -19,7 +19,8 @@ from smilecube.sim import (
     monte_carlo_prices,
 )
 from smilecube.sim.expansions import terms as module
-from smilecube.sim.expansions.terms import has_jumps, terms_up_to
+from smilecube.sim.expansions.local import has_jumps
+from smilecube.sim.expansions.terms import terms_up_to
 from smilecube.sim.models.catalogue import TABLE_3, TABLE_4
 
 REFERENCE = json.loads((Path(__file__).parents[2] / "reference" / "expansion_terms.json").read_text())

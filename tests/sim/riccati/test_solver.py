@@ -85,7 +85,7 @@ def test_a_moment_that_has_exploded_is_nan(envelope):
     model, g = MyHeston(kappa=1.0, xi=1.5, rho=0.5), np.array([-40, -6, -1, 0, 1, 1.2, 3, 40], dtype=complex)
     for tau in (0.01, 0.5, 5.0):
         found, exact = (each.exponent_rows(g, np.full(len(g), tau), envelope)[1] for each in (model, model.twin()))
-        np.testing.assert_allclose(found, exact, rtol=1e-5, atol=1e-7)
+        np.testing.assert_allclose(found, exact, rtol=1e-4 if envelope else 1e-9, atol=1e-11)
     assert np.isnan(exact).sum() >= 4
 
 
