@@ -2,10 +2,10 @@ from .bootstrapping.result import BootstrapResult as BootstrapResult
 from .bootstrapping.run import bootstrap as bootstrap
 from .context import Context as Context
 from .estimators.base import Estimator as Estimator
-from .estimators.base import Fit as Fit
 from .estimators.cumulant import CumulantSmiles as CumulantSmiles
 from .estimators.daily import Daily as Daily
 from .estimators.ekf import KalmanFilter as KalmanFilter
+from .estimators.fit import Fit as Fit
 from .estimators.gmm import GMM as GMM
 from .estimators.indirect import Indirect as Indirect
 from .estimators.nlls import NestedLeastSquares as NestedLeastSquares
@@ -20,5 +20,6 @@ from .inference.wald import Wald as Wald
 from .likelihood.groups import Groups as Groups
 from .optimise.search import Search as Search
 from .panel import Panel as Panel
+from .quotes.cleaning_log import QuoteWarning as QuoteWarning
 from .quotes.read import read_quotes as read_quotes
 from .regression.surface import SurfaceRegression as SurfaceRegression

@@ -135,7 +135,7 @@ class Findings:
     @cached_property
     def _ratios(self) -> xr.Dataset | None:
         """The premia use all dates. Forecasts must not know the test period, and get a ratio of their own."""
-        if self._payoffs is None or not self.model.dynamics().all_jumps:
+        if self._payoffs is None or not self._ratio_matters:
             return None
         splits = {"all": None} | ({} if self.split is None else {"training": self.split})
         payoff = self._payoffs["payoff"]
@@ -150,14 +150,22 @@ class Findings:
 
     def _physical(self, sample: str) -> tuple[Mapping[str, Any], bool]:
         """The whole physical measure, and whether its jump ratio is known."""
-        if not self.model.dynamics().all_jumps:
-            return self.physical, True
         if "jump_ratio" in self.physical:
             return self._at_ratio(self.physical["jump_ratio"]), True
+        if not self._ratio_matters:
+            return self.physical, True
         ratio = np.nan if self._ratios is None else float(self._ratios["estimate"].sel(sample=sample))
         if np.isnan(ratio):
             return self.physical, False
         return self._at_ratio(max(ratio, 0.0)), True
+
+    @property
+    def _ratio_matters(self) -> bool:
+        """Jumps of the state alone show only in its drift, and a drift that is fitted makes up for any ratio."""
+        dynamics = self.model.dynamics()
+        if dynamics.state_jumps and self.drift_states is not None:
+            return any(jump.sizes.moment(2) > 0 for jump in dynamics.all_jumps)
+        return bool(dynamics.all_jumps)
 
     def _at_ratio(self, ratio: float) -> Mapping[str, Any]:
         """The states show only their whole drift. If jumps move them, the part between jumps depends on the ratio."""

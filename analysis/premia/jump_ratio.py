@@ -8,12 +8,11 @@ import numpy as np
 import xarray as xr
 
 from ...calib.inference.long_run import long_run
-from ...sim.contracts.jumps import JumpMeasure
 from ...sim.contracts.model import Model
-from ...sim.helpers.arrays import Floats
 from ..factors.describe import described
 from ..factors.states import affine, labelled_state
-from ..forecasts.windows import LEAST_TEST_WINDOWS, ROUNDING, Windows, checked_target, on_dates, split_windows
+from ..forecasts.windows import LEAST_TEST_WINDOWS, checked_target, on_dates, split_windows
+from .missing_jumps import jump_variance
 from .term_structure import Physical, variance_premia
 
 PhysicalAt = Callable[[float], Mapping[str, Any]]
@@ -117,11 +116,7 @@ def _regress(
         lags, dates = longest.overlap(longest.train), used.any(axis=1)
         errors = long_run(dates.sum() * score[dates], overlap=lags)
         error, reach = errors.std_error.item(), errors.reach().item()
-        unit_variance = 0.0
-        for jump in jumps:
-            intensity = jump.intensity0 + (state * jump.intensity1).sum("component", skipna=False)
-            if exposure := _exposure(weight, horizons, on_dates(intensity, payoff, "The state").to_numpy()[:, 0]):
-                unit_variance += _squared_payoff(jump.sizes) * exposure
+        unit_variance = jump_variance(model, physical_at(ratios[0]), state, payoff, weight, horizons)
         low, high = _interval(estimate, reach, unit_variance)
         remarks = [longest.caution()]
         if left_out := len(horizons) - len(pooled):
@@ -131,28 +126,6 @@ def _regress(
         note = "; ".join(filter(None, remarks))
         found |= {"estimate": estimate, "std_error": error, "low": low, "high": high, "lags": lags, "note": note}
     return described(xr.Dataset(found, {"horizon": payoff["horizon"].to_numpy()}), LONG_NAMES)
-
-
-def _squared_payoff(jumps: JumpMeasure) -> float:
-    """The mean square of 2 (e^jump - 1 - jump), from the transform J: J(2) - 2 J'(1) + 2 J'(0) + J''(0), times 4."""
-    step = 1e-6
-    slopes = jumps.compensated(np.array([0, 1]) + 1j * step).imag / step
-    mean = np.real(jumps.compensated(np.array([2 + 0j]))[0]) - 2 * (slopes[1] - slopes[0]) + jumps.moment(2)
-    return 4 * float(mean) if np.isfinite(mean) else np.inf
-
-
-def _exposure(weight: Floats, horizons: list[Windows], intensity: Floats) -> float:
-    """The sum over risk-neutral jumps, in expectation, of the squared weight that a jump has in the estimate."""
-    time = horizons[0].time
-    change = np.zeros(len(time) + 1)
-    for column, windows in zip(weight.T, horizons, strict=True):
-        opens = np.flatnonzero(column)
-        share = column[opens] / (windows.end - time)[opens]
-        change[opens] += share
-        np.subtract.at(change, np.searchsorted(time, windows.end[opens] - ROUNDING), share)
-    known = np.isfinite(intensity)
-    expected_jumps = np.interp(time, time[known], intensity[known])[:-1] * np.diff(time)
-    return float(np.cumsum(change)[:-2] ** 2 @ expected_jumps)
 
 
 def _interval(estimate: float, reach: float, unit_variance: float) -> tuple[float, float]:

@@ -95,9 +95,7 @@ def expected_variance(model: Model, physical: Physical, state: Any, tau: Any) ->
     """
     maturity, dynamics = years(tau, "maturities"), affine(model).dynamics(physical)
     mean = _averaged_state(dynamics, maturity)
-    loadings = xr.DataArray(
-        (_diffusive(dynamics) + _jump_variance(dynamics)) @ mean, {"maturity": maturity}, ("maturity", "term")
-    )
+    loadings = xr.DataArray(variance_loadings(dynamics) @ mean, {"maturity": maturity}, ("maturity", "term"))
     expected = _at(loadings, labelled_state(model, state)).rename("expected_variance")
     return expected.assign_attrs(long_name="expected realised variance, a year")
 
@@ -144,6 +142,11 @@ def _averaged_state(dynamics: Dynamics, maturity: Floats) -> Floats:
     mean = np.zeros((len(maturity), constant.shape[1] + 1, constant.shape[1] + 1))
     mean[:, 0, 0], mean[:, 1:, 0], mean[:, 1:, 1:] = 1, constant, slope
     return mean
+
+
+def variance_loadings(dynamics: Dynamics) -> Floats:
+    """Those of the rate of realised variance, with the jumps', on (1, *state)."""
+    return _diffusive(dynamics) + _jump_variance(dynamics)
 
 
 def _diffusive(dynamics: Dynamics) -> Floats:

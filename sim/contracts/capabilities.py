@@ -35,7 +35,7 @@ class Capable:
         return tuple(each for each in CAPABILITIES if self.has(each))
 
     def has(self, capability: Capability) -> bool:
-        """Whether the model has a capability. That does not depend on its parameters' values.
+        """Whether the model has a capability.
 
         Parameters
         ----------
@@ -48,7 +48,7 @@ class Capable:
             True if it has.
         """
         refuse_unknown([capability], CAPABILITIES, "capability")
-        return self._lack(capability) is None
+        return self._why_lacking(capability) is None
 
     def require(self, capability: Capability, purpose: str, otherwise: str = "") -> None:
         """Raise an `InputError` that names the capability, and why the model lacks it, unless the model has it.
@@ -64,7 +64,7 @@ class Capable:
         """
         if not self.has(capability):
             need = f"{purpose} needs {_NOUNS[capability]}, which {type(self).__name__} lacks"
-            raise InputError(f"{need}: {self._lack(capability)} {otherwise}".rstrip())
+            raise InputError(f"{need}: {self._why_lacking(capability)} {otherwise}".rstrip())
 
     def exponents(self, g: Complexes, tau: float) -> tuple[Complexes, Complexes]:
         """The transform: log E[(S/F)^g] = A @ state + B. Defining it, or `exponent_rows`, gives "transform".
@@ -193,12 +193,12 @@ class Capable:
         """
         return -math.inf, math.inf
 
-    def _lack(self, capability: Capability) -> str | None:
+    def _why_lacking(self, capability: Capability) -> str | None:
         """Why the model lacks the capability, with the remedy, or None if it has it."""
         if capability == "expansion":
             if hasattr(self, "local_dynamics"):
                 return None
-            return self._lack("dynamics") or self.dynamics().why_no_expansion()
+            return self._why_lacking("dynamics") or self.dynamics().why_no_expansion()
         methods = _METHODS[capability]
         for method in methods:
             if getattr(type(self), method) is not getattr(Capable, method):

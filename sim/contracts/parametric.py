@@ -58,11 +58,11 @@ class ParametricModel(Parametrised, Model):
         if "name" not in vars(cls) and not hasattr(cls, "__dataclass_fields__"):
             cls.name = address(cls)
         for name in (*cls._parameters, *cls._factors):
-            if hasattr(ParametricModel, name) or name in ("name", "jump_ratio", *cls._parts):
+            if hasattr(ParametricModel, name) or name in ("name", "jump_ratio", *cls._part_names):
                 raise InputError(f"{cls.__name__} calls a parameter or factor '{name}', which is taken. Rename it.")
 
     def spec(self) -> dict[str, Any]:
-        return {"name": self.name if is_built_in(type(self)) else address(type(self))} | self._table()
+        return {"name": self.name if is_built_in(type(self)) else address(type(self))} | self._fields_as_table()
 
     @property
     def components(self) -> tuple[str, ...]:
@@ -135,7 +135,7 @@ class ParametricModel(Parametrised, Model):
 
     def physical_from(self, values: Mapping[str, float]) -> dict[str, Any]:
         refuse_unknown(values, self._physical_labels(), f"physical parameter of {self.name}")
-        return self._changed(values)
+        return self._changed_fields(values)
 
     def _physical_labels(self) -> list[str]:
         box = self.search_box()
@@ -148,5 +148,5 @@ class ParametricModel(Parametrised, Model):
     def _with_physical(self, changes: Mapping[str, Any]) -> Self:
         return type(self)(**self._fields() | dict(changes)) if changes else self
 
-    def _title(self) -> str:
+    def _name_in_messages(self) -> str:
         return self.name

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import Field, fields, is_dataclass
-from functools import cache, partial
+from functools import cache
 from typing import Any, ClassVar, NoReturn, Self
 
 from ..helpers.values import Box, plain, refuse_unknown
@@ -12,12 +12,12 @@ from .parameters import Parameter, entry_of
 class Parametrised:
     """A subclass fixes a parameter by giving a number in its place. Under a dataclass that only changes the default.
 
-    A value may hold other such values, as a model holds its `jumps`. Their labels begin with the part's name.
+    A value may hold other such values, as a model holds its `jumps`. A part's own labels begin with its name.
     """
 
     _parameters: ClassVar[dict[str, Parameter]] = {}
-    _parts: ClassVar[tuple[str, ...]] = ()
-    _prefix: ClassVar[str] = ""  # Before a parameter's name in messages.
+    _part_names: ClassVar[tuple[str, ...]] = ()
+    _message_prefix: ClassVar[str] = ""  # Before a parameter's name in messages.
 
     def __init_subclass__(cls) -> None:
         found = {}
@@ -33,15 +33,20 @@ class Parametrised:
         cls._parameters = inherited | found
 
     def __init__(self, **values: Any) -> None:
-        refuse_unknown(values, self._field_names(), f"parameter of {self._title()}")
+        refuse_unknown(values, self._field_names(), f"parameter of {self._name_in_messages()}")
         defaults = {name: each.default for name, each in self._parameters.items()}
         vars(self).update(defaults | values)
-        self.__post_init__()
+        self._read_parameters()
 
     def __post_init__(self) -> None:
+        self._read_parameters()
+
+    def _read_parameters(self) -> None:
         values = vars(self)
+        for name in self._parameters.keys() - values.keys():  # A dataclass with slots keeps them elsewhere.
+            values[name] = getattr(self, name)
         for name, parameter in self._parameters.items():
-            values[name] = parameter.read(self._prefix + name, values[name], values)
+            values[name] = parameter.read(self._message_prefix + name, values[name], values)
 
     def search_box(self) -> Box:
         """Where estimators search.
@@ -53,9 +58,9 @@ class Parametrised:
         """
         values = vars(self)
         box = self._own_box(*[_shape(values[name]) for name in self._parameters]).copy()
-        for name in self._parts:
+        for name in self._part_names:
             if (part := values.get(name)) is not None:
-                box |= {f"{name}.{label}": limits for label, limits in part.search_box().items()}
+                box |= part.search_box()
         return box
 
     def parameters(self) -> dict[str, float]:
@@ -81,18 +86,17 @@ class Parametrised:
         Self
             Of the same class.
         """
-        refuse_unknown(values, self.search_box(), f"parameter of {self._title()}")
-        return type(self)(**self._fields() | self._changed(values))
+        refuse_unknown(values, self.search_box(), f"parameter of {self._name_in_messages()}")
+        return type(self)(**self._fields() | self._changed_fields(values))
 
-    def _changed(self, values: Mapping[str, float]) -> dict[str, Any]:
+    def _changed_fields(self, values: Mapping[str, float]) -> dict[str, Any]:
         """The fields that the labelled values touch, with those values put in."""
         changed: dict[str, Any] = {}
         of_parts: dict[str, dict[str, float]] = {}
         for label, value in values.items():
             name, position = entry_of(label)
             if "." in name:
-                part, _, inner = label.partition(".")
-                of_parts.setdefault(part, {})[inner] = value
+                of_parts.setdefault(label.partition(".")[0], {})[label] = value
             elif not position:
                 changed[name] = value
             else:
@@ -116,21 +120,21 @@ class Parametrised:
     @classmethod
     @cache
     def _field_names(cls) -> tuple[str, ...]:
-        if is_dataclass(cls):
+        if is_dataclass(cls) and getattr(cls, "__dataclass_params__").init:  # noqa: B009
             return tuple(each.name for each in fields(cls) if each.init)
-        return (*cls._parameters, *(name for name in cls._parts if getattr(cls, name, None) is not None))
+        return (*cls._parameters, *(name for name in cls._part_names if getattr(cls, name, None) is not None))
 
-    def _title(self) -> str:
+    def _name_in_messages(self) -> str:
         return type(self).__name__
 
     def _fields(self) -> dict[str, Any]:
         values = vars(self)
         return {name: values[name] for name in self._field_names()}
 
-    def _table(self) -> dict[str, Any]:
+    def _fields_as_table(self) -> dict[str, Any]:
         """The fields as a study file has them."""
         given = {name: value for name, value in self._fields().items() if value is not None}
-        return {name: value.spec() if name in self._parts else plain(value) for name, value in given.items()}
+        return {name: value.spec() if name in self._part_names else plain(value) for name, value in given.items()}
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Parametrised) and (type(self), self._fields()) == (type(other), other._fields())
@@ -140,9 +144,6 @@ class Parametrised:
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({', '.join(f'{name}={value!r}' for name, value in self._fields().items())})"
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return partial(type(self), **self._fields()), ()
 
     def __setattr__(self, name: str, value: Any) -> NoReturn:
         raise AttributeError(f"This value does not change. Use with_parameters({{'{name}': ...}}) for a changed copy.")

@@ -24,8 +24,8 @@ class DeclaredAffineModel(DeclaredModel, AffineModel):
         As for `DeclaredModel`.
     """
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
+    def __init__(self, **values: Any) -> None:
+        super().__init__(**values)
         if (kind := type(self)) not in _checked:
             refuse_unknown(self.drift_parameters, self._parameters, f"drift parameter of {self.name}")
             self.require("dynamics", "A transform", "Derive it from DeclaredModel, for Monte Carlo prices.")
@@ -40,7 +40,7 @@ class DeclaredAffineModel(DeclaredModel, AffineModel):
         if [np.shape(part) for part in found[0]] != [(len(g), len(self.components)), g.shape]:
             raise InputError(f"The exponents of {name} must be A, of shape (len(g), factors), and B, (len(g),).")
         start, earlier, now, later = (np.column_stack([b, a]) for a, b in found)
-        slopes = self._riccati_slopes(g, now[:, 1:])
+        slopes = self.__riccati_slopes(g, now[:, 1:])
         if not np.allclose([start, (later - earlier) / (2 * step)], [0 * start, slopes], rtol=1e-4, atol=1e-5):
             raise InputError(
                 f"The exponents of {name} do not solve the Riccati equation of its `equations`, so its prices and "
@@ -48,7 +48,7 @@ class DeclaredAffineModel(DeclaredModel, AffineModel):
                 "needs no exponents."
             )
 
-    def _riccati_slopes(self, g: Complexes, a: Complexes) -> Complexes:
+    def __riccati_slopes(self, g: Complexes, a: Complexes) -> Complexes:
         """Of B and A in the maturity, (len(g), 1 + factors)."""
         motion = self.dynamics()
         slopes = a @ motion.drift_between_jumps()

@@ -1,7 +1,8 @@
 """Which of a declared model's parameters a change of measure may move, and how far."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -22,6 +23,7 @@ class DriftParameters:
     # By physical label, the factor whose drift at zero it sets. That drift may differ between equivalent measures only
     # if the factor stays off zero under both (Cheridito, Filipović and Kimmel 2007).
     levels: Mapping[str, int]
+    linear: frozenset[str] = frozenset()  # The levels in which that drift is linear, so that no root is searched for.
 
     def level_range(self, model: Model, label: str, values: Mapping[str, float]) -> tuple[float, float, float]:
         """The value of a level that keeps the risk-neutral drift at zero, and the ends of its equivalent range."""
@@ -29,43 +31,54 @@ class DriftParameters:
         neutral = model.with_parameters({key: values[key] for key in model.search_box() if key in values})
         earlier = self.labels[: self.labels.index(label)]
         speeds = {key.removeprefix(PHYSICAL_PREFIX): values[key] for key in earlier if key in values}
-        here = neutral.parameters()[own]
-        there = max(model.search_box()[own], key=lambda end: abs(end - here))
-        at_here, at_there = (_at_zero(neutral.with_parameters(speeds | {own: x}))[factor] for x in (here, there))
-        if at_here == at_there:
+        here, box = neutral.parameters()[own], model.search_box()[own]
+
+        def at_zero(value: float) -> float:
+            return float(_at_zero(neutral.with_parameters(speeds | {own: value}))[factor])
+
+        there = box[1] if box[1] > here else (box[0] + here) / 2
+        at_here = at_zero(here)
+        if not (slope := (at_zero(there) - at_here) / (there - here)):
             return here, here, here
-        slope = (at_there - at_here) / (there - here)
+
+        def giving(drift: float) -> float:
+            if label in self.linear or drift == at_here:
+                return float(here + (drift - at_here) / slope)
+            return _root(lambda value: at_zero(value) - drift, here, box)
+
         wanted, feller = _at_zero(neutral)[factor], neutral.dynamics().covariance[factor, factor, factor] / 2
-        same, least = (float(here + (drift - at_here) / slope) for drift in (wanted, feller))
+        same = giving(wanted)
         if wanted <= feller:
             return same, same, same
-        return (same, least, math.inf) if slope > 0 else (same, -math.inf, least)
+        return (same, giving(feller), math.inf) if slope > 0 else (same, -math.inf, giving(feller))
 
 
 def find_drift_parameters(model: Model, named: tuple[str, ...] | None) -> DriftParameters:
-    """From a model at values that hide nothing. Unless `named`, those that move only diffusing factors' drift."""
+    """Unless they are `named`, those that move only the drift of factors that diffuse."""
+    for label in model.search_box():  # A parameter that is zero would hide what others do.
+        model = _admissibly_nudged(model, label)
     base, moved = model.dynamics(), {}
     own = np.arange(len(base.drift0))
     diffuses = base.covariance[own, own, own] > 0
     for label in model.search_box():
         if named is not None and entry_of(label).name not in named:
             continue
-        if (other := nudged(model, [label])) is model:
-            continue
-        change = ~_close(other.dynamics().drift_between_jumps(), base.drift_between_jumps())
-        only_drift = change.any() and not change[~diffuses].any() and _same_shocks(other.dynamics(), base)
+        other = _admissibly_nudged(model, label).dynamics()
+        change = ~_close(other.drift_between_jumps(), base.drift_between_jumps())
+        only_drift = change.any() and not change[~diffuses].any() and _same_shocks(other, base)
         if named is not None or only_drift:
             moved[label] = change
     labels = sorted(moved, key=lambda label: not moved[label][:, 1:].any())
-    levels = {}
+    levels, linear = {}, set()
     for factor in own.tolist():
-        setting = [label for label in labels if moved[label][factor, 0]]
-        if setting and _is_linear(model, setting[-1], factor):
+        if setting := [label for label in labels if moved[label][factor, 0]]:
             levels[PHYSICAL_PREFIX + setting[-1]] = factor
-    return DriftParameters(tuple(PHYSICAL_PREFIX + label for label in labels), levels)
+            if _is_linear(model, setting[-1], factor):
+                linear.add(PHYSICAL_PREFIX + setting[-1])
+    return DriftParameters(tuple(PHYSICAL_PREFIX + label for label in labels), levels, frozenset(linear))
 
 
-def nudged(model: Any, labels: list[str]) -> Any:
+def nudged(model: Any, labels: list[str], accept: Callable[[Any], bool] = lambda _: True) -> Any:
     """The model with these parameters moved a little into their boxes, each by another share, or else itself."""
     values, box = model.parameters(), model.search_box()
     shares = 0.004 + 0.004 * (np.arange(1, 1 + len(labels)) * math.sqrt(0.5) % 1)
@@ -74,11 +87,25 @@ def nudged(model: Any, labels: list[str]) -> Any:
         for label, share in zip(labels, shares.tolist(), strict=True):
             farther = max(box[label], key=lambda end: abs(end - values[label]))
             changes[label] = values[label] + size * share * (farther - values[label])
-        try:
-            return model.with_parameters(changes)
-        except InputError:
-            continue
+        with suppress(InputError):
+            if accept(other := model.with_parameters(changes)):
+                return other
     return model
+
+
+def _admissibly_nudged(model: Model, label: str) -> Model:
+    return nudged(model, [label], lambda other: other.has("dynamics"))
+
+
+def _root(function: Callable[[float], float], start: float, box: tuple[float, float]) -> float:
+    """The root between `start` and an end of the box, or else the end that comes nearest."""
+    from scipy.optimize import brentq
+
+    at_start, at_ends = function(start), [function(end) for end in box]
+    for end, value in zip(box, at_ends, strict=True):
+        if value * at_start <= 0:
+            return brentq(function, start, end, xtol=1e-15)
+    return box[int(abs(at_ends[1]) < abs(at_ends[0]))]
 
 
 def _at_zero(model: Model) -> Floats:
@@ -86,8 +113,8 @@ def _at_zero(model: Model) -> Floats:
 
 
 def _is_linear(model: Model, label: str, factor: int) -> bool:
-    once = nudged(model, [label])
-    models = model, once, nudged(once, [label])
+    once = _admissibly_nudged(model, label)
+    models = model, once, _admissibly_nudged(once, label)
     values, drifts = np.array([(each.parameters()[label], _at_zero(each)[factor]) for each in models]).T
     with np.errstate(all="ignore"):
         first, second = np.diff(drifts) / np.diff(values)

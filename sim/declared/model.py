@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from ..riccati.solver import RiccatiSolver
     from .euler import Stepper
 
+# A user's subclass shares our namespace, so what only this class uses has names that Python mangles.
 # What holds for a class with one kind of jump law, whatever its parameters: by (class, law, question).
 _answers: dict[tuple[type, type, str], Any] = {}
 
@@ -55,7 +56,7 @@ class DeclaredModel(ParametricModel):
 
     jumps: Any = None
     recorded: Recorded
-    _parts: ClassVar[tuple[str, ...]] = ("jumps",)
+    _part_names: ClassVar[tuple[str, ...]] = ("jumps",)
 
     if TYPE_CHECKING:
         equations: Any
@@ -82,16 +83,19 @@ class DeclaredModel(ParametricModel):
             if hasattr(DeclaredModel, name) or name == "recorded":
                 raise InputError(f"{cls.__name__} calls a parameter or factor '{name}', which is taken. Rename it.")
 
-    def __post_init__(self) -> None:
+    def __init__(self, **values: Any) -> None:
         kind = type(self)
         if not self._factors:
             raise InputError(f"{kind.__name__} has no factor. Add one, such as `v = Factor(0.04, low=0)`.")
-        super().__post_init__()
+        super().__init__(**values)
         if kind.jumps is not None:
             default = load_jumps(kind.jumps)
             vars(self)["jumps"] = load_jumps(vars(self).get("jumps", default), default)
         with self._arithmetic_of("equations"):
             vars(self)["recorded"] = record(self.equations, len(self._factors), self.jumps)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return partial(type(self), **self._fields()), ()
 
     def under(self, physical: Mapping[str, Any] | None) -> tuple[Self, float]:
         """The released name of `under_physical`.
@@ -112,7 +116,7 @@ class DeclaredModel(ParametricModel):
         if request.scheme != "euler":
             raise InputError(f"The scheme '{request.scheme}' is not available for {self.name}. Use \"euler\".")
         model, ratio = self.under_physical(request.physical)
-        return euler_paths(model._stepper, state, request, ratio)
+        return euler_paths(model.__stepper, state, request, ratio)
 
     def conditional_moments(
         self, start: Floats, steps: Ints, gaps: Floats, k: Floats, seed: int, block: tuple[int, int]
@@ -123,7 +127,7 @@ class DeclaredModel(ParametricModel):
         """
         from .conditional import block_moments
 
-        return block_moments(self._stepper, start, steps, gaps, k, seed, block)
+        return block_moments(self.__stepper, start, steps, gaps, k, seed, block)
 
     def local_dynamics(self, state: Floats, basis: Monomials) -> LocalDynamics:
         """The Taylor series of the coefficients, for the expansions.
@@ -139,53 +143,56 @@ class DeclaredModel(ParametricModel):
     def dynamics(self, physical: Mapping[str, Any] | None = None) -> Dynamics:
         self.require("dynamics", "This")
         model, ratio = self.under_physical(physical)
-        return model._dynamics if ratio == 1 else model._affine(ratio)
+        if isinstance(found := model.__dynamics, str):
+            raise InputError(f"Under the physical measure, {type(self).__name__} has no affine dynamics: {found}")
+        return found if ratio == 1 else affine_dynamics(model.recorded, ratio, admissible=False)
 
     def exponent_rows(self, g: Complexes, tau: Floats, envelope: bool = False) -> Complexes:
         if self.closed_form:
             with self._arithmetic_of("exponents"):
                 return super().exponent_rows(g, tau, envelope)
         self.require("transform", "An exact price")
-        return self._solver.exponent_rows(g, tau, envelope)
+        return self.__solver.exponent_rows(g, tau, envelope)
 
     def physical_from(self, values: Mapping[str, float]) -> dict[str, Any]:
         """A level that is not given moves with the speeds, so as to keep the drift at zero."""
         refuse_unknown(values, self._physical_labels(), f"physical parameter of {self.name}")
         values = dict(values)
-        for label in self._drift.levels:
+        for label in self.__drift.levels:
             if values and label not in values:
-                values[label] = self._drift.level_range(self, label, values)[0]
+                values[label] = self.__drift.level_range(self, label, values)[0]
         return super().physical_from(values)
 
     def equivalent_range(self, label: str, values: Mapping[str, float]) -> tuple[float, float]:
-        if label not in self._drift.levels:
+        if label not in self.__drift.levels:
             return super().equivalent_range(label, values)
-        return self._drift.level_range(self, label, values)[1:]
+        return self.__drift.level_range(self, label, values)[1:]
 
     def _physical_labels(self) -> list[str]:
-        return list(self._drift.labels)
+        return list(self.__drift.labels)
 
     def _physical_keys(self) -> tuple[str, ...]:
         return (*self._parameters, "jump_ratio") if self.recorded.sizes else tuple(self._parameters)
 
-    def _lack(self, capability: Capability) -> str | None:
+    def _why_lacking(self, capability: Capability) -> str | None:
         if capability == "paths" or (capability == "transform" and self.closed_form):
             return None
         if capability == "expansion":
             return why_no_expansion(list(self.recorded.sizes))
+        if capability == "transform" and type(self).exponents is not DeclaredModel.exponents:
+            return "only a DeclaredAffineModel uses its own `exponents`. Derive it from that, or remove them."
         if (key := (type(self), type(self.jumps), capability)) not in _answers:
-            _answers[key] = self._find_lack(capability)
-        return _answers[key]
+            _answers[key] = self.__find_lack(capability)
+        return _answers[key] or (self.__dynamics if isinstance(self.__dynamics, str) else None)
 
-    def _find_lack(self, capability: Capability) -> str | None:
+    def __find_lack(self, capability: Capability) -> str | None:
         if any((factor.low, factor.high) != (0, np.inf) for factor in self._factors.values()):
             return "its factors do not all range from zero up, with `low=0` alone."
+        if self.closed_form:
+            return None
         try:
-            if self.closed_form:
-                affine_dynamics(self.recorded, admissible=False)
-                return None
-            # A parameter's default may make the equations affine by chance.
-            dynamics = affine_dynamics(nudged(self, list(self.search_box())).recorded)
+            # A parameter's value may make the equations affine by chance.
+            dynamics = affine_dynamics(nudged(self, list(self.search_box())).recorded, admissible=False)
             if capability == "transform":
                 _solver_of(dynamics)
         except InputError as error:
@@ -193,33 +200,30 @@ class DeclaredModel(ParametricModel):
         return None
 
     @property
-    def _drift(self) -> DriftParameters:
+    def __drift(self) -> DriftParameters:
         if (key := (type(self), type(self.jumps), "drift")) not in _answers:
             refuse_unknown(self.drift_parameters, self._parameters, f"drift parameter of {self.name}")
             if self.closed_form or not self.has("dynamics"):
-                _answers[key] = DriftParameters(tuple(super()._physical_labels()), {})
-            else:
-                owners = type(self).__mro__[: type(self).__mro__.index(DeclaredModel)]
-                named = self.drift_parameters if any("drift_parameters" in vars(each) for each in owners) else None
-                _answers[key] = find_drift_parameters(nudged(self, list(self.search_box())), named)
+                return DriftParameters(tuple(super()._physical_labels()), {})
+            owners = type(self).__mro__[: type(self).__mro__.index(DeclaredModel)]
+            named = self.drift_parameters if any("drift_parameters" in vars(each) for each in owners) else None
+            _answers[key] = find_drift_parameters(self, named)
         return _answers[key]
 
     @cached_property
-    def _dynamics(self) -> Dynamics:
-        return self._affine(1.0)
-
-    def _affine(self, jump_ratio: float) -> Dynamics:
+    def __dynamics(self) -> Dynamics | str:
+        """Or the reason why there are none at these parameters."""
         try:
-            return affine_dynamics(self.recorded, jump_ratio, admissible=not self.closed_form)
+            return affine_dynamics(self.recorded, admissible=not self.closed_form)
         except InputError as error:
-            raise InputError(f"In {self!r}, {error} Change the parameters, or their `low` and `high`.") from None
+            return f"at these parameters {error}"
 
     @cached_property
-    def _solver(self) -> "RiccatiSolver":
-        return _solver_of(self._dynamics)
+    def __solver(self) -> "RiccatiSolver":
+        return _solver_of(self.dynamics())
 
     @cached_property
-    def _stepper(self) -> "Stepper":
+    def __stepper(self) -> "Stepper":
         from .euler import Stepper
 
         return Stepper(self.recorded, [(each.low, each.high) for each in self._factors.values()])

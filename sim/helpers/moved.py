@@ -6,9 +6,9 @@ from importlib.machinery import ModuleSpec
 from types import ModuleType
 from typing import Any
 
-_PACKAGE = "smilecube.sim."
+_PACKAGE = "smilecube."
 # From each old module to the one that now holds its names.
-MOVED = {
+_OF_SIM = {
     **{name: f"helpers.{name}" for name in ("arrays", "errors", "seeds", "settings")},
     "surfaces": "panels.surfaces",
     "synthetic": "panels.synthetic",
@@ -27,6 +27,8 @@ MOVED = {
     "declared.pricing": "pricing.monte_carlo",
     "declared.two_factor": "models.two_factor",
 }
+MOVED = {f"sim.{old}": f"sim.{new}" for old, new in _OF_SIM.items()}
+MOVED["calib.quotes.account"] = "calib.quotes.cleaning_log"  # Filters of warnings name it.
 
 
 class _Finder:
@@ -45,4 +47,5 @@ class _Finder:
 
 
 def keep_old_modules() -> None:
-    sys.meta_path.append(_Finder())
+    if not any(isinstance(finder, _Finder) for finder in sys.meta_path):
+        sys.meta_path.append(_Finder())

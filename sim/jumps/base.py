@@ -2,19 +2,23 @@
 
 import inspect
 from abc import abstractmethod
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from functools import cache
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
 from ..contracts.jumps import JumpMeasure
-from ..contracts.parametrised import Parametrised, address, is_built_in
+from ..contracts.parametrised import Parametrised, address, is_built_in, labelled
 from ..helpers.arrays import Complexes, Floats, Ints
 from ..helpers.errors import InputError
 from ..helpers.seeds import generator
+from ..helpers.values import Box, refuse_unknown
 from .moments import moments_of
 from .size import Size
 
+_LABEL = "jumps."  # Before the name of a parameter, among those of a model.
 _TRIAL_DRAWS = 8192
 _checked: set[type] = set()
 
@@ -32,11 +36,34 @@ class JumpLaw(Parametrised, JumpMeasure):
 
     law: ClassVar[str]  # Of a built-in one, in a study file.
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if not is_built_in(kind := type(self)) and kind not in _checked:
+    def _read_parameters(self) -> None:
+        super()._read_parameters()
+        if is_built_in(kind := type(self)) or kind in _checked:
+            return
+        _checked.add(kind)
+        try:
             self._compare_sampler()
-            _checked.add(kind)
+            for other in self._far_from_here():
+                other._compare_sampler()
+        except BaseException:
+            _checked.remove(kind)
+            raise
+
+    @property
+    def box(self) -> Box:
+        """Where estimators search, by the names of the parameters."""
+        return super().search_box()
+
+    def search_box(self) -> Box:
+        return {_LABEL + name: limits for name, limits in self.box.items()}
+
+    def parameters(self) -> dict[str, float]:
+        return {_LABEL + name: labelled(self, name) for name in self.box}
+
+    def with_parameters(self, values: Mapping[str, float]) -> Self:
+        own = {label.removeprefix(_LABEL): value for label, value in values.items()}
+        refuse_unknown(own, self.box, f"parameter of {type(self).__name__}")
+        return type(self)(**self._fields() | self._changed_fields(own))
 
     if TYPE_CHECKING:
         mgf: Any
@@ -139,7 +166,7 @@ class JumpLaw(Parametrised, JumpMeasure):
         dict
             The table that a model takes as `jumps`.
         """
-        return {"law": law_name(type(self))} | self._table()
+        return {"law": law_name(type(self))} | self._fields_as_table()
 
     def compensated(self, g: Complexes, envelope: bool = False) -> Complexes:
         return compensate(self.transform(g), g, self.mean_return(), envelope)
@@ -204,6 +231,16 @@ class JumpLaw(Parametrised, JumpMeasure):
         """
         return drawn_totals(self, count, random), 0.0
 
+    def _far_from_here(self) -> Iterator[Self]:
+        """The law with each parameter in turn moved into its box. A default such as 1/2 can hide a mistake."""
+        for name, limits in self.box.items():
+            value = labelled(self, name)
+            farther = limits[0] if value - limits[0] > limits[1] - value else limits[1]
+            with suppress(InputError):
+                moved = self.with_parameters({name: value + 0.4 * (farther - value)})
+                if np.isfinite(moved.moves(_trial_uniforms(moved.uniforms))).all():
+                    yield moved
+
     def _compare_sampler(self) -> None:
         name, drawn = type(self).__name__, self.moves(_trial_uniforms(self.uniforms))
         if len(drawn) != self.dimension or not np.isfinite(drawn).all():
@@ -214,6 +251,7 @@ class JumpLaw(Parametrised, JumpMeasure):
         if not np.abs(self.transform(*(1j * frequencies)) - sampled).max() < 5 / np.sqrt(_TRIAL_DRAWS):
             raise InputError(
                 f"`sample` and `mgf` of {name} are of two laws, so paths and prices would disagree. Correct one."
+                f" They differ at {self!r}."
             )
 
 

@@ -32,7 +32,7 @@ class NormalJumps(JumpLaw):
     std: float = parameter_field(0.1, low=0, high=10, box=(0.005, 0.6))
 
     law: ClassVar[str] = "normal"
-    _prefix: ClassVar[str] = "jumps."
+    _message_prefix: ClassVar[str] = "jumps."
 
     def mgf(self, s: Any) -> Any:
         return np.exp(s * (self.mean + s * (self.std**2 / 2)))
@@ -75,7 +75,7 @@ class DoubleExponentialJumps(JumpLaw):
     rate_down: float = parameter_field(7.1518, low=0, above=True, box=(2.0, 60.0))
 
     law: ClassVar[str] = "double_exponential"
-    _prefix: ClassVar[str] = "jumps."
+    _message_prefix: ClassVar[str] = "jumps."
 
     def mgf(self, s: Any) -> Any:
         return 1 / _poles(s, self.rate_up, self.rate_down)
@@ -170,6 +170,8 @@ def load_jumps(table: Any, default: JumpLaw | None = None) -> JumpLaw:
     """The law that a table such as {law = "normal", mean = -0.1} describes. What is missing is as in `default`."""
     if isinstance(table, JumpLaw):
         return table
+    if isinstance(table, type):
+        raise InputError(f"'jumps' is the class {table.__name__}. Give a law, as in {table.__name__}().")
     if not isinstance(table, Mapping):
         raise InputError(f"'jumps' is {table!r}, but it must be a table: {{law = \"normal\", mean = ..., std = ...}}.")
     given = dict(table)
@@ -180,7 +182,7 @@ def load_jumps(table: Any, default: JumpLaw | None = None) -> JumpLaw:
         kind, given = type(default), default._fields() | given
     else:
         kind = _law_called(str(name))
-    refuse_unknown(given, kind._parameters, f"parameter of {name} jumps")
+    refuse_unknown(given, kind._field_names(), f"parameter of {name} jumps")
     return kind(**given)
 
 

@@ -1,9 +1,10 @@
 """A random move in a model's equations: a number plus multiples of draws from laws."""
 
+import operator
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from numbers import Real
-from typing import Any
+from typing import Any, NoReturn
 
 from ..helpers.errors import InputError
 
@@ -11,6 +12,13 @@ _LINEAR = (
     "A jump's move is a number plus multiples of draws, and cannot depend on the factors. For a square or another"
     " function of a draw, write a JumpLaw that gives both as its sizes."
 )
+_ARITHMETIC: dict[str, Any] = {
+    "add": operator.add,
+    "subtract": operator.sub,
+    "multiply": operator.mul,
+    "divide": operator.truediv,
+    "negative": operator.neg,
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,8 +26,6 @@ class Size:
     weights: Mapping[tuple[object, int], float] = field(default_factory=dict)  # By draw, and place among its sizes.
     laws: Mapping[object, Any] = field(default_factory=dict)  # By draw.
     shift: float = 0.0
-
-    __array_ufunc__ = None  # So that a NumPy number leaves the product to us.
 
     @classmethod
     def of(cls, value: Any) -> "Size":
@@ -54,10 +60,18 @@ class Size:
     def __repr__(self) -> str:
         return "a draw (which goes in a Jump's `price` or `factors`, where it cannot depend on the factors)"
 
-    def __pow__(self, other: Any) -> "Size":
+    def __array_ufunc__(self, function: Any, method: str, *arguments: Any, **options: Any) -> "Size":
+        """Arithmetic with a NumPy number comes here, and so does any other function."""
+        plain = [float(each) if isinstance(each, Real) else each for each in arguments]
+        if function.__name__ not in _ARITHMETIC or not all(isinstance(each, float | Size) for each in plain):
+            self._refuse()
+        return _ARITHMETIC[function.__name__](*plain)
+
+    def _refuse(self, *_: Any) -> NoReturn:
         raise InputError(_LINEAR)
 
     __radd__, __rmul__ = __add__, __mul__
+    __pow__ = __rpow__ = __rtruediv__ = __abs__ = __float__ = __lt__ = __gt__ = __le__ = __ge__ = _refuse
 
 
 def _number(value: Any) -> float:

@@ -9,6 +9,11 @@ from ..jumps.base import JumpLaw
 from ..kernels.random import stream_key
 from .jumps import add_jumps
 
+BROKEN_REMEDY = (
+    "Take shorter steps, and check that the variance reverts and that no formula is 0 / 0 where a factor is zero, as a"
+    " correlation can be where loadings are not."
+)
+
 # log(S/F) and the integrated jump intensity, (path, time), around the state. Without jumps the last is empty.
 Results = tuple[Floats, Floats, Floats]
 
@@ -31,6 +36,5 @@ def refuse_broken(log_return: Floats, request: PathRequest) -> None:
     """The return sums over all earlier steps, so its last value shows any overflow."""
     if lost := int((~np.isfinite(log_return[:, -1])).sum()):
         raise NumericalFailure(
-            f"{lost} of {request.paths} paths broke down at a step of {request.dt:g} years. "
-            "Take shorter steps, and check that the variance reverts."
+            f"{lost} of {request.paths} paths broke down at a step of {request.dt:g} years. {BROKEN_REMEDY}"
         )

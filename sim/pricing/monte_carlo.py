@@ -19,6 +19,7 @@ from ..helpers.errors import InputError, NumericalFailure
 from ..helpers.grids import read_grid
 from ..helpers.values import number
 from ..paths.lanes import LANES
+from ..paths.results import BROKEN_REMEDY
 from ..paths.simulate import starting_state
 from .black import black_vega, black_vol
 from .payoffs import payoff_moments
@@ -106,7 +107,7 @@ def monte_carlo_prices(
     if lost := sum(exploded for exploded, _ in blocks):
         raise NumericalFailure(
             f"{lost} of {pairs} pairs of paths broke down at steps of up to {(gaps / counts).max():g} years. "
-            "Take shorter steps, and check that the variance reverts."
+            f"{BROKEN_REMEDY}"
         )
     price, error = _controlled(reduce(np.add, (sums for _, sums in blocks)), pairs)
     determined = (error < _ROUGHEST * price) & (price > _LEAST_PRICE)

@@ -20,6 +20,7 @@ from .tables import Grid, lay_out, strike_limits, tabulate
 CALIBRATION_TOLERANCE = 1e-7
 # A search meets absurd parameters, and must not spend long on them.
 CALIBRATION_TERMS = 2048
+_TYPICAL_VARIANCE = 0.04
 
 
 class Slices:
@@ -37,7 +38,10 @@ class Slices:
         states = self._checked(model, states)
         probed = model.exponent_rows(*self._probes, envelope=True)
         cases = states if states.ndim == 3 else states[None]
-        typical = np.array(model.long_run_state(), dtype=float)
+        try:
+            typical = np.array(model.long_run_state(), dtype=float)
+        except InputError:  # A state that does not revert still has prices.
+            typical = np.full(states.shape[-1], _TYPICAL_VARIANCE)
         return choose_ranges(probed, typical, cases, self.first, self.maturity, self.lowest, self.highest, tolerance)
 
     def series(self, model: Model, grid: Grid) -> Series:

@@ -71,12 +71,11 @@ def linearise(equation: Equation, envelope: bool, block: Block) -> None:
     """Fill `slopes` with their values at `start`, and `stiffness`. One evaluation does both, in different stages."""
     registers, slopes, start = block.registers, block.slopes, block.start
     for row in range(1, len(start)):
-        for stage in range(STAGES):
-            for lane in range(LANES):
-                put(registers, FIRST_LOADING + row - 1, stage * LANES + lane, start[row, lane])
         for lane in range(LANES):
-            nudged = start[row, lane] + _NUDGE * (1 + size(start[row, lane]))
-            put(registers, FIRST_LOADING + row - 1, row * LANES + lane, nudged)
+            at = start[row, lane] if start[row, lane] != 0j else complex(-1e-5, 0.0)  # There an `mgf` may be 0 / 0.
+            for stage in range(STAGES):
+                put(registers, FIRST_LOADING + row - 1, stage * LANES + lane, at)
+            put(registers, FIRST_LOADING + row - 1, row * LANES + lane, at + _NUDGE * (1 + size(start[row, lane])))
     fill_slopes(equation, envelope, registers, block.constant, slopes)
     for row in range(len(start)):
         for lane in range(LANES):
@@ -112,7 +111,7 @@ def collocate(equation: Equation, envelope: bool, tolerance: float, step: Floats
         hopeful = False
         for lane in range(LANES):
             rate = min(3 * worst[lane] / earlier[lane], 1.0) if iteration >= _REFRESHED else 1.0
-            if rate * worst[lane] < _SETTLED and moving[lane] > 0.0:
+            if iteration and rate * worst[lane] < _SETTLED and moving[lane] > 0.0:
                 moving[lane] = 0.0
             elif moving[lane] > 0.0 and not (iteration <= _REFRESHED or worst[lane] < 0.7 * earlier[lane]):
                 moving[lane] = np.nan

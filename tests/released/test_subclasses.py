@@ -1,10 +1,13 @@
 """Subclasses and imports as they were written against the first release."""
 
+import copy
+import pickle
 from dataclasses import asdict, dataclass, replace
 from importlib import import_module
 
 import numpy as np
 import pytest
+from support.declared_models import MyBates
 from support.noisy_panels import noisy_panel
 
 from smilecube.analysis import variance_premia
@@ -99,10 +102,38 @@ def test_heston_is_a_dataclass_that_can_be_extended():
 
 @pytest.mark.parametrize("old", MOVED)
 def test_a_module_that_moved_can_still_be_imported(old):
-    module, home = import_module(f"smilecube.sim.{old}"), import_module(f"smilecube.sim.{MOVED[old]}")
+    module, home = import_module(f"smilecube.{old}"), import_module(f"smilecube.{MOVED[old]}")
     names = [name for name in vars(home) if not name.startswith("_")]
     assert names and all(getattr(module, name) is getattr(home, name) for name in names)
 
 
 def test_a_study_file_may_name_a_model_by_its_old_address():
     assert load_model("smilecube.sim.models.thesis:SVJ31") == load_model("svj31")
+
+
+class Shifted(Heston):
+    drift_fields = ("kappa",)
+
+    def __init__(self, shift=0.0, **values):
+        super().__init__(**values)
+        vars(self)["shift"] = shift
+
+
+@dataclass(frozen=True, slots=True)
+class Slotted(Heston):
+    xi: float = 0.5
+
+
+def test_a_subclass_of_heston_keeps_its_own_attributes():
+    model = Shifted(shift=0.02)
+    for other in (model.with_parameters({"xi": 1}), copy.copy(model), pickle.loads(pickle.dumps(model))):
+        assert other.shift == 0.02
+    assert model.spec()["shift"] == 0.02 and list(model.physical_box()) == ["physical.kappa"]
+    assert Slotted().with_parameters({"rho": 0}).parameters() == {"kappa": 3, "theta": 0.04, "xi": 0.5, "rho": 0}
+
+
+def test_a_declared_model_may_have_helpers_with_ordinary_names():
+    names = ("_drift", "_dynamics", "_solver", "_affine", "_table", "_title", "_parts", "__post_init__")
+    model = type("Helped", (MyBates,), dict.fromkeys(names, lambda self: None))()
+    assert model.physical_parameters() == MyBates().physical_parameters()
+    assert simulate(model, None, [0.5], paths=5).equals(simulate(MyBates(), None, [0.5], paths=5))

@@ -39,6 +39,7 @@ def find(asked: Asked, results: Results) -> Mapping[str, Any]:
     model = affine(load_model(record["model"]))
     training = state if split is None else state.isel(date=state["date"] < split)
     given = [key for key in asked.physical if key != "jump_ratio"]
+    is_known = bool(given) or not (model.physical_box() or record["physical"])
     drift, source = _drift(model, record["physical"] or {}, given, training)
     # A stored filter found its drift on its own dates, whichever quotes it is applied to.
     years = (
@@ -57,7 +58,7 @@ def find(asked: Asked, results: Results) -> Mapping[str, Any]:
         carry=asked.index.carry if asked.index else 0.0,
         split=split,
         periods=asked.periods,
-        drift_states=None if given else _drift_states(asked, record, state, training, results),
+        drift_states=None if is_known else _drift_states(asked, record, state, training, results),
     )
     factors, missing = findings.factors(asked.levels)
     groups = factors | findings.forecasts() | findings.premia()
@@ -65,7 +66,7 @@ def find(asked: Asked, results: Results) -> Mapping[str, Any]:
     remarks += _on_the_fit(asked, results) + _on_the_prices(asked, prices) + Report(notes=missing)
     # The fit has written these coordinates.
     root = groups.pop("").drop_vars(["date", "time", "component"])
-    facts = {"groups": list(groups), "physical": findings.measure, "drift_years": None if given else years}
+    facts = {"groups": list(groups), "physical": findings.measure, "drift_years": None if is_known else years}
     facts |= {"warnings": remarks.warnings, "notes": remarks.notes}
     return groups | {"": root.assign_attrs(findings=json.dumps(facts, default=lambda values: values.tolist()))}
 
@@ -77,7 +78,7 @@ def _drift(
     source = "the estimator's" if estimated else "the risk-neutral one"
     if given:
         return estimated, f"given for {', '.join(given)}, and otherwise {source}"
-    if estimated:
+    if estimated or not model.physical_box():
         return estimated, source
     return physical_drift(model, training), "fitted to the states, by weighted least squares and their mean"
 

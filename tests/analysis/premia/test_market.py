@@ -29,7 +29,7 @@ def vix_formula(quotes):
 
 
 @pytest.mark.slow
-@pytest.mark.filterwarnings("ignore::smilecube.calib.quotes.account.QuoteWarning")
+@pytest.mark.filterwarnings("ignore::smilecube.calib.QuoteWarning")
 def test_the_spx_quotes_of_2019_give_the_vix_of_those_weeks(market_data):
     quotes = read_quotes(market_data / "spx-2019")
     rate = swap_rates(quotes, 30 / 365)["swap_rate"]

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy.special import gamma
 from support.declared_models import SVCJ, MyHeston, SolvedBates
-from support.jump_models import Gamma, LogJumps, ThreeFactors
+from support.jump_models import Gamma, LogJumps, ThreeFactors, Uniform
 
 from smilecube.sim import (
     ExponentialJumps,
@@ -162,6 +162,7 @@ def test_the_reason_for_having_no_transform_is_given(jumps, message):
         (lambda _, v: Jump(1.0, factors=ExponentialJumps().draw() * v), {}, "cannot depend on the factors"),
         (lambda _, v: Jump(1.0, factors=v * ExponentialJumps().draw()), {}, "cannot depend on the factors"),
         (lambda _, v: Jump(1.0, factors=ExponentialJumps().draw() ** 2), {}, "write a JumpLaw"),
+        (lambda _, v: Jump(1.0, price=np.log(1 + ExponentialJumps().draw())), {}, "write a JumpLaw"),
         (lambda _, v: Jump(1.0, factors=[0.1, 0.1]), {}, "2 entries, and needs 1"),
         (lambda _, v: Jump(1.0, price=ExponentialJumps(1.0).draw()), {}, "no mean"),
         (lambda _, v: NormalJumps(), {}, "Give Jump"),
@@ -182,3 +183,34 @@ def test_a_parameter_may_be_a_list_or_a_matrix():
         ThreeFactors(xi=0.5)
     with pytest.raises(InputError, match="has no start"):
         type("NoStart", (LogJumps,), {"log_volatility": Factor()})().long_run_state()
+
+
+def test_signs_are_judged_at_a_models_own_parameters():
+    model = with_jumps(lambda self, v: Jump(1 + self.slope * v, price=-0.1), slope=Parameter(0.0))
+    assert not model.with_parameters({"slope": -5}).has("transform")
+    assert model.has("transform") and list(model.physical_box()) == ["physical.kappa", "physical.theta"]
+
+
+def test_a_state_that_does_not_revert_has_prices():
+    explosive = SVCJ(lambda1=150)
+    started = type("Started", (SVCJ,), {"variance": Factor(0.02, low=0)})(lambda1=150)
+    assert option_prices(explosive, [0.02], TAU, K) == pytest.approx(option_prices(started, [0.02], TAU, K), abs=1e-11)
+
+
+def test_a_law_whose_formula_has_no_value_at_zero_can_move_a_factor():
+    model = with_jumps(lambda *_: Jump(np.float64(3.0), factors=np.float64(0.5) * Uniform().draw()))
+    found = monte_carlo_prices(model, None, TAU, K[1:], paths=20_000)
+    assert (np.abs(found.price - option_prices(model, [0.04], TAU, K[1:])) < 4 * found.std_error).all()
+
+
+def test_a_level_that_enters_the_drift_as_a_square_keeps_the_measures_equivalent():
+    def equations(self, v):
+        return replace(MyHeston.equations(self, v), drift=self.kappa * (self.theta**2 - v))
+
+    model = type("Squared", (MyHeston,), {"equations": equations})(theta=0.2, xi=1.0)
+    assert model.physical_from({"physical.kappa": 12.0}) == pytest.approx({"kappa": 12, "theta": 0.1})
+
+
+def test_exponents_on_a_plain_declared_model_are_not_passed_over():
+    with pytest.raises(InputError, match="only a DeclaredAffineModel"):
+        option_prices(type("Both", (MyHeston,), {"exponents": lambda self, g, tau: (g, g)})(), [0.04], TAU, K)

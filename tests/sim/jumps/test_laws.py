@@ -65,6 +65,8 @@ def test_reading_a_store_does_not_run_a_law_that_it_names():
     [
         (lambda: type("Wrong", (Gamma,), {"sample": lambda self, u: self.scale * u})(), "are of two laws"),
         (lambda: type("Wrong", (SizeAndSquare,), {"sample": lambda self, u: [u]})(), "a finite size for each"),
+        (lambda: type("AtDefault", (Gamma,), {"mgf": lambda self, s: (1 - self.scale * s) ** -2.5})(), "two laws"),
+        (lambda: Bates(jumps=Gamma), r"Gamma\(\)"),
         (lambda: Gamma(shap=1), "Did you mean 'shape'"),
         (lambda: Bates(jumps=SizeAndSquare()), "2 sizes"),
         (lambda: Bates(jumps=ExponentialJumps(1.5)), "no mean"),
