@@ -49,7 +49,7 @@ def test_jumps_in_variance_are_estimated_and_bootstrapped(run_study, name, schem
 def test_jumps_in_variance_win_a_race_on_their_own_quotes(run_study):
     rival = {"name": "bates", "estimator": {"start": {"lambda0": 0.5}}}
     study = {"study": "evaluate", "model": SVCJ, "synthetic": WEEKS, "models": [SVCJ | {"estimator": NEAR}, rival]}
-    errors = run_study(study)[0]["rmsive"].mean("date")
+    errors = run_study(study)[0]["rmsive"].mean("date").compute()
     own, other = errors.isel(model=0).min().item(), errors.isel(model=1).min().item()
     assert own < 1.1 * WEEKS["noise"] and other > 2 * own
 
