@@ -122,6 +122,8 @@ class Parameter:
         return low, high
 
     def _number(self, name: str, value: Any) -> float:
+        if type(value) is float and self.low < value < self.high:
+            return value
         return number(name, value, self.low, self.high, above=self.above)
 
     def _list(self, name: str, value: Any, size: int) -> float | tuple[float, ...]:

@@ -43,8 +43,8 @@ class Parametrised:
 
     def _read_parameters(self) -> None:
         values = vars(self)
-        for name in self._parameters.keys() - values.keys():  # A dataclass with slots keeps them elsewhere.
-            values[name] = getattr(self, name)
+        if getattr(self, "__slots__", None):  # Such a dataclass keeps its fields elsewhere.
+            values.update({name: getattr(self, name) for name in self._parameters})
         for name, parameter in self._parameters.items():
             values[name] = parameter.read(self._message_prefix + name, values[name], values)
 

@@ -1,4 +1,4 @@
-"""One SVJ31 likelihood of the thesis's size: the filter against plain NumPy and SciPy, and least squares beside it.
+"""One SVJ31 likelihood of Gruber's (2015) size: the filter against plain NumPy and SciPy, and least squares beside it.
 
 The plain filter has the same series, terms and information form, and borrows our compiled transform. It is timed with
 a simple projection of the state. For the comparison of values it uses our slower rule at the edge of the cone. It takes
@@ -6,13 +6,14 @@ ten seconds.
 """
 
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 from scipy.special import ndtr
 from timing import best_times, show_ratio
 
-from smilecube.calib.likelihood.cone import BARRIER, cone_minimum, workspace
+from smilecube.calib.likelihood.cone import BARRIER, LEEWAY, cone_minimum, workspace
 from smilecube.calib.likelihood.workspace import PricingWorkspace
 
 sys.path.append(str(Path(__file__).parents[1]))
@@ -64,15 +65,17 @@ def plain_filter(likelihood, panel, values, admissible):
             priced = plain_prices(tables, x, k, grid.tolerance)
             vols, vega = plain_vols(np.maximum(priced[:, 0], least), panel.maturity[:138], k.ravel(), iv)
             slopes = priced[:, 1:] / vega[:, None]
-            target = iv + expected - vols + np.maximum(least - priced[:, 0], 0) / vega + slopes @ x
+            target = iv - vols + np.maximum(least - priced[:, 0], 0) / vega + slopes @ x
             hessian, pull = precision + slopes.T @ slopes / variance, precision @ mean + slopes.T @ target / variance
             x = admissible(market.cone, model, hessian, pull, x)
         covariance = np.linalg.inv(hessian)
         best = covariance @ pull
+        best = x + (best - x) * LEEWAY / max(np.sqrt((best - x) @ hessian @ (best - x)), LEEWAY)
         errors = slopes @ best - target
-        total += errors @ errors / variance + (best - mean) @ precision @ (best - mean)
+        mean_error = errors.mean()
+        squares = errors @ errors - mean_error**2 + (mean_error - expected) ** 2
+        total += squares / variance + (best - mean) @ precision @ (best - mean)
         total += 138 * np.log(2 * np.pi * variance) + np.linalg.slogdet(prior @ hessian)[1]
-        mean_error = expected + errors.mean()
         mean, prior = mean0 + mean1 @ x, mean1 @ covariance @ mean1.T + cov0 + cov1 @ x
     return total / 2
 
@@ -88,8 +91,8 @@ def as_ours(cone, model, hessian, pull, x):
 
 ekf, panel, truth = built_in("majd-ekf")
 nested = built_in("majd-nlls")[0].objective().likelihood
-for iterations, name in ((1, "the thesis's filter"), (ekf.iterations, "the default, iterated filter")):
-    kalman = ekf.replace(iterations=iterations).objective().likelihood
+for iterations, name in ((1, "Gruber's filter"), (ekf.iterations, "the default, iterated filter")):
+    kalman = replace(ekf.replace(iterations=iterations).objective().likelihood, targeted=False)
     values = [each.evaluate(panel, truth).value for each in (kalman, kalman.refined())]
     np.testing.assert_allclose(values, plain_filter(kalman, panel, truth, as_ours), rtol=1e-5)
     ours, plain, least_squares = best_times(
