@@ -11,7 +11,7 @@ from ..sim.helpers.errors import InputError, NumericalFailure
 from ..sim.pricing.black import black_price
 from .estimators.base import Estimator, Fit
 from .panel import Panel
-from .priced import model_vols
+from .priced import panel_vols
 from .series import UNDERLYING
 
 # Real estimates break Feller's condition, and Euler's scheme then needs short steps.
@@ -35,7 +35,7 @@ def simulate_from_fit(
             return own
         if priced is None:
             raise InputError("This fit prices no quotes, so nothing can be simulated from it. Use the scheme 'block'.")
-        return _vols(*priced, panel)
+        return panel_vols(*priced, panel)
 
     fitted = panel.memo(("fitted iv", repr(estimator), *fit.estimate.values()), fitted_iv)
     if noise is None:
@@ -52,7 +52,7 @@ def simulate_from_fit(
         model, state = priced
         log_return, path = model.sample_paths(state[np.isfinite(state).all(axis=1)][0], request)
         moneyness = panel.moneyness * _widening(model, state, path[0], panel)
-        iv = _vols(model, path[0], replace(panel, moneyness=moneyness)) + errors
+        iv = panel_vols(model, path[0], replace(panel, moneyness=moneyness)) + errors
         growth = _forward_growth(panel, log_return[0])
         series = _series_on_path(panel, log_return[0])
 
@@ -63,16 +63,12 @@ def simulate_from_fit(
     return replace(drawn, market=_market(drawn, growth)).where(keep)
 
 
-def _vols(model: Model, state: Floats, panel: Panel) -> Floats:
-    return model_vols(model, state, panel.day, panel.maturity, panel.moneyness)
-
-
 def _widening(model: Model, fitted: Floats, drawn: Floats, panel: Panel) -> Floats:
     """Exchanges list strikes in step with volatility, so each quote keeps its distance in standard deviations."""
     first = np.append(True, (np.diff(panel.maturity) != 0) | (np.diff(panel.day) != 0))
     slices = panel.where(first)
     at_the_money = replace(slices, moneyness=np.zeros(slices.quotes))
-    return (_vols(model, drawn, at_the_money) / _vols(model, fitted, at_the_money))[np.cumsum(first) - 1]
+    return (panel_vols(model, drawn, at_the_money) / panel_vols(model, fitted, at_the_money))[np.cumsum(first) - 1]
 
 
 def _forward_growth(panel: Panel, log_return: Floats) -> Floats:

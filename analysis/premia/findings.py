@@ -1,8 +1,8 @@
 """From a fitted model and the market's measures to every result of a study of premia."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -169,10 +169,15 @@ class Findings:
 
     def _at_ratio(self, ratio: float) -> Mapping[str, Any]:
         """The states show only their whole drift. If jumps move them, the part between jumps depends on the ratio."""
-        drift = self.physical
-        if self.drift_states is not None and self.model.dynamics().state_jumps:
-            drift = physical_drift(self.model, self.drift_states, ratio)
-        return with_jump_ratio(self.model, drift, ratio)
+        if self.drift_states is None or not self.model.dynamics().state_jumps:
+            return with_jump_ratio(self.model, self.physical, ratio)
+        return with_jump_ratio(self.model, self._drift_at(ratio), ratio)
+
+    @cached_property
+    def _drift_at(self) -> Callable[[float], Mapping[str, Any]]:
+        """Premia, forecasts and intervals ask for the same ratios, and each is fitted once."""
+        assert self.drift_states is not None
+        return cache(partial(physical_drift, self.model, self.drift_states))
 
     @property
     def measure(self) -> Mapping[str, Any]:

@@ -92,7 +92,8 @@ def _regress(
 ) -> xr.Dataset:
     """With the premium on the line through its values at two ratios."""
     jumps = model.dynamics().all_jumps
-    first, second = (variance_premia(model, physical_at(each), state, payoff["horizon"])["total"] for each in ratios)
+    measures = [physical_at(each) for each in ratios]
+    first, second = (variance_premia(model, each, state, payoff["horizon"])["total"] for each in measures)
     slope = on_dates(second - first, payoff, "The state").to_numpy() / (ratios[1] - ratios[0])
     outcome = payoff.to_numpy() - on_dates(first, payoff, "The state").to_numpy() + ratios[0] * slope
     horizons = [
@@ -116,7 +117,7 @@ def _regress(
         lags, dates = longest.overlap(longest.train), used.any(axis=1)
         errors = long_run(dates.sum() * score[dates], overlap=lags)
         error, reach = errors.std_error.item(), errors.reach().item()
-        unit_variance = jump_variance(model, physical_at(ratios[0]), state, payoff, weight, horizons)
+        unit_variance = jump_variance(model, measures[0], state, payoff, weight, horizons)
         low, high = _interval(estimate, reach, unit_variance)
         remarks = [longest.caution()]
         if left_out := len(horizons) - len(pooled):

@@ -97,6 +97,7 @@ class DoubleExponentialJumps(JumpLaw):
         return math.factorial(order) * (up ** (order + 1) - (-down) ** (order + 1)) / (up + down)
 
     def totals(self, count: Ints, random: np.random.Generator) -> tuple[Floats, Any]:
+        # The general way would draw other numbers than those of stores that may still be extended.
         up, down = np.moveaxis(random.standard_exponential((count.max(), 2, len(count))), 1, 0)
         totals = np.cumsum(up / self.rate_up - down / self.rate_down, axis=0).T
         return np.take_along_axis(totals, count - 1, axis=1), 0.0
