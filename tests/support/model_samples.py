@@ -17,6 +17,12 @@ REFERENCE_PRICES = [
 ]
 
 
+def wider_prices(name):
+    """The reference prices of svcj, aft or rough_heston."""
+    rows = json.loads((Path(__file__).parents[1] / "reference" / "wider_prices.json").read_text())
+    return [row for row in rows if row["model"]["name"] == name]
+
+
 def random_model(template, rng, on_edge=1 / 3):
     """A share of the parameters is on a bound or at zero. Half of the rest are spread evenly, and half are small."""
     template = load_model(template)

@@ -1,12 +1,11 @@
 """A user's model under every kind of study: it runs as far as its capabilities go, and is refused before any work."""
 
-import json
 import sys
-from pathlib import Path
 
 import numpy as np
 import pytest
 from support.manual import ROOT, blocks_of
+from support.model_samples import wider_prices
 
 from smilecube.cluster.reporting import report_of
 from smilecube.cluster.store.store import Store
@@ -28,7 +27,7 @@ def test_the_manuals_model_gives_the_reference_prices(tmp_path, monkeypatch):
     (tmp_path / "my_svcj.py").write_text(block.code)
     monkeypatch.syspath_prepend(tmp_path)
     assert len(block.code.splitlines()) <= 25 and "exponents" not in block.code
-    for row in json.loads((Path(__file__).parents[2] / "reference" / "wider_prices.json").read_text()):
+    for row in wider_prices("svcj"):
         model = load_model(row["model"] | {"name": "my_svcj:SVCJ"})
         assert option_prices(model, row["state"], [row["tau"]], row["k"])[0] == pytest.approx(row["price"], abs=1e-9)
     del sys.modules["my_svcj"]

@@ -1,17 +1,14 @@
-import json
-from pathlib import Path
-
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 from support.declared_models import SVCJ, MyHeston, SolvedBates
 from support.jump_models import ThreeFactors
-from support.model_samples import MATURITIES, random_model, random_states
+from support.model_samples import MATURITIES, random_model, random_states, wider_prices
 
 from smilecube.sim import Bates, Heston, load_model, option_prices, return_cumulants
 from smilecube.sim.riccati.solver import RiccatiSolver
 
-ROWS = json.loads((Path(__file__).parents[2] / "reference" / "wider_prices.json").read_text())
+ROWS = wider_prices("svcj")
 K = np.sqrt(MATURITIES)[:, None] * np.array([-0.6, -0.1, 0, 0.05, 0.3])
 TEMPLATES = [MyHeston(), SolvedBates(), SolvedBates(jumps={"law": "double_exponential"})]
 

@@ -1,0 +1,1 @@
+"""Rough volatility: a variance that is driven by a fractional kernel."""
