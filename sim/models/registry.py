@@ -21,6 +21,7 @@ MODELS = {
     "merton": ".levy.merton:Merton",
     "variance_gamma": ".levy.variance_gamma:VarianceGamma",
     **{f"sv{kind}": f".gruber:SV{kind.upper()}" for kind in ("10", "20", "30", "31", "j10", "j20", "j30", "j31")},
+    "rough_heston": ".rough.heston:RoughHeston",
     "hull_white": ".one_factor:HullWhite",
     "garch_sv": ".one_factor:GarchSV",
     "stein_stein": ".one_factor:SteinStein",

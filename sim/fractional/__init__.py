@@ -1,0 +1,1 @@
+"""The fractional Riccati equation of a rough square-root variance."""

@@ -1,0 +1,84 @@
+"""The rough Heston model of El Euch and Rosenbaum (2019)."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+
+from ...contracts.parameters import parameter_field
+from ...contracts.request import PathRequest
+from ...helpers.arrays import Complexes, Floats
+from ...helpers.errors import InputError
+from .curve import TYPICAL_VARIANCE, CurveModel
+
+if TYPE_CHECKING:
+    from ...fractional.equation import Equation
+
+
+@dataclass(frozen=True)
+class RoughHeston(CurveModel):
+    """The rough Heston model, `rough_heston`, whose variance remembers its shocks by a power of their age.
+
+    V(t) = V(0) + the integral of (t - s)^(hurst - 1/2) / Gamma(hurst + 1/2) [kappa (theta - V) ds + xi sqrt(V) dB].
+    The state is V(0) or, with `curve_days`, the forward variance curve, which holds all that the past tells.
+
+    Parameters
+    ----------
+    hurst
+        Above 0, and up to 1/2, which is Heston's model.
+    kappa
+        The strength of mean reversion, in years to the power -(hurst + 1/2).
+    theta
+        The long-run variance, a year. By default 0.04. A curve takes its place.
+    xi
+        The volatility of variance.
+    rho
+        The correlation of dB with the return's shock.
+    curve_days
+        Increasing maturities in calendar days. The state is then the forward variances there, a year. The curve is
+        linear between them, and flat before the first and after the last.
+    """
+
+    hurst: float = parameter_field(0.1, low=0, above=True, high=0.5, box=(0.001, 0.5))
+    kappa: float = parameter_field(0.3, low=0, box=(0.0, 50.0))
+    theta: Any = parameter_field(None, low=0, box=(1e-4, 2.0))
+    xi: float = parameter_field(0.4, low=0, box=(0.01, 5.0))
+    rho: float = parameter_field(-0.7, low=-1, high=1, box=(-1.0, 0.99))
+    curve_days: Sequence[float] | None = None
+
+    name: ClassVar[str] = "rough_heston"
+
+    def __post_init__(self) -> None:
+        if self.curve_days is None and self.theta is None:
+            vars(self)["theta"] = TYPICAL_VARIANCE
+        if self.curve_days is not None and self.theta is not None:
+            raise InputError("With 'curve_days' the curve sets the level of variance, so remove 'theta'.")
+        super().__post_init__()
+
+    def long_run_state(self, physical: Mapping[str, Any] | None = None) -> Floats:
+        if self.curve_days is None:
+            return np.array([self.under_physical(physical)[0].theta])
+        return super().long_run_state(physical)
+
+    def exponent_rows(self, g: Complexes, tau: Floats, envelope: bool = False) -> Complexes:
+        from ...fractional.solver import exponent_rows
+
+        return exponent_rows(self._equation, g, tau, envelope)
+
+    def sample_paths(self, state: Floats, request: PathRequest) -> tuple[Floats, Floats]:
+        from .heston_paths import rough_heston_paths
+
+        return rough_heston_paths(self.under_physical(request.physical)[0], state, request)
+
+    def _physical_keys(self) -> tuple[str, ...]:
+        return ("kappa", "theta") if self.curve_days is None else ()
+
+    @cached_property
+    def _equation(self) -> "Equation":
+        from ...fractional.equation import curve_equation, spot_equation
+
+        if self.curve_days is None:
+            return spot_equation(self.hurst, self.kappa, self.theta, self.xi, self.rho)
+        return curve_equation(self.hurst, self.kappa, self.knots(), self.xi, self.rho)
