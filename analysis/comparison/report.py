@@ -37,7 +37,10 @@ def comparison_report(
     found += [tables.bin_table(summary, *layout) for layout in dict.fromkeys(layouts)]
     found += tables.estimate_tables(root)
     report = Report(
-        [tables.ranking_table(summary, options), *(table for table in found if table.frame.size)],
+        [
+            tables.ranking_table(summary, options, tables.state_counts(root)),
+            *(table for table in found if table.frame.size),
+        ],
         comparison_figures(root, summary, options),
         list(_warnings(summary.sel(period="out_of_sample"))),
         [*_notes(root, summary.sel(period="out_of_sample")), *by_period.notes],

@@ -27,16 +27,26 @@ def ranked(summary: xr.Dataset, options: Comparison) -> list[str]:
     return summary["model"].values[np.argsort(loss.values, kind="stable")].tolist()
 
 
-def ranking_table(summary: xr.Dataset, options: Comparison) -> Table:
+def state_counts(root: xr.Dataset) -> "pd.Series[int]":
+    """By model, the numbers that are fitted to each date while its parameters stay. Other models are left out."""
+    if "state" not in root:
+        return pd.Series(dtype="Int64", name="states")
+    state = root["state"]
+    counts = state.notnull().any(set(state.dims) - {"model", "component"}).sum("component").to_series()
+    return counts[counts > 0].astype("Int64").rename("states")
+
+
+def ranking_table(summary: xr.Dataset, options: Comparison, states: "pd.Series[int]") -> Table:
     at, (heading, factor) = summary.sel(TESTED), SHOWN[options.measure]
     before = summary["mean"].sel(period="in_sample", test=SAME_DATE, measure=options.measure)
     columns = {f"{heading} in sample": factor * before}
     columns |= {title: scale * at["mean"].sel(measure=name) for name, (title, scale) in SHOWN.items()}
     frame = pd.DataFrame({name: column.to_series() for name, column in columns.items()}).dropna(axis=1, how="all")
-    frame = frame.join(_verdicts(at, options)).loc[ranked(summary, options)]
+    frame = frame.join(_verdicts(at, options)).join(states).loc[ranked(summary, options)]
     caption = (
         f"Means of the daily errors on {int(at['dates'])} test dates, with the parameters fixed and only the state "
         f"fitted. RMSIVE and MAIVE are in volatility points, and RMSE in currency. {_verdict_caption(summary, options)}"
+        " 'states' counts the numbers fitted to each date. More of them help here, so read the harder tests too."
     )
     return Table(
         "ranking", "The models out of sample, best first", frame, caption, measure=heading if heading in frame else None

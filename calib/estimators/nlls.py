@@ -88,4 +88,16 @@ def least_squares_states(likelihood: LeastSquares, panel: Panel) -> tuple[Solved
         notes.append(f"{empty.sum()} of {panel.dates} dates have too few quotes for a state, and are left out.")
     if unsettled := np.count_nonzero(solved.outcome == UNSETTLED):
         notes.append(f"On {unsettled} of {panel.dates} dates the search for the state did not converge.")
-    return solved, tuple(notes)
+    return solved, (*notes, *_beyond_the_quotes(likelihood.model, part))
+
+
+def _beyond_the_quotes(model: Model, panel: Panel) -> list[str]:
+    """A curve's entry moves prices only at maturities past the knot before it."""
+    longest, notes = panel.maturity[np.unique(panel.offsets)[1:] - 1], []
+    for name, before in zip(model.components[1:], model.curve_knots()[:-1], strict=False):
+        if short := np.count_nonzero(longest <= before):
+            notes.append(
+                f"On {short} of {panel.dates} dates no quote has over {365 * before:g} days, so {name} is that of the"
+                " maturity before it. Shorter curve_days would be determined."
+            )
+    return notes

@@ -25,6 +25,8 @@ class Targets(NamedTuple):
     confined: bool  # Whether least squares takes the errors at admissible states only.
     # (term, quote), orthonormal on each date. With any terms, the model's values are replaced by their regression.
     basis: Floats
+    # (date,) if the state is a curve, and otherwise empty. Neighbouring entries are expected to differ by about this.
+    curve_scale: Floats
 
 
 @kernel
@@ -60,7 +62,29 @@ def linearise(series: Any, targets: Targets, date: int, x: Floats, work: Any, ro
     for i in range(size):
         for j in range(i + 1):
             moments[i, j] = moments[j, i] = dot(rows[i], rows[j], count)
+    if count and len(targets.curve_scale):
+        _flatten(x, targets.curve_scale[date], count, targets.least_variance, moments)
     return count
+
+
+@inline
+def _flatten(x: Floats, scale: float, count: int, least_variance: float, moments: Floats) -> None:
+    """Multiply the squared errors by 1 + the curve's squared steps over `count`, which is a weak normal prior.
+
+    An entry that the quotes do not reach then equals its neighbour. As the errors vanish, so does the prior's weight.
+    """
+    variance, steps = moments[0, 0] / count + least_variance, 0.0
+    for i in range(1, len(x)):
+        steps += ((x[i] - x[i - 1]) / scale) ** 2
+    moments *= 1 + steps / count
+    moments[0, 0] += least_variance * steps
+    weight = variance / scale**2
+    for i in range(1, len(x)):
+        for near, far in ((i, i - 1), (i - 1, i)):
+            moments[0, 1 + near] += weight * (x[near] - x[far])
+            moments[1 + near, 0] = moments[0, 1 + near]
+            moments[1 + near, 1 + near] += weight
+            moments[1 + near, 1 + far] -= weight
 
 
 @inline

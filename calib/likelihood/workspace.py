@@ -39,7 +39,7 @@ class Tables(NamedTuple):
 
 
 class PricingWorkspace:
-    def __init__(self, panel: Panel, errors: Errors, cone: Cone) -> None:
+    def __init__(self, panel: Panel, errors: Errors, cone: Cone, curve: bool = False) -> None:
         """Prices are as good as this panel's quotes need: the cheapest gets three digits."""
         self.cone, self._terms = cone, CALIBRATION_TERMS
         self._pricer = PanelPricer(panel.day, panel.maturity, panel.moneyness, panel.dates)
@@ -55,16 +55,20 @@ class PricingWorkspace:
             least_variance=LEAST_STD[errors] ** 2,
             confined=True,
             basis=np.empty((0, 0)),
+            curve_scale=_mean_variances(panel) if curve else np.empty(0),
         )
         (level, lowest), centre = _variances(panel), cone.centre()
+        if curve:  # Its entries are each a whole variance, and not shares of one.
+            centre = np.ones(len(centre))
         self.rough_states = level[:, None] * centre
         # Small states need the most terms. Large ones need the longest period, in whichever factor they lie.
-        self._extremes = np.multiply.outer([lowest / 4, 1.5 * cone.size * level], centre)
+        self._extremes = np.multiply.outer([lowest / 4, 1.5 * (1 if curve else cone.size) * level], centre)
 
     @classmethod
     def of(cls, panel: Panel, model: Model, errors: Errors, precise: bool = False) -> "PricingWorkspace":
         blocks = (model.matrix_order,) if model.matrix_order else (1,) * len(model.components)
-        workspace = panel.memo(("workspace", errors, blocks), lambda: cls(panel, errors, Cone.of(blocks)))
+        curve = len(model.curve_knots()) > 1
+        workspace = panel.memo(("workspace", errors, blocks, curve), lambda: cls(panel, errors, Cone.of(blocks), curve))
         return workspace._precise if precise else workspace
 
     @cached_property
@@ -115,6 +119,11 @@ def unresolved(panel: Panel, model: Model, states: Floats) -> int:
         panel if known.all() else panel.take_dates(np.flatnonzero(known)), model, "volatility", True
     )
     return int(np.count_nonzero(workspace.prices(model, states[known]) < workspace.targets.least_price))
+
+
+def _mean_variances(panel: Panel) -> Floats:
+    """Each date's mean implied variance, which is zero without quotes."""
+    return np.bincount(panel.day, panel.iv**2, panel.dates) / np.maximum(np.diff(panel.offsets), 1)
 
 
 def _variances(panel: Panel) -> tuple[Floats, Floats]:

@@ -22,7 +22,7 @@ class Model(Capable, Restrictions, ABC):
     `exponents`, `sample_paths` and `dynamics` it defines. `ParametricModel` and `DeclaredModel` leave less to write.
     """
 
-    closed_form: ClassVar[bool] = False  # Whether it derives from `AffineModel`, and so always had exact prices.
+    closed_form: ClassVar[bool] = False  # Whether its class has always had exact prices, as an `AffineModel` has.
 
     @abstractmethod
     def spec(self) -> dict[str, Any]:
@@ -118,6 +118,13 @@ class Model(Capable, Restrictions, ABC):
     def matrix_order(self) -> int:
         """n if the state is a positive semi-definite n x n matrix. With 0 and a transform, its entries are >= 0."""
         return 0
+
+    def curve_knots(self) -> Floats:
+        """If the state is a curve over maturity, the years at which its entries stand. Otherwise none.
+
+        :meta private:
+        """
+        return np.empty(0)
 
     def project(self, state: Floats) -> Floats:
         """The nearest admissible states, for a model with a transform.

@@ -6,7 +6,7 @@ order alpha = hurst + 1/2. Over c, the log transform at the maturity tau is eith
     V(0) times the integral of f, plus kappa theta times that of w
     the integral over s of (f + kappa w)(tau - s) times the forward variance at s
 
-A curve that is linear between knots is its first value plus a ramp from each knot, and a ramp takes the double integral.
+A curve that is linear between knots is its first value plus a ramp from each knot. A ramp takes the double integral.
 """
 
 from typing import NamedTuple
@@ -17,7 +17,7 @@ from ..helpers.arrays import Floats, Ints
 
 
 class Equation(NamedTuple):
-    """Two integrals are kept. The first is that of f + `pull` w. The second is its integral if `curve`, or that of w."""
+    """Two integrals are kept: those of f and of w or, for a `curve`, the single and the double one of f + kappa w."""
 
     alpha: float
     kappa: float

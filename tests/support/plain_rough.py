@@ -1,5 +1,7 @@
 """Rough Heston's log transform by one dense Chebyshev collocation, which shares nothing with the solver."""
 
+from itertools import pairwise
+
 import numpy as np
 from numpy.polynomial import chebyshev
 from scipy.special import expit, gamma
@@ -36,8 +38,15 @@ def plain_log_transform(model, state, g, tau, nodes=100):
         return tau * WEIGHTS @ polynomials(tau * S) @ to_series @ (state[0] * slope + model.kappa * model.theta * h)
     knots, total = np.array(model.curve_days) / 365, 0
     edges = np.unique(np.clip([0, *(tau - knots), tau], 0, tau))
-    for low, high in zip(edges[:-1], edges[1:], strict=True):
+    for low, high in pairwise(edges):
         t = low + (high - low) * S
         curve = np.interp(tau - t, knots, state)
         total += (high - low) * (WEIGHTS * curve) @ polynomials(t) @ to_series @ (slope + model.kappa * h)
     return total
+
+
+def expected_variance(model, start, t):
+    """E[V(t)], by the Mittag-Leffler series."""
+    alpha, n = model.hurst + 0.5, np.arange(80)
+    decay = ((-model.kappa * np.asarray(t)[..., None] ** alpha) ** n / gamma(1 + alpha * n)).sum(axis=-1)
+    return model.theta + (start - model.theta) * decay

@@ -37,6 +37,9 @@ class CurveModel(ParametricModel):
         """
         return np.array(self.curve_days or (0.0,)) / 365
 
+    def curve_knots(self) -> Floats:
+        return self.knots()
+
     def curve_weights(self, times: Floats) -> Floats:
         """The matrix, (time, components), that takes a state to the curve's values at these years.
 

@@ -1,9 +1,9 @@
 """The rough Heston model of El Euch and Rosenbaum (2019)."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from ...contracts.parameters import parameter_field
 from ...contracts.request import PathRequest
 from ...helpers.arrays import Complexes, Floats
 from ...helpers.errors import InputError
+from ..square_root.heston import Heston
 from .curve import TYPICAL_VARIANCE, CurveModel
 
 if TYPE_CHECKING:
@@ -49,6 +50,7 @@ class RoughHeston(CurveModel):
     curve_days: Sequence[float] | None = None
 
     name: ClassVar[str] = "rough_heston"
+    closed_form: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         if self.curve_days is None and self.theta is None:
@@ -62,6 +64,14 @@ class RoughHeston(CurveModel):
             return np.array([self.under_physical(physical)[0].theta])
         return super().long_run_state(physical)
 
+    def embed(self, small: Any) -> tuple[Self, Floats] | None:
+        if self.curve_days or not isinstance(small, Heston) or small.factors > 1 or getattr(small, "jumps", None):
+            return None
+        return replace(self, hurst=0.5, kappa=small.kappa, theta=small.theta, xi=small.xi, rho=small.rho), np.eye(1)
+
+    def hypotheses(self) -> dict[str, dict[str, float | str]]:
+        return {"not_rough": {"hurst": 0.5}}
+
     def exponent_rows(self, g: Complexes, tau: Floats, envelope: bool = False) -> Complexes:
         from ...fractional.solver import exponent_rows
 
@@ -72,8 +82,13 @@ class RoughHeston(CurveModel):
 
         return rough_heston_paths(self.under_physical(request.physical)[0], state, request)
 
+    def under_physical(self, physical: Mapping[str, Any] | None) -> tuple[Self, float]:
+        if physical and self.curve_days:
+            raise InputError("A forward variance curve has no physical drift. Remove 'physical', or 'curve_days'.")
+        return super().under_physical(physical)
+
     def _physical_keys(self) -> tuple[str, ...]:
-        return ("kappa", "theta") if self.curve_days is None else ()
+        return "kappa", "theta"
 
     @cached_property
     def _equation(self) -> "Equation":

@@ -3,9 +3,9 @@
 V(t) is its expected value plus xi times the integral of R(t - s) dZ, where dZ = sqrt(V) dB and R is the kernel with the
 mean reversion folded in. As a sum of exponentials, R makes V Markov in some twenty factors.
 
-A step's integrated variance U is its expectation plus a multiple of its own Z, which is a Brownian motion at the time U.
+A step's integrated variance U is its expectation plus a multiple of its own Z, which is a Brownian motion at time U.
 So U is a first passage time (Abi Jaber and Attal 2025). They put each step's Z at its start. Here it is spread over the
-step, which leaves a tenth of the bias or less, but can make an expectation negative: the next step then makes up for it.
+step, which leaves far less bias, but can make an expectation negative. The next step then makes up for it.
 """
 
 from typing import Any
@@ -41,16 +41,17 @@ def rough_heston_paths(model: Any, state: Floats, request: PathRequest) -> tuple
     if model.rho * model.xi * own.max() > 1:
         raise InputError(f"At steps of {lengths.max():g} years the price would not be a martingale. Shorten them.")
     each_length = np.repeat(lengths, steps)
+    drift = 0.0 if model.curve_days else model.kappa * (model.theta - state[0])
     scheme = Scheme(
         steps=steps,
         expected=each_length * np.interp(np.cumsum(each_length) - each_length / 2, knots, state),
-        push=lengths * (0.0 if model.curve_days else model.kappa * (model.theta - state[0])),
+        push=lengths * drift,
         own=own,
         carried=lengths[:, None] * weights * mean_decay,
         decay=np.exp(-decay),
         uptake=mean_decay,
         forward=weights * mean_decay[:, None] * np.exp(-np.outer(knots, rates)),
-        curve=np.interp(times[:, None] + knots, knots, state),
+        curve=np.interp(times[:, None] + knots, knots, state) + drift * own[:, None],
     )
     log_return, states = np.empty((request.paths, len(times))), np.empty((request.paths, len(times), len(knots)))
     advance(scheme, model.xi, model.rho, stream_key(request.seed), request.first, log_return, states)
