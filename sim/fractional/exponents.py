@@ -64,7 +64,8 @@ def on_the_line(equation: Equation, mesh: Mesh, width: float, u: Floats, tau: Fl
     for j in range(len(u)):
         horizon[owner[j]] = max(horizon[owner[j]], tau[j])
         place[j] = 2 * (place[j] - owner[j]) - 1
-    solutions, position = [], np.zeros(len(horizon), np.int64)
+    solutions = [Solution(0.0, np.empty((0, 0, 0, 0)), np.empty((0, 0, 0, 0, 0)))]
+    position = np.zeros(len(horizon), np.int64)
     for number in range(len(horizon)):
         if horizon[number] < 0.0:
             continue
@@ -74,7 +75,7 @@ def on_the_line(equation: Equation, mesh: Mesh, width: float, u: Floats, tau: Fl
         for half in (g[:WIDTH], g[WIDTH:]):
             solutions.append(solve(equation, mesh, half, begin, horizon[number]))
     values, series = np.empty((2, len(rows), 2, WIDTH)), np.empty((len(rows), 2, _NODES))
-    weights, j = np.empty(_ROOM), np.int64(0)
+    weights, j = np.empty(_ROOM), 0
     while j < len(u):
         end = j + 1
         while end < len(u) and tau[end] == tau[j] and owner[end] == owner[j]:

@@ -51,7 +51,7 @@ def _for_every_order(accuracy: Accuracy) -> tuple[Mesh, Floats]:
     """A mesh without `own` and `past`, and those side by side as Chebyshev series in alpha."""
     step = _Step(accuracy.nodes, accuracy.length)
     moments = np.arange(math.ceil((8 - math.log(accuracy.tolerance)) / accuracy.length))
-    ageing = np.array([step.moment(n, step.nodes[-1:])[0] for n in moments])
+    ageing = np.array([step.moment(n, step.nodes[-1:])[0] for n in moments.tolist()])
     means = np.array([step.to_legendre @ step.moment(n, step.nodes) for n in range(2)])
     places = chebyshev.chebpts1(_ORDERS)
     values = np.stack([step.fractional((place + 3) / 4, moments) for place in places], axis=-1)
