@@ -48,6 +48,7 @@ from .models.presets import AffineJumps as AffineJumps
 from .models.presets import DoubleAffineJumps as DoubleAffineJumps
 from .models.presets import DoubleSqr as DoubleSqr
 from .models.registry import load_model as load_model
+from .models.rough.bergomi import RoughBergomi as RoughBergomi
 from .models.square_root.bates import Bates as Bates
 from .models.square_root.heston import Heston as Heston
 from .models.two_factor import DmrSqr as DmrSqr

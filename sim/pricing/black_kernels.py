@@ -59,6 +59,12 @@ def normal_law(z: float) -> tuple[float, float]:
 
 
 @inline
+def mills_ratio(z: float) -> float:
+    """(1 - cdf(z)) / pdf(z), for z from -1 to 1e25."""
+    return polynomial(z, _MILLS_NUMERATOR) / polynomial(z, _MILLS_DENOMINATOR)
+
+
+@inline
 def _over_density(s: float, a: float) -> float:
     """c / pdf(a). Where a < -1 the call is worth most of its bound, and this is (c - 1) / pdf(a), which is negative."""
     high = a < -1.0

@@ -87,4 +87,4 @@ def pricer_of(model: Model, paths: int | None = None, monte_carlo: bool = False)
 
 
 def default_paths(model: Model) -> int:
-    return _CONDITIONAL_PATHS if is_conditional(model) else _PLAIN_PATHS
+    return getattr(model, "_date_paths", _CONDITIONAL_PATHS if is_conditional(model) else _PLAIN_PATHS)

@@ -1,7 +1,8 @@
 """Monte Carlo prices of any model with paths, with standard errors.
 
 A model that knows only how to draw paths gets the mean payoff, with the forward as a control variate. That also makes
-puts and calls agree, so the smile has no kink at the money. A declared model does far better, in `conditional_moments`.
+puts and calls agree, so the smile has no kink at the money. A model with `conditional_moments` does far better.
+It may also lay out its own steps, in `pricing_steps`.
 """
 
 from collections.abc import Callable, Iterable
@@ -13,11 +14,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..contracts.model import Model, check_model
-from ..helpers.arrays import Floats, StateLike, YearsLike
+from ..helpers.arrays import Floats, Ints, StateLike, YearsLike
 from ..helpers.conversion import as_float, as_whole
 from ..helpers.errors import InputError, NumericalFailure
 from ..helpers.grids import read_grid
-from ..helpers.values import number
+from ..helpers.values import number, refuse_unknown
 from ..paths.lanes import LANES
 from ..paths.results import BROKEN_REMEDY
 from ..paths.simulate import starting_state
@@ -25,6 +26,7 @@ from .black import black_vega, black_vol
 from .payoffs import payoff_moments
 
 BLOCK = 32 * LANES  # The pairs of paths in one task. It is fixed, so that no result depends on the workers.
+_STEPS, _DT = 16, 1 / 252
 _SURPRISE = 6.0  # In standard errors.
 # A price with a greater relative error rests on a few paths, and its error is then too small as a rule.
 _ROUGHEST = 0.2
@@ -59,9 +61,10 @@ def monte_carlo_prices(
     k: ArrayLike,
     paths: int = 100_000,
     seed: int = 0,
-    steps: int = 16,
-    dt: float = 1 / 252,
+    steps: int | None = None,
+    dt: float | None = None,
     map: Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]] = map,
+    scheme: str | None = None,
 ) -> MonteCarloPrices:
     """Option prices of any model with paths, with standard errors.
 
@@ -80,11 +83,15 @@ def monte_carlo_prices(
     seed
         The same seed gives the same random numbers at any parameters.
     steps, dt
-        A step is at most a maturity over `steps`, and at most `dt` years. A declared model extrapolates from that
-        step and its half. Any other takes steps that are up to eight times shorter.
+        A step is at most a maturity over `steps`, and at most `dt` years. By default they are 16 and 1/252. A
+        declared model extrapolates from that step and its half. `rough_bergomi` takes that step, by default with 64
+        `steps` and no limit in years. Any other model takes steps that are up to eight times shorter.
     map
         Blocks of paths go through it, such as an executor's, or Dask's `client.get_executor().map`. The result does
         not depend on it.
+    scheme
+        Only `rough_bergomi` has a choice. "matched", its default, has little bias. "hybrid" is the scheme of its paths
+        and of published tables, which it reproduces at their `steps`, bias included.
 
     Returns
     -------
@@ -93,15 +100,21 @@ def monte_carlo_prices(
     """
     check_model(model)
     model.require("paths", "A Monte Carlo price", "Use option_prices." if model.has("transform") else "")
-    paths, seed, steps = as_whole("paths", paths, 2), as_whole("seed", seed, 0), as_whole("steps", steps, 1)
-    dt = number("dt", as_float("dt", dt, years=True), 1e-9)
+    paths, seed = as_whole("paths", paths, 2), as_whole("seed", seed, 0)
+    steps = None if steps is None else as_whole("steps", steps, 1)
+    dt = None if dt is None else number("dt", as_float("dt", dt, years=True), 1e-9)
     grid = read_grid(model.components, model.long_run_state() if state is None else state, tau, k)
     maturity, moneyness = _options(grid.tau, grid.k)
     gaps = np.diff(maturity, prepend=0.0)
-    counts = np.ceil(gaps / np.minimum(dt, maturity / steps) * (1 - 1e-9)).astype(np.int64)
+    counts = getattr(model, "pricing_steps", _steps_between)(maturity, steps, dt)
     pairs = -(-paths // (2 * LANES)) * LANES
     start = starting_state(model, grid.state, None)
     moments = getattr(model, "conditional_moments", partial(payoff_moments, model))
+    if scheme is not None:
+        if not (schemes := getattr(model, "_pricing_schemes", ())):
+            raise InputError(f"The Monte Carlo prices of {type(model).__name__} have only one scheme. Remove 'scheme'.")
+        refuse_unknown([str(scheme)], schemes, "scheme")
+        moments = partial(moments, scheme=scheme)
     task = partial(moments, start, counts, gaps, moneyness, seed)
     blocks = list(map(task, [(first, min(BLOCK, pairs - first)) for first in range(0, pairs, BLOCK)]))
     if lost := sum(exploded for exploded, _ in blocks):
@@ -118,6 +131,12 @@ def monte_carlo_prices(
 
 def is_conditional(model: Model) -> bool:
     return hasattr(model, "conditional_moments")
+
+
+def _steps_between(maturity: Floats, steps: int | None, dt: float | None) -> Ints:
+    """From each maturity's predecessor to it."""
+    longest = np.minimum(dt or _DT, maturity / (steps or _STEPS))
+    return np.ceil(np.diff(maturity, prepend=0.0) / longest * (1 - 1e-9)).astype(np.int64)
 
 
 def _controlled(sums: Floats, pairs: int) -> tuple[Floats, Floats]:
