@@ -11,7 +11,7 @@ from ...sim.contracts.model import Model
 from ...sim.helpers.arrays import Floats
 from ...sim.helpers.errors import InputError, NumericalFailure
 from ...sim.helpers.seeds import derived_seed
-from ...sim.pricing.choice import MonteCarloPricer, pricer_of
+from ...sim.pricing.choice import MonteCarloPricer, pricer_of, screening_steps
 from ..inference.medians import median_precision
 from ..likelihood.least_squares import LeastSquares
 from ..likelihood.screen import Screen
@@ -49,7 +49,8 @@ class Daily(Calibration):
     search
         As for `nlls`, but by default with 5 generations, 2 finals and a tolerance of 1e-5, or 0.01 by Monte Carlo.
     paths
-        The paths behind Monte Carlo prices. By default 4,096 for a declared model, and 65,536 for any other.
+        The paths behind Monte Carlo prices. By default 4,096 for a declared model, 16,384 for `rough_bergomi`, and
+        65,536 for any other.
     """
 
     search: Search = Search.model_validate(_SEARCH)
@@ -161,7 +162,8 @@ class Daily(Calibration):
         space = self.space(self.box() | state_box(self.model))
         objective = screen = Objective(likelihood, space)
         if self.search.screen_dates:
-            screen = Objective(replace(likelihood, paths=max(paths // 16, min(paths, 512))), space, _SCREEN)
+            coarse = replace(likelihood, paths=max(paths // 16, min(paths, 512)), steps=screening_steps(self.model))
+            screen = Objective(coarse, space, _SCREEN)
         search = self.search
         if search.tolerance == _SEARCH["tolerance"]:
             search = search.replace(tolerance=_SIMULATED_TOLERANCE)

@@ -44,6 +44,7 @@ class SimulatedLeastSquares(Likelihood):
     errors: Errors
     paths: int
     seed: int
+    steps: int | None = None
 
     def refined(self) -> Self:
         return self
@@ -72,7 +73,7 @@ class SimulatedLeastSquares(Likelihood):
     def pricing_errors(self, panel: Panel, values: Mapping[str, float]) -> Floats:
         """Model less market, (quote,)."""
         (model, state), tau, k = self.split(values), panel.maturity, panel.moneyness
-        prices = MonteCarloPricer(model, self.paths).one_date(state, tau, k, self.seed)[0]
+        prices = MonteCarloPricer(model, self.paths, self.steps).one_date(state, tau, k, self.seed)[0]
         market = black_price(panel.iv, tau, k)
         if self.errors == "price":
             return prices - market

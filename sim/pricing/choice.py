@@ -43,6 +43,7 @@ class FourierPricer:
 class MonteCarloPricer:
     model: Model
     paths: int  # For each date.
+    steps: int | None = None  # To a maturity, or the model's default.
 
     exact: ClassVar[bool] = False
 
@@ -50,7 +51,7 @@ class MonteCarloPricer:
         k = np.broadcast_to(k, (len(state), len(tau), np.shape(k)[-1]))
         iv, error = np.empty((2, *k.shape))
         for date, seed in enumerate(seeds):
-            found = monte_carlo_prices(self.model, state[date], tau, k[date], self.paths, seed)
+            found = monte_carlo_prices(self.model, state[date], tau, k[date], self.paths, seed, self.steps)
             iv[date], error[date] = found.iv, found.iv_std_error
         return iv, error
 
@@ -70,7 +71,7 @@ class MonteCarloPricer:
         column = np.arange(len(k)) - starts[row]
         grid = np.zeros((len(maturity), column.max() + 1))
         grid[row, column] = k
-        found = monte_carlo_prices(self.model, state, maturity, grid, self.paths, seed)
+        found = monte_carlo_prices(self.model, state, maturity, grid, self.paths, seed, self.steps)
         return found.price[row, column], found.iv[row, column]
 
 
@@ -88,3 +89,8 @@ def pricer_of(model: Model, paths: int | None = None, monte_carlo: bool = False)
 
 def default_paths(model: Model) -> int:
     return getattr(model, "_date_paths", _CONDITIONAL_PATHS if is_conditional(model) else _PLAIN_PATHS)
+
+
+def screening_steps(model: Model) -> int | None:
+    """Fewer steps than the default, if the model has a number that is enough to rank starting points."""
+    return getattr(model, "_screening_steps", None)

@@ -84,7 +84,7 @@ def monte_carlo_prices(
         The same seed gives the same random numbers at any parameters.
     steps, dt
         A step is at most a maturity over `steps`, and at most `dt` years. By default they are 16 and 1/252. A
-        declared model extrapolates from that step and its half. `rough_bergomi` takes that step, by default with 64
+        declared model extrapolates from that step and its half. `rough_bergomi` takes that step, by default with 128
         `steps` and no limit in years. Any other model takes steps that are up to eight times shorter.
     map
         Blocks of paths go through it, such as an executor's, or Dask's `client.get_executor().map`. The result does

@@ -32,12 +32,13 @@ class RoughBergomi(CurveModel):
     """
 
     hurst: float = parameter_field(0.07, low=0, high=0.5, above=True, box=(0.01, 0.5))
-    eta: float = parameter_field(1.9, low=0, box=(0.1, 6.0))
+    eta: float = parameter_field(1.9, low=0, box=(0.1, 4.0))
     rho: float = parameter_field(-0.9, low=-1, high=1, box=(-1.0, 0.0))
     curve_days: Any = None
 
     name: ClassVar[str] = "rough_bergomi"
     _date_paths: ClassVar[int] = 16_384  # Behind a date's prices, for errors under a tenth of a volatility point.
+    _screening_steps: ClassVar[int] = 32
     _pricing_schemes: ClassVar[tuple[str, ...]] = ("matched", "hybrid")
 
     def sample_paths(self, state: Floats, request: PathRequest) -> tuple[Floats, Floats]:

@@ -15,7 +15,7 @@ from ...kernels.random import stream_key
 from .bergomi_price_kernels import COLUMNS, conditional_laws, option_moments
 from .bergomi_steps import Grid
 
-_STEPS = 64
+_STEPS = 128
 _FEWEST_STEPS, _MOST_STEPS = 2, 10_000  # One step has no skew to scale, and the cost grows as their square.
 _PUSH = 1.2  # In standard deviations of B at maturity.
 

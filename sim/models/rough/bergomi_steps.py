@@ -15,6 +15,7 @@ The literature's figures come from the hybrid scheme, which does sample V at eac
 So it is on offer too.
 """
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -23,7 +24,7 @@ from scipy.special import hyp2f1, roots_sh_legendre
 from ...helpers.arrays import Floats
 from .bergomi_price_kernels import discrete_leverage
 
-_NODES, _WEIGHTS = roots_sh_legendre(32)
+_NODES, _WEIGHTS = roots_sh_legendre(20)
 
 
 class Grid(NamedTuple):
@@ -61,12 +62,18 @@ def pricing_grid(
 
 def _true_leverage(hurst: float, scale: Floats) -> Floats:
     """The integral of kernel(t - s) E[sqrt(V(s)) V(t)] over s < t < 1, where E[V] = 1, for each scale of Y."""
+    weights, exponents = _quadrature(hurst)
+    return (weights * np.exp(np.outer(scale**2, exponents))).sum(axis=1)
+
+
+@lru_cache(maxsize=4)  # Most of a fit's slopes leave hurst alone.
+def _quadrature(hurst: float) -> tuple[Floats, Floats]:
     order = hurst + 0.5
     ratio = 1 - _NODES ** (2 / order)  # s / t, in a variable that takes up the kernel's singularity.
     covariance = 2 * hurst / order * ratio**order * hyp2f1(1, 1 - order, 1 + order, ratio)
-    exponent = np.outer(_NODES ** (2 * hurst), covariance / 2 - ratio ** (2 * hurst) / 8)
+    exponents = np.outer(_NODES ** (2 * hurst), covariance / 2 - ratio ** (2 * hurst) / 8)
     weights = np.outer(_WEIGHTS * _NODES**order, _WEIGHTS * _NODES) * 2 * np.sqrt(2 * hurst) / order
-    return (weights * np.exp(np.multiply.outer(scale**2, exponent))).sum(axis=(1, 2))
+    return weights.ravel(), exponents.ravel()
 
 
 def _curve_integral(knots: Floats, state: Floats, times: Floats) -> Floats:
