@@ -11,12 +11,14 @@ from ...kernels.wide import prefer_wide_vectors
 from ...paths.lanes import BATCH, LANES, NORMALS, ROWS, aligned, fill_normals, new_batches
 from ...pricing.black_kernels import mills_ratio
 
+Four = tuple[float, float, float, float]
+
 COLUMNS = 6
 # A path's sums over its steps: the return that B explains and its variance, the rest of the variance, and the
 # standard deviation of each step.
 _RETURN, _SPANNED, _UNSPANNED, _ROOTS = range(4)
 _SUMS = 4
-_LAGS = 4  # Taken in one pass over the lanes.
+_LAGS = 8  # Taken in one pass over the lanes.
 _FARTHEST = 30.0  # In standard deviations. Beyond it a density counts as zero.
 _LEAST_VOL = 1e-150
 
@@ -38,15 +40,25 @@ def discrete_leverage(loadings: Floats, true_variance: Floats, scale: Floats) ->
 
 
 @inline
+def _four_lags(loadings: Floats, lag: int) -> Four:
+    return loadings[lag + 3], loadings[lag + 2], loadings[lag + 1], loadings[lag]
+
+
+@inline
+def _weighted(by: Four, rows: Floats, at: int) -> float:
+    return by[0] * rows[at] + by[1] * rows[LANES + at] + by[2] * rows[2 * LANES + at] + by[3] * rows[3 * LANES + at]
+
+
+@inline
 def _convolve(loadings: Floats, normals: Floats, step: int, y: Floats) -> None:
     """Y at a step's start. `loadings` ends in zeros, and `normals` begins with rows of them."""
     for i in range(LANES):
         y[i] = 0.0
     for lag in range(1, step + 1, _LAGS):
-        a, b, c, d = loadings[lag + 3], loadings[lag + 2], loadings[lag + 1], loadings[lag]
         past = normals[(step - lag + 1) * LANES :]
+        older, newer = _four_lags(loadings, lag + 4), _four_lags(loadings, lag)
         for i in range(LANES):
-            y[i] += a * past[i] + b * past[LANES + i] + c * past[2 * LANES + i] + d * past[3 * LANES + i]
+            y[i] += _weighted(older, past, i) + _weighted(newer, past, 4 * LANES + i)
 
 
 @inline
@@ -128,18 +140,19 @@ def _dot(a: Floats, b: Floats, half: int) -> float:
 
 @inline
 def _add_values(law: tuple[Floats, Floats, Floats], k: float, weight: Floats, work: Floats, out: Floats) -> None:
-    """Half of each lane's weighted Black price, from one density. Short passes let the processor overlap the lanes."""
+    """Half of each pair's weighted Black price, from one density. Short passes let the processor overlap the pairs."""
     log_forward, forward, total_vol = law
+    lower, upper, densities = work[0], work[1], work[2]
     side, strike = -1.0 if k < 0 else 1.0, math.exp(k)
-    for i in range(LANES):
+    for i in range(len(out)):
         d2 = (log_forward[i] - k) / total_vol[i] - 0.5 * total_vol[i]
-        work[i], work[LANES + i] = side * d2, side * (d2 + total_vol[i])
-    for i in range(LANES):
-        distance = min(abs(work[i]), _FARTHEST)
+        lower[i], upper[i] = side * d2, side * (d2 + total_vol[i])
+    for i in range(len(out)):
+        distance = min(abs(lower[i]), _FARTHEST)
         density = strike / math.sqrt(2 * math.pi) * exp(-0.5 * distance * distance)
-        work[2 * LANES + i] = density if distance < _FARTHEST else 0.0
-    for i in range(LANES):
-        d2, d1, density = work[i], work[LANES + i], work[2 * LANES + i]
+        densities[i] = density if distance < _FARTHEST else 0.0
+    for i in range(len(out)):
+        d2, d1, density = lower[i], upper[i], densities[i]
         cash = density * mills_ratio(min(abs(d2), _FARTHEST))
         asset = density * mills_ratio(min(abs(d1), _FARTHEST))
         value = (asset if d1 < 0.0 else forward[i] - asset) - (cash if d2 < 0.0 else strike - cash)
@@ -162,17 +175,16 @@ def option_moments(weight: Floats, sums: Floats, mean_roots: float, k: Floats) -
             x[3, i] += 0.5 * weight[i] * (forward[sign, i] - 1.0)
             x[4, i] += 0.5 * weight[i] * sums[sign, _RETURN, i]
             x[5, i] += 0.5 * weight[i] * (sums[sign, _ROOTS, i] - mean_roots)
-    work = aligned(3 * LANES)
+    work = np.empty((3, pairs))
     for strike in range(len(k)):
-        x[1] = 0.0
-        for sign in range(2):
-            for at in range(0, pairs, LANES):
-                law = log_forward[sign, at:], forward[sign, at:], total_vol[sign, at:]
-                _add_values(law, k[strike], weight[at:], work, x[1, at:])
+        if strike == 0 or k[strike] != k[strike - 1]:  # A date's shorter smiles are padded with one strike.
+            x[1] = 0.0
+            for sign in range(2):
+                _add_values((log_forward[sign], forward[sign], total_vol[sign]), k[strike], weight, work, x[1])
         for a in range(COLUMNS):
             for b in range(a + 1):
                 for half in range(2):
-                    shared = strike > 0 and a != 1 and b != 1
-                    total = moments[a, b, 0, half] if shared else _dot(x[a], x[b], half)
+                    same = strike > 0 and ((a != 1 and b != 1) or k[strike] == k[strike - 1])
+                    total = moments[a, b, strike - 1, half] if same else _dot(x[a], x[b], half)
                     moments[a, b, strike, half] = moments[b, a, strike, half] = total
     return moments
