@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any, ClassVar
 
+from ...contracts.capabilities import Capability
 from ...contracts.parameters import parameter_field
 from ...contracts.request import PathRequest
 from ...helpers.arrays import Floats, Ints
@@ -75,3 +76,6 @@ class RoughBergomi(CurveModel):
 
         grid_of = partial(pricing_grid, self.hurst, self.eta, self.rho, (self.knots(), start), scheme == "hybrid")
         return block_moments(grid_of, steps, gaps.cumsum(), k, seed, block)
+
+    def _why_lacking(self, capability: Capability) -> str | None:
+        return super()._why_lacking(capability) and "its variance is lognormal, and depends on its whole past."

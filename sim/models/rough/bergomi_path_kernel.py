@@ -14,7 +14,7 @@ GROUP = 4  # Factors that advance in one pass over the lanes.
 SPARE_NORMALS = ROWS
 
 # Where each quantity's lanes begin in a block's working array.
-_RETURN, _SHOCK, _FIRST, _SECOND, _FORWARD = (LANES * row for row in range(5))
+_RETURN, _AREA, _SHOCK, _FIRST, _SECOND, _FORWARD = (LANES * row for row in range(6))
 _FIRST_STREAM, _SECOND_STREAM, _PRICE_STREAM, _SPARE_STREAM = (NORMALS + 2 * number for number in range(4))
 
 
@@ -71,7 +71,7 @@ def hybrid(
     (steps, kind, draws_spare), (exact, moves, spare), (step_vol, drift) = gaps, kinds, by_step
     (distances, decays), (rho, key, first_path), (log_return, shocks) = curve, draws, out
     apart = math.sqrt(1.0 - rho * rho)
-    now, factors = aligned(5 * LANES), aligned(moves.shape[2] * LANES)
+    now, factors = aligned(6 * LANES), aligned(moves.shape[2] * LANES)
     firsts, seconds, others, spares = new_batches()[1], new_batches()[1], new_batches()[1], new_batches()[1]
     for block in range(first_path - first_path % LANES, first_path + len(log_return), LANES):
         now[:] = 0.0
@@ -84,16 +84,23 @@ def hybrid(
                 if taken % ROWS == 0:
                     fill_normals(firsts, key, block, taken // ROWS, _FIRST_STREAM)
                     fill_normals(seconds, key, block, taken // ROWS, _SECOND_STREAM)
-                    fill_normals(others, key, block, taken // ROWS, _PRICE_STREAM)
                 row, level, shift = (taken & (ROWS - 1)) * LANES, step_vol[taken], drift[taken]
                 for i in range(LANES):
                     first, second = np.float64(firsts[row + i]), np.float64(seconds[row + i])
                     root = level * exp(0.5 * (now[_SHOCK + i] + shift))
-                    now[_RETURN + i] += root * (rho * first + apart * others[row + i] - 0.5 * root)
+                    now[_RETURN + i] += rho * root * first
+                    now[_AREA + i] += root * root
                     now[_SHOCK + i] = on_first * first + on_second * second
                     now[_FIRST + i], now[_SECOND + i] = first, second
                 _advance_factors(now, factors, move)
                 taken += 1
+            # Given the variance, the price's own noise since the last kept time is one normal.
+            if time % ROWS == 0:
+                fill_normals(others, key, block, time // ROWS, _PRICE_STREAM)
+            row = (time & (ROWS - 1)) * LANES
+            for i in range(LANES):
+                now[_RETURN + i] += apart * math.sqrt(now[_AREA + i]) * others[row + i] - 0.5 * now[_AREA + i]
+                now[_AREA + i] = 0.0
             if draws_spare[time] and steps[time]:
                 fill_normals(spares, key, block, taken, _SPARE_STREAM)
                 for j in range(moves.shape[2]):
