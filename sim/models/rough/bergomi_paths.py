@@ -44,7 +44,7 @@ def bergomi_paths(
     moves = np.concatenate([np.exp(-rates * distinct[:, None, None]), weights * loadings], axis=1)
     seen_soon = np.minimum(np.append(lengths[1:], np.inf), nearest) < _SOON * lengths
     spare = np.zeros((len(distinct), SPARE_NORMALS, len(rates)))
-    for each in np.unique(kind[seen_soon]):
+    for each in np.unique(kind[seen_soon]).tolist():
         spare[each] = _remainder(weights, rates, distinct[each], loadings[each])
 
     def drift(time: Floats, distance: Floats | float) -> Floats:

@@ -38,13 +38,16 @@ def test_the_hybrid_scheme_gives_the_published_smiles(rho):
     assert found == pytest.approx(PUBLISHED[rho][1], abs=0.0015)
 
 
+def test_without_correlation_the_default_gives_the_published_smile():
+    assert published_case(0.0, 50_000) == pytest.approx(PUBLISHED[0.0][1], abs=0.0015)
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize("rho", PUBLISHED)
-def test_the_default_gives_the_limit_of_the_hybrid_scheme(rho):
+def test_with_correlation_the_default_gives_the_limit_of_the_hybrid_scheme():
     """Whose bias falls as steps^-(1/2 + 3 hurst). At 312 steps it still adds a quarter of a point to one call."""
-    coarse, fine = (published_case(rho, 300_000, steps=steps, scheme="hybrid") for steps in (128, 1024))
+    coarse, fine = (published_case(-0.9, 300_000, steps=steps, scheme="hybrid") for steps in (128, 1024))
     limit = fine + (fine - coarse) / (8 ** (0.5 + 3 * 0.07) - 1)
-    assert published_case(rho, 200_000) == pytest.approx(limit, abs=0.001)
+    assert published_case(-0.9, 200_000) == pytest.approx(limit, abs=0.001)
 
 
 @pytest.mark.slow
