@@ -55,7 +55,10 @@ class GMM(Estimator):
     @model_validator(mode="after")
     def _check(self) -> Self:
         if not isinstance(self.model, Heston) or set(self.model.parameters()) != set(LABELS):
-            raise InputError("'gmm' fits Heston's model with one factor. For another model use 'term_gmm' or 'nlls'.")
+            raise InputError(
+                "'gmm' fits Heston's model with one factor. For another model use 'term_gmm' or 'nlls', or 'daily' if"
+                " it has only paths."
+            )
         self.regression.require(self._terms, f"The method '{self.method}'")
         return self
 

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, Field, ValidationInfo
 
 from ...analysis.report.document import Report
 from ...calib.estimators.base import Estimator
@@ -12,6 +12,7 @@ from ...calib.estimators.registry import load_estimator
 from ...sim.contracts.model import Model
 from ...sim.helpers.settings import Settings
 from ...sim.models.registry import load_model
+from ...sim.panels.synthetic import PanelDesign
 from .growth import Growth, Record
 from .results import Results
 from .stages import Work
@@ -21,6 +22,14 @@ if TYPE_CHECKING:
 
 # A model's table, checked, with every default filled in.
 ModelTable = Annotated[dict[str, Any], AfterValidator(lambda table: load_model(table).spec())]
+
+
+def _suited_to_the_model(design: PanelDesign, info: ValidationInfo) -> PanelDesign:
+    return design.suited_to(load_model(info.data["model"])) if "model" in info.data else design
+
+
+# The `[synthetic]` table of a study whose `model` comes before it.
+SyntheticTable = Annotated[PanelDesign, AfterValidator(_suited_to_the_model)]
 
 
 class Study(Settings, ABC):

@@ -22,7 +22,7 @@ from ...sim.models.registry import load_model
 from ...sim.panels.synthetic import Drawn, PanelDesign, synthetic_paths, synthetic_surfaces
 from ..store.store import WITH_INTERVALS
 from ..store.variables import Variable
-from .base import ModelTable, Study, estimator_of, needs_pinning, resolved_estimator
+from .base import ModelTable, Study, SyntheticTable, estimator_of, needs_pinning, resolved_estimator
 from .growth import Growth, Record, new_labels
 from .results import Results
 from .stages import Reuse, Stage, Unit, Work
@@ -73,7 +73,7 @@ class MonteCarlo(Study):
 
     replications: int = Field(500, ge=1)
     model: ModelTable
-    synthetic: PanelDesign = PanelDesign()
+    synthetic: SyntheticTable = Field(PanelDesign(), validate_default=True)
     sample: SampleChoice = SampleChoice()
     estimator: dict[str, Any] | None = None
     estimators: dict[str, dict[str, Any]] = Field({})

@@ -13,9 +13,8 @@ from ...calib.quotes.options import FILE_OPTIONS, ReadOptions
 from ...calib.sample import SampleChoice
 from ...sim.helpers.errors import InputError
 from ...sim.models.registry import load_model
-from ...sim.panels.synthetic import PanelDesign
 from ..store.quote_table import QuoteTable, write_table
-from .base import ModelTable, Study
+from .base import ModelTable, Study, SyntheticTable
 from .results import Results
 from .sources import Source, Synthetic, source_of
 from .stages import Load
@@ -69,7 +68,7 @@ class PanelStudy(Study):
 
     model: ModelTable = Field({"name": "heston"}, validate_default=True)
     data: _Data = _Data()
-    synthetic: PanelDesign | None = None
+    synthetic: SyntheticTable | None = None
     sample: SampleChoice = SampleChoice()
 
     file_keys: ClassVar[tuple[str, ...]] = ("data.quotes", *(f"data.{name}" for name in FILE_OPTIONS))

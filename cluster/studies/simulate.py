@@ -10,7 +10,7 @@ from ...sim.models.registry import load_model
 from ...sim.panels.surfaces import date_labels
 from ...sim.panels.synthetic import PanelDesign, synthetic_surfaces
 from ..store.variables import Variable
-from .base import ModelTable, Study
+from .base import ModelTable, Study, SyntheticTable
 from .results import Results
 from .stages import Stage, Unit, Work
 
@@ -30,7 +30,7 @@ class Simulate(Study):
 
     paths: int = Field(1, ge=1)
     model: ModelTable
-    synthetic: PanelDesign = PanelDesign()
+    synthetic: SyntheticTable = Field(PanelDesign(), validate_default=True)
 
     growing_keys: ClassVar[tuple[str, ...]] = ("paths",)
 

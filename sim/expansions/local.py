@@ -30,7 +30,11 @@ class HasLocalDynamics(Protocol):
 def check_expandable(model: Model) -> None:
     """Raise `InputError` unless the model has an expansion."""
     if not model.has("expansion"):
-        model.require("expansion", "This", "Use implied_vols." if model.has("transform") else "")
+        model.require(
+            "expansion",
+            "A closed-form smile",
+            f"Use {'implied_vols' if model.has('transform') else 'monte_carlo_prices'}.",
+        )
 
 
 def has_jumps(model: Model) -> bool:

@@ -88,7 +88,7 @@ class PanelDesign(Settings):
         What differs under the physical measure, which the paths follow.
     pricing_paths
         The paths behind each date's Monte Carlo prices. A model with only `sample_paths` needs far more than the
-        default, which suits declared ones.
+        default, which suits declared ones. For `rough_bergomi` the default is 16,384.
     prices
         By default exact if the model has a transform, unless it is a declared one and `pricing_paths` is changed.
         With "closed_form" they are exact only if the transform is written out, as older stores have them.
@@ -129,6 +129,14 @@ class PanelDesign(Settings):
         """A checked copy. A new strike grid takes the place of the old one, of either kind."""
         cleared = {"moneyness": None, "z": None} if changes.keys() & {"moneyness", "z"} else {}
         return super().replace(**(cleared | changes))
+
+    def suited_to(self, model: Model) -> Self:
+        """With the model's own number of `pricing_paths`, if it has one and the table gives none.
+
+        :meta private:
+        """
+        paths = getattr(model, "_date_paths", None)
+        return self.replace(pricing_paths=paths) if paths and "pricing_paths" not in self.model_fields_set else self
 
     @property
     def time(self) -> Floats:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
+from ...contracts.capabilities import Capability
 from ...contracts.parameters import parameter_field
 from ...contracts.request import PathRequest
 from ...helpers.arrays import Complexes, Floats
@@ -86,6 +87,9 @@ class RoughHeston(CurveModel):
         if physical and self.curve_days:
             raise InputError("A forward variance curve has no physical drift. Remove 'physical', or 'curve_days'.")
         return super().under_physical(physical)
+
+    def _why_lacking(self, capability: Capability) -> str | None:
+        return super()._why_lacking(capability) and "its variance depends on its whole past."
 
     def _physical_keys(self) -> tuple[str, ...]:
         return "kappa", "theta"

@@ -31,7 +31,7 @@ def rough_heston_paths(model: Any, state: Floats, request: PathRequest) -> tuple
     """log(S/F), and the variance that is expected over one step at each of the state's maturities."""
     steps, lengths = step_grid(request)
     if request.scheme != "euler":
-        raise InputError(f"rough_heston has one scheme of its own, so remove the scheme '{request.scheme}'.")
+        raise InputError(f"rough_heston has no scheme '{request.scheme}'. The default, \"euler\", stands for its own.")
     times, knots = np.asarray(request.times, dtype=float), model.knots()
     shortest = max(lengths[steps > 0].min(initial=request.dt), _SHORTEST)
     weights, rates = _resolvent(model.hurst, model.kappa, shortest, max(times[-1] + knots[-1], _HORIZON))

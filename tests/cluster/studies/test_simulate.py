@@ -4,6 +4,7 @@ import xarray as xr
 
 from smilecube.cluster.reporting import report_of, write_page
 from smilecube.cluster.store.store import Store
+from smilecube.cluster.studies.simulate import Simulate
 from smilecube.sim import InputError, implied_vols, load_model
 
 SMALL = {"paths": 3, "synthetic.dates": 12}
@@ -37,3 +38,12 @@ def test_a_simulated_path_serves_as_quotes(run_study):
         run_study(study, quotes=store)
     results, _ = run_study(study, quotes=store, settings={"data.path": 2})
     assert results["estimate"].values[0] == pytest.approx(float(surfaces["iv"][2].mean()), rel=1e-12)
+
+
+def test_rough_bergomi_has_more_pricing_paths_unless_the_study_gives_a_number():
+    def paths(name, **synthetic):
+        return Simulate.read({"study": "simulate", "model": {"name": name}} | synthetic).synthetic.pricing_paths
+
+    assert (paths("rough_bergomi"), paths("garch_sv")) == (16_384, 2048)
+    assert paths("rough_bergomi", synthetic={"dates": 2}) == 16_384
+    assert paths("rough_bergomi", synthetic={"pricing_paths": 2048}) == 2048

@@ -56,7 +56,7 @@ def test_a_path_is_the_same_in_any_request_and_to_any_end():
 
 
 def test_what_the_scheme_cannot_do_is_refused():
-    with pytest.raises(InputError, match="remove the scheme 'qe'"):
+    with pytest.raises(InputError, match="no scheme 'qe'"):
         simulate(RoughHeston(), None, [1.0], scheme="qe")
     with pytest.raises(InputError, match="not be a martingale"):
         simulate(RoughHeston(xi=5, rho=0.9), None, [1.0], dt=1.0)
