@@ -50,6 +50,7 @@ from .models.presets import DoubleSqr as DoubleSqr
 from .models.registry import load_model as load_model
 from .models.square_root.bates import Bates as Bates
 from .models.square_root.heston import Heston as Heston
+from .models.svcj.model import SVCJ as SVCJ
 from .models.two_factor import DmrSqr as DmrSqr
 from .models.two_factor import DmrSqrJumps as DmrSqrJumps
 from .models.two_factor import DoubleLogLinear as DoubleLogLinear

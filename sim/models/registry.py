@@ -19,6 +19,7 @@ MODELS = {
     "heston": ".square_root.heston:Heston",
     "majd": ".wishart.majd:MAJD",
     "merton": ".levy.merton:Merton",
+    "svcj": ".svcj.model:SVCJ",
     "variance_gamma": ".levy.variance_gamma:VarianceGamma",
     **{f"sv{kind}": f".gruber:SV{kind.upper()}" for kind in ("10", "20", "30", "31", "j10", "j20", "j30", "j31")},
     "hull_white": ".one_factor:HullWhite",

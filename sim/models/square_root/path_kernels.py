@@ -30,14 +30,14 @@ from ...paths.results import Results
 Factor = tuple[float, float, float, float, float, float]  # starting variance, kappa, theta, xi, rho, loading
 
 # Where each quantity's lanes begin in a block's working array.
-_RETURN, _VARIANCE, _INTEGRAL, _CORRECTION = (LANES * row for row in range(4))
+RETURN, VARIANCE, INTEGRAL, CORRECTION = (LANES * row for row in range(4))
 _STEPS_A_BATCH = ROWS // 2
 
 
 @inline
-def _restart(now: Floats, variance: float) -> None:
+def restart(now: Floats, variance: float) -> None:
     for i in range(LANES):
-        now[_RETURN + i], now[_VARIANCE + i], now[_INTEGRAL + i], now[_CORRECTION + i] = 0.0, variance, 0.0, 1.0
+        now[RETURN + i], now[VARIANCE + i], now[INTEGRAL + i], now[CORRECTION + i] = 0.0, variance, 0.0, 1.0
 
 
 @inline
@@ -46,10 +46,10 @@ def _keep(now: Floats, returns: Floats, results: Results, offset: int, time: int
     low, high = wanted_lanes(offset, 0, len(log_return))
     for i in range(low, high):
         log_return[offset + i, time] += returns[i]
-        state[offset + i, time, factor] = max(now[_VARIANCE + i], 0.0)
+        state[offset + i, time, factor] = max(now[VARIANCE + i], 0.0)
     if exposure.size:
         for i in range(low, high):
-            exposure[offset + i, time] += loading * now[_INTEGRAL + i]
+            exposure[offset + i, time] += loading * now[INTEGRAL + i]
 
 
 @kernel
@@ -60,7 +60,7 @@ def euler(parameters: Factor, factor: int, steps: Ints, lengths: Floats, key: in
     apart = math.sqrt(1.0 - rho * rho)
     now, normals = aligned(4 * LANES), new_batches()[1]
     for block in range(first - first % LANES, first + len(out[0]), LANES):
-        _restart(now, variance)
+        restart(now, variance)
         taken = 0
         for time in range(len(steps)):
             dt = lengths[time]
@@ -70,13 +70,18 @@ def euler(parameters: Factor, factor: int, steps: Ints, lengths: Floats, key: in
                 row = (taken & (_STEPS_A_BATCH - 1)) * 2 * LANES
                 for i in range(LANES):
                     z, other = normals[row + i], normals[row + LANES + i]
-                    area = max(now[_VARIANCE + i], 0.0) * dt
+                    area = max(now[VARIANCE + i], 0.0) * dt
                     root = math.sqrt(area)
-                    now[_RETURN + i] += root * (rho * z + apart * other) - 0.5 * area
-                    now[_VARIANCE + i] += kappa * (theta * dt - area) + xi * z * root
-                    now[_INTEGRAL + i] += area
+                    now[RETURN + i] += root * (rho * z + apart * other) - 0.5 * area
+                    now[VARIANCE + i] += kappa * (theta * dt - area) + xi * z * root
+                    now[INTEGRAL + i] += area
                 taken += 1
             _keep(now, now, out, block - first, time, factor, loading)
+
+
+@inline
+def qe_reach(kappa: float, dt: float) -> float:
+    return dt if kappa == 0.0 else -math.expm1(-kappa * dt) / kappa
 
 
 @inline
@@ -87,10 +92,10 @@ def _moments(variance: float, kappa: float, theta: float, reach: float) -> tuple
 
 
 @inline
-def _qe_lane(now: Floats, i: int, parameters: Factor, dt: float, reach: float, draws: tuple, mixed: bool) -> None:
+def qe_lane(now: Floats, i: int, parameters: Factor, dt: float, reach: float, draws: tuple, mixed: bool) -> None:
     _, kappa, theta, xi, rho, _ = parameters
     z, other, uniform = np.float64(draws[0]), np.float64(draws[1]), draws[2]
-    mean, spread = _moments(now[_VARIANCE + i], kappa, theta, reach)
+    mean, spread = _moments(now[VARIANCE + i], kappa, theta, reach)
     lever = rho * (1.0 + 0.5 * kappa * dt) - 0.25 * rho * rho * xi * dt
     shock, a2, b2 = quadratic_shock(mean, spread, xi, z)
     # The martingale correction is -log E[exp(lever shock)]. Its logarithmic part, half the log of `factor`, gathers
@@ -107,12 +112,12 @@ def _qe_lane(now: Floats, i: int, parameters: Factor, dt: float, reach: float, d
         shock, drift = draw * (1.0 / xi) if wide else shock, 0.0 if wide else drift
         factor = (room / (chance + (1.0 - chance) * room)) ** 2 if wide else factor
         exists = room > 0.0 if wide else exists
-    area = 0.5 * dt * (now[_VARIANCE + i] + variance)
+    area = 0.5 * dt * (now[VARIANCE + i] + variance)
     unspanned = (1.0 - rho * rho) * area
-    now[_RETURN + i] += lever * shock + drift + math.sqrt(unspanned) * other - 0.5 * unspanned
-    now[_CORRECTION + i] *= factor if exists else math.nan
-    now[_VARIANCE + i] = variance
-    now[_INTEGRAL + i] += area
+    now[RETURN + i] += lever * shock + drift + math.sqrt(unspanned) * other - 0.5 * unspanned
+    now[CORRECTION + i] *= factor if exists else math.nan
+    now[VARIANCE + i] = variance
+    now[INTEGRAL + i] += area
 
 
 @kernel
@@ -124,21 +129,21 @@ def quadratic_exponential(
     variance, kappa, theta, xi, _, loading = parameters
     now, returns, (words, normals) = aligned(4 * LANES), aligned(LANES), new_batches()
     for block in range(first - first % LANES, first + len(out[0]), LANES):
-        _restart(now, variance)
+        restart(now, variance)
         taken, uniform_batch = 0, -1
         for time in range(len(steps)):
             dt = lengths[time]
-            reach = dt if kappa == 0.0 else -math.expm1(-kappa * dt) / kappa
+            reach = qe_reach(kappa, dt)
             for _ in range(steps[time]):
                 if taken % _STEPS_A_BATCH == 0:
                     fill_normals(normals, key, block, taken // _STEPS_A_BATCH, NORMALS + 2 * factor)
                     for i in range(LANES):
-                        now[_RETURN + i] += 0.5 * log(now[_CORRECTION + i])
-                        now[_CORRECTION + i] = 1.0
+                        now[RETURN + i] += 0.5 * log(now[CORRECTION + i])
+                        now[CORRECTION + i] = 1.0
                 row = (taken & (_STEPS_A_BATCH - 1)) * 2 * LANES
                 near_zero = 0
                 for i in range(LANES):
-                    mean, spread = _moments(now[_VARIANCE + i], kappa, theta, reach)
+                    mean, spread = _moments(now[VARIANCE + i], kappa, theta, reach)
                     near_zero += needs_exponential(mean, spread, xi)
                 if near_zero:
                     if uniform_batch != taken // ROWS:
@@ -147,12 +152,12 @@ def quadratic_exponential(
                     for i in range(LANES):
                         uniform = as_uniform(words[(taken & (ROWS - 1)) * LANES + i])
                         draws = normals[row + i], normals[row + LANES + i], uniform
-                        _qe_lane(now, i, parameters, dt, reach, draws, True)
+                        qe_lane(now, i, parameters, dt, reach, draws, True)
                 else:
                     for i in range(LANES):
                         draws = normals[row + i], normals[row + LANES + i], 0.5
-                        _qe_lane(now, i, parameters, dt, reach, draws, False)
+                        qe_lane(now, i, parameters, dt, reach, draws, False)
                 taken += 1
             for i in range(LANES):
-                returns[i] = now[_RETURN + i] + 0.5 * log(now[_CORRECTION + i])
+                returns[i] = now[RETURN + i] + 0.5 * log(now[CORRECTION + i])
             _keep(now, returns, out, block - first, time, factor, loading)
