@@ -1,7 +1,7 @@
 """Kernels that lay quotes out in slices, and the transform in the tables that slices share."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,6 +22,19 @@ class Grid(NamedTuple):
     tau: Floats
     step: Floats
     tolerance: float
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """The columns can fill megabytes, and a grid goes to a worker with each slope. So they are laid out anew."""
+        begin, slices = np.unique(self.column, return_index=True)
+        end = (self.column + self.terms).max(initial=0)
+        tables = np.append(begin, end), self.period[slices], self.tau[begin]
+        return _unpacked, (self.column, self.terms, self.period, tables, self.tolerance)
+
+
+def _unpacked(column: Ints, terms: Ints, period: Floats, tables: tuple[Ints, Floats, Floats], tolerance: float) -> Grid:
+    # Copies, as arrays may arrive read-only, for which numba would compile each kernel again.
+    columns = _frequencies(*(each.copy() for each in tables))
+    return Grid._make((column.copy(), terms.copy(), period.copy(), *columns, tolerance))
 
 
 @kernel
@@ -60,15 +73,23 @@ def _columns(
         begin[i + 1] += begin[i]
     for s in range(len(owner)):
         column[s] = begin[owner[s]]
+    g, times, steps = _frequencies(begin, longest, maturity)
+    return column, terms, shared, g, times, steps
+
+
+@kernel
+def _frequencies(begin: Ints, period: Floats, maturity: Floats) -> tuple[Complexes, Floats, Floats]:
+    """Each column's power, maturity and step in frequency. Table i has the columns begin[i]:begin[i + 1]."""
+    owners = len(period)
     columns = (begin[owners] + BLOCK - 1) // BLOCK * BLOCK
     g, times, steps = np.empty(columns, np.complex128), np.empty(columns), np.empty(columns)
     for i in range(owners):
         for j in range(begin[i], begin[i + 1]):
-            times[j], steps[j] = maturity[i], 2 * math.pi / longest[i]
+            times[j], steps[j] = maturity[i], 2 * math.pi / period[i]
             g[j] = complex(0.5, (j - begin[i]) * steps[j])
     for j in range(begin[owners], columns):
         g[j], times[j], steps[j] = g[j - 1], times[j - 1], steps[j - 1]
-    return column, terms, shared, g, times, steps
+    return g, times, steps
 
 
 @kernel

@@ -13,7 +13,7 @@ from ...contracts.parameters import parameter_field
 from ...contracts.request import PathRequest
 from ...helpers.arrays import Complexes, Floats, Ints
 from ...helpers.errors import InputError
-from ...helpers.values import refuse_unknown
+from ...helpers.values import Box, refuse_unknown
 from ...jumps.base import law_name
 from ...jumps.joint import JointJumps
 from ...jumps.laws import ExponentialJumps, NormalJumps, load_jumps
@@ -68,7 +68,7 @@ class SVCJ(ClosedFormModel):
     lambda0: float = parameter_field(0.1, low=0, box=(0.0, 5.0))
     lambda1: float = parameter_field(30.0, low=0, box=(0.0, 200.0))
     jumps: Any = _JUMPS
-    variance_jump: float = parameter_field(0.06, low=0, box=(0.0, 1.0))
+    variance_jump: float = parameter_field(0.06, low=0, box=(0.0, 0.4))
     jump_slope: float = parameter_field(-0.5, box=(-50.0, 0.0))
 
     name: ClassVar[str] = "svcj"
@@ -92,8 +92,14 @@ class SVCJ(ClosedFormModel):
     def components(self) -> tuple[str, ...]:
         return ("variance",)
 
+    def search_box(self) -> Box:
+        """The jumps come first, so that `kappa` bears the limit that they share. It is the best determined."""
+        box = super().search_box()
+        diffusion = {label: box.pop(label) for label in ("kappa", "theta", "xi", "rho")}
+        return box | diffusion
+
     def admissible_range(self, label: str, values: Mapping[str, float]) -> tuple[float, float]:
-        """The variance has a long-run mean, and a jump a mean return. The last of each product's terms sees to it."""
+        """The variance has a long-run mean, and a jump a mean return. Of the parameters in a limit, the last bears it."""
         kappa, lambda1 = values.get("kappa", math.inf), values.get("lambda1", 0.0)
         size, slope = values.get("variance_jump", 0.0), values.get("jump_slope", 0.0)
         if label == "kappa":

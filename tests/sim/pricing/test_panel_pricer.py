@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -95,3 +97,18 @@ def test_bad_layouts_are_refused():
         PanelPricer([0, 0], [1], [0, 0], 1)
     with pytest.raises(InputError, match=r"shape \(1, 1\)"):
         PanelPricer([0], [1], [0], 1).grid(Heston(), np.ones((2, 1)))
+
+
+@pytest.mark.parametrize("alone", [False, True])
+def test_a_grid_travels_without_its_columns(alone):
+    model, states, tau, k, _ = small_panel("svj31")
+    day, maturity, _ = np.indices(k.shape).reshape(3, -1)
+    panel = Panel.from_quotes(
+        pd.DataFrame({"date": pd.date_range("2020-01-01", periods=3)[day], "maturity": tau[maturity]}).assign(
+            moneyness=k.ravel(), iv=implied_vols(model, states, tau, k).ravel()
+        )
+    )
+    grid = PricingWorkspace.of(panel, model, "volatility", precise=True).grid(model, alone)
+    sent = pickle.dumps(grid)
+    assert len(sent) < grid.g.nbytes / 10
+    assert all(map(np.array_equal, pickle.loads(sent), grid))
