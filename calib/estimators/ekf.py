@@ -40,7 +40,7 @@ class KalmanFilter(PanelCalibration):
         Unless it is fixed or bounded, each stays where the two measures are equivalent.
     iterations
         Linearisations of each date's update, from 1 to 20. Default 2. Gruber (2015) makes one, which biases the
-        estimates.
+        estimates. A model whose state jumps gets twice as many.
     """
 
     physical_drift: tuple[str, ...] | None = None
@@ -159,7 +159,10 @@ class KalmanFilter(PanelCalibration):
 
     def _likelihood(self) -> Kalman:
         targeted = moves_every_mean(self.model, self._free_drift())
-        return Kalman(self.model, self.errors, self.iterations, self.confined, targeted)
+        # After a jump the state is several times its prediction, and two linearisations would bias every estimate.
+        jumps = self.model.has("dynamics") and self.model.dynamics().state_jumps
+        iterations = 2 * self.iterations if jumps else self.iterations
+        return Kalman(self.model, self.errors, iterations, self.confined, targeted)
 
     def _free_drift(self) -> list[str]:
         physical = (label for label in self.box() if label.startswith(PHYSICAL_PREFIX))

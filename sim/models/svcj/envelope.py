@@ -94,6 +94,7 @@ def _integrate(model: Coefficients, g: float, horizon: float, path: Floats) -> i
         dt = _STEP / (abs(stiffness) + math.sqrt(abs(a1) * bend) + abs(a1) * pole + 1.0)
         if not dt > _STALLED * time:
             return step
+        dt = min(dt, (time + dt) / 4)  # The exponents start at zero, so their first digits need shorter steps.
         b2, a2 = _slopes(model, g, normal, a + dt / 2 * a1)
         b3, a3 = _slopes(model, g, normal, a + dt / 2 * a2)
         b4, a4 = _slopes(model, g, normal, a + dt * a3)

@@ -8,7 +8,7 @@ from support.svcj import integrated_exponents, integrated_prices
 
 from smilecube.analysis import variance_premia
 from smilecube.calib import NestedLeastSquares
-from smilecube.sim import SVCJ, InputError, load_model, option_prices
+from smilecube.sim import SVCJ, InputError, load_model, option_prices, return_cumulants
 from smilecube.sim.models.svcj.transform import line_exponents
 
 TAU = np.array([1 / 365, 7 / 365, 0.25, 2.0])
@@ -88,10 +88,17 @@ def test_the_search_box_needs_no_steps_in_time():
 def test_rough_moments_have_four_digits_until_they_explode():
     model, g = SVCJ(), np.array([-1.5, -0.5, 0, 1, 2, 5], dtype=complex)
     exact = integrated_exponents(model, g, TAU)
-    np.testing.assert_allclose(on_grid(model, g, envelope=True), exact, rtol=5e-4, atol=1e-12)
+    np.testing.assert_allclose(on_grid(model, g, envelope=True), exact, rtol=1e-4, atol=1e-12)
     # The price falls by half of a jump whose mean is 0.06, so E[S^g] needs g above -33. At -12 it explodes in time.
     finite = np.isfinite(on_grid(model, np.array([-34, -12], dtype=complex), envelope=True)[1])
     assert finite.tolist() == [[False] * 4, [True, True, False, False]]
+
+
+def test_cumulants_are_the_taylor_coefficients_of_the_integrated_equation():
+    circle = np.exp(2j * np.pi * np.arange(64) / 64)
+    constant, loading = integrated_exponents(SVCJ(), circle, TAU)
+    exact = np.fft.fft(constant + 0.04 * loading, axis=0)[1:5].real.T / len(circle) * [1, 2, 6, 24]
+    np.testing.assert_allclose(return_cumulants(SVCJ(), [0.04], TAU, 4), exact, rtol=1e-6)
 
 
 def test_a_value_does_not_depend_on_what_else_is_asked():
