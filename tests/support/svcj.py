@@ -1,5 +1,7 @@
 """SVCJ by plain numerical integration that shares no code with ours, and the design on which it is recovered."""
 
+from itertools import pairwise
+
 import numpy as np
 from scipy.integrate import solve_ivp
 
@@ -49,9 +51,13 @@ def integrated_exponents(model, g, tau):
         diffusive = g * (g - 1) / 2 - (model.kappa - model.rho * model.xi * g) * a + (model.xi * a) ** 2 / 2
         return np.append(model.kappa * model.theta * a + model.lambda0 * jump, diffusive + model.lambda1 * jump)
 
-    found = solve_ivp(slopes, (0, tau[-1]), np.zeros(2 * len(g), complex), "DOP853", tau, rtol=3e-14, atol=1e-14)
-    assert found.success
-    return found.y.reshape(2, len(g), len(tau))
+    # Each maturity ends a step: between steps the solver interpolates, which loses digits where the equation is stiff.
+    ends = [np.zeros(2 * len(g), complex)]
+    for span in pairwise([0, *tau]):
+        found = solve_ivp(slopes, span, ends[-1], "DOP853", rtol=3e-14, atol=1e-14)
+        assert found.success
+        ends.append(found.y[:, -1])
+    return np.transpose(ends[1:]).reshape(2, len(g), len(tau))
 
 
 def integrated_prices(model, variance, tau, k, most_frequency=2.0**12):

@@ -36,7 +36,7 @@ class SVCJ(ClosedFormModel):
     """Duffie, Pan and Singleton's (2000) model, `svcj`: one-factor Bates, in which each jump also raises the variance.
 
     The state is the variance, with dv = kappa (theta - v) dt + xi sqrt(v) dB between jumps. A jump adds an exponential
-    z to it, and a normal size plus `jump_slope` z to the log price. The defaults are typical of index options.
+    z to it, and a normal size plus `jump_slope` z to the log price.
 
     Parameters
     ----------
@@ -58,7 +58,8 @@ class SVCJ(ClosedFormModel):
     variance_jump
         The mean of z, a variance a year.
     jump_slope
-        What a unit of z adds to the log price. Its product with `variance_jump` must be below 1.
+        What a unit of z adds to the log price. Its product with `variance_jump` must be below 1. Index options
+        determine that product far better than either.
     """
 
     kappa: float = parameter_field(6.0, low=0, above=True, box=(0.01, 100.0))
