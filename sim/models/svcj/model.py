@@ -100,7 +100,7 @@ class SVCJ(ClosedFormModel):
         return box | diffusion
 
     def admissible_range(self, label: str, values: Mapping[str, float]) -> tuple[float, float]:
-        """The variance has a long-run mean, and a jump a mean return. Of the parameters in a limit, the last bears it."""
+        """The variance has a long-run mean, and a jump a mean return. The last parameter in a limit bears it."""
         kappa, lambda1 = values.get("kappa", math.inf), values.get("lambda1", 0.0)
         size, slope = values.get("variance_jump", 0.0), values.get("jump_slope", 0.0)
         if label == "kappa":
