@@ -52,6 +52,7 @@ from .models.rough.bergomi import RoughBergomi as RoughBergomi
 from .models.rough.heston import RoughHeston as RoughHeston
 from .models.square_root.bates import Bates as Bates
 from .models.square_root.heston import Heston as Heston
+from .models.svcj.model import SVCJ as SVCJ
 from .models.two_factor import DmrSqr as DmrSqr
 from .models.two_factor import DmrSqrJumps as DmrSqrJumps
 from .models.two_factor import DoubleLogLinear as DoubleLogLinear

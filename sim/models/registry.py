@@ -20,6 +20,7 @@ MODELS = {
     "majd": ".wishart.majd:MAJD",
     "merton": ".levy.merton:Merton",
     "rough_bergomi": ".rough.bergomi:RoughBergomi",
+    "svcj": ".svcj.model:SVCJ",
     "variance_gamma": ".levy.variance_gamma:VarianceGamma",
     **{f"sv{kind}": f".gruber:SV{kind.upper()}" for kind in ("10", "20", "30", "31", "j10", "j20", "j30", "j31")},
     "rough_heston": ".rough.heston:RoughHeston",

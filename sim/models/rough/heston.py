@@ -71,7 +71,7 @@ class RoughHeston(CurveModel):
         return replace(self, hurst=0.5, kappa=small.kappa, theta=small.theta, xi=small.xi, rho=small.rho), np.eye(1)
 
     def hypotheses(self) -> dict[str, dict[str, float | str]]:
-        return {"not_rough": {"hurst": 0.5}}
+        return {"The variance is not rough": {"hurst": 0.5}}
 
     def exponent_rows(self, g: Complexes, tau: Floats, envelope: bool = False) -> Complexes:
         from ...fractional.solver import exponent_rows
