@@ -25,6 +25,7 @@ from .jumps.base import JumpLaw as JumpLaw
 from .jumps.laws import DoubleExponentialJumps as DoubleExponentialJumps
 from .jumps.laws import ExponentialJumps as ExponentialJumps
 from .jumps.laws import NormalJumps as NormalJumps
+from .models.aft.model import AFT as AFT
 from .models.gruber import PHYSICAL as PHYSICAL
 from .models.gruber import SV10 as SV10
 from .models.gruber import SV20 as SV20

@@ -8,8 +8,9 @@ from typing import Any, NamedTuple, NoReturn
 from ..helpers.errors import InputError
 
 # With x = p * (register a) and y = q * (register b), the result is: x + y, max(x, y), a * b, a / b, sqrt(x), exp(x),
-# log(x), x ** q, a clipped to [p, q], and, for ACCUMULATE, the result so far plus p * a * b.
-SUM, MAXIMUM, PRODUCT, QUOTIENT, SQRT, EXP, LOG, POWER, CLIP, ACCUMULATE = range(10)
+# log(x), x ** q, a clipped to [p, q], and, for ACCUMULATE, the result so far plus p * a * b. FADDEEVA, the
+# integral of exp(-x t - y t^2) over t > 0, serves only the `mgf` of a built-in jump law.
+SUM, MAXIMUM, PRODUCT, QUOTIENT, SQRT, EXP, LOG, POWER, CLIP, ACCUMULATE, FADDEEVA = range(11)
 ONE = 0  # The register that holds 1. The factors follow it.
 
 
@@ -121,6 +122,13 @@ class Formula:
     def maximum(self, other: Any) -> "Formula":
         right = self.recording.formula(other)
         return self.recording.record(Instruction(MAXIMUM, self.register, right.register, self.scale, right.scale))
+
+    def gaussian_integral(self, other: Any) -> "Formula":
+        """The integral of exp(-self t - other t^2) over t > 0."""
+        right = self.recording.formula(other)
+        if not right.scale:
+            return 1.0 / self
+        return self.recording.record(Instruction(FADDEEVA, self.register, right.register, self.scale, right.scale))
 
     def sqrt(self) -> "Formula":
         return self._apply(SQRT, math.sqrt)

@@ -51,3 +51,21 @@ def polynomial_and_slope(typing: Any, a: Any, b: Any, coefficients: Any) -> Any:
         return context.make_tuple(builder, signature.return_type, [value, slope])
 
     return types.UniTuple(types.float64, 2)(types.float64, types.float64, coefficients), emit
+
+
+@intrinsic
+def polynomial_at_complex(typing: Any, x: Any, y: Any, coefficients: Any) -> Any:
+    """The two parts of a real polynomial at x + iy. Dividing it by the point's own quadratic halves the work."""
+
+    def emit(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+        real, imag = given[:2]
+        twice, minus_norm = builder.fadd(real, real), builder.fneg(builder.fmul(real, real))
+        minus_norm = _multiply_add(builder, builder.fneg(imag), imag, minus_norm)
+        *lower, constant, slope = cgutils.unpack_tuple(builder, given[2])
+        for coefficient in reversed(lower):
+            carried = _multiply_add(builder, slope, minus_norm, coefficient)
+            slope, constant = _multiply_add(builder, slope, twice, constant), carried
+        parts = [_multiply_add(builder, slope, real, constant), builder.fmul(slope, imag)]
+        return context.make_tuple(builder, signature.return_type, parts)
+
+    return types.UniTuple(types.float64, 2)(types.float64, types.float64, coefficients), emit

@@ -13,6 +13,7 @@ from .table_2_3 import TABLE_2_3
 
 MODELS = {
     "affine_jumps": ".presets:AffineJumps",
+    "aft": ".aft.model:AFT",
     "bates": ".square_root.bates:Bates",
     "double_affine_jumps": ".presets:DoubleAffineJumps",
     "double_sqr": ".presets:DoubleSqr",

@@ -7,9 +7,10 @@ import math
 
 import numpy as np
 
-from ..formulas.recording import EXP, LOG, ONE, PRODUCT, QUOTIENT, SQRT, SUM
+from ..formulas.recording import EXP, FADDEEVA, LOG, ONE, PRODUCT, QUOTIENT, SQRT, SUM
 from ..helpers.arrays import Complexes, Floats, Ints
 from ..kernels.complexes import cexp, clog, csqrt, inverse, norm, scale
+from ..kernels.faddeeva import may_reflect, reflection, series_part
 from ..kernels.jit import inline, kernel
 from ..kernels.wide import prefer_wide_vectors
 from .basis import LANES, PLANE, STAGES
@@ -24,6 +25,20 @@ def get(array: Floats, row: int, at: int) -> complex:
 @inline
 def put(array: Floats, row: int, at: int, value: complex) -> None:
     array[np.uint64(row), 0, np.uint64(at)], array[np.uint64(row), 1, np.uint64(at)] = value.real, value.imag
+
+
+@kernel
+def _faddeeva(out: Floats, p: float, first: Floats, q: float, second: Floats) -> None:
+    """Each array is one register. The reflection is costly, and many steps need it in no lane."""
+    prefer_wide_vectors()
+    reflected = 0
+    for i in range(PLANE):
+        b, a = scale(p, get(first, 0, i)), scale(q, get(second, 0, i))
+        put(out, 0, i, series_part(b, a))
+        reflected += may_reflect(b, a)
+    if reflected:
+        for i in range(PLANE):
+            put(out, 0, i, get(out, 0, i) + reflection(scale(p, get(first, 0, i)), scale(q, get(second, 0, i))))
 
 
 @kernel
@@ -45,6 +60,8 @@ def run_program(code: Ints, numbers: Floats, registers: Floats) -> None:
         elif operation == SQRT:
             for i in range(PLANE):
                 put(registers, to, i, csqrt(scale(p, get(registers, a, i))))
+        elif operation == FADDEEVA:
+            _faddeeva(registers[to : to + 1], p, registers[a : a + 1], q, registers[b : b + 1])
         else:
             if operation != EXP:  # A power is the exponential of q times the logarithm.
                 for i in range(PLANE):

@@ -1,0 +1,1 @@
+"""The three-factor model of Andersen, Fusari and Todorov (2015)."""
