@@ -84,7 +84,8 @@ class LeastSquares(Likelihood):
         if self.groups != UNWEIGHTED or not self.confined:
             return None
         workspace, (states, errors, _, grid, tables) = self._workspace(panel), at.extra
-        exponents = np.array([self.model.with_parameters(values).exponent_rows(grid.g, grid.tau) for values in near])
+        models = map(self.model.with_parameters, near)
+        exponents = np.array([model.rows_for_prices(grid.g, grid.tau, grid.tolerance) for model in models])
         moved = tangent_errors(tables.series, exponents, workspace.targets, workspace.cone, tables.work, states, errors)
         if not np.isfinite(moved).all():
             raise NumericalFailure("The model's transform is not finite at these parameters.")

@@ -112,6 +112,13 @@ class Capable:
             rows[1:, at] = loadings.T
         return rows
 
+    def rows_for_prices(self, g: Complexes, tau: Floats, tolerance: float, envelope: bool = False) -> Complexes:
+        """`exponent_rows` for prices within a tolerance. A model that solves for them may then do less work.
+
+        :meta private:
+        """
+        return self.exponent_rows(g, tau, envelope=True) if envelope else self.exponent_rows(g, tau)
+
     def sample_paths(self, state: Floats, request: PathRequest) -> tuple[Floats, Floats]:
         """Draw paths. Defining it gives "paths".
 

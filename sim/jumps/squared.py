@@ -1,5 +1,6 @@
 """An exponential size together with its square, as the jumps of Andersen, Fusari and Todorov (2015) have them."""
 
+import math
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -10,8 +11,7 @@ from ..formulas.recording import Formula
 from ..helpers.arrays import Floats
 from .base import JumpLaw
 
-# In mean sizes. A jump is larger with a chance of 1e-13.
-_FAR = 30.0
+_NEVER = 1e-13  # A chance that no moment or price can show.
 
 
 @dataclass(frozen=True)
@@ -33,12 +33,15 @@ class ExponentialAndSquare(JumpLaw):
         return self.rate * gaussian_integrals(*(each.astype(complex).ravel() for each in (b, a))).reshape(b.shape)
 
     def is_finite(self, *real_parts: Floats) -> Any:
-        """For any c > 0 the expectation is infinite, and `mgf` leaves out the jumps beyond (rate - s) / (2 c).
+        return self.leaves_out_less(_NEVER, *real_parts)
 
-        That serves a bound on prices, and the moments, for as long as such jumps practically never come.
+    def leaves_out_less(self, chance: float, s: Floats, c: Floats) -> Any:
+        """Where the sizes that `mgf` leaves out have less than this chance.
+
+        For any c > 0 the expectation is infinite, and `mgf` is its part from the sizes up to (rate - s) / (2 c).
         """
-        s, c = real_parts
-        return (s < self.rate) & (2 * c * _FAR / self.rate <= self.rate - s)
+        largest = -math.log(chance) / self.rate
+        return (s < self.rate) & (2 * c * largest <= self.rate - s)
 
     def sample(self, uniform: Floats) -> tuple[Floats, Floats]:
         size = -np.log(uniform) / self.rate

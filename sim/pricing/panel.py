@@ -36,7 +36,7 @@ class Slices:
     def ranges(self, model: Model, states: Floats, tolerance: float) -> tuple[Floats, Floats]:
         """Each slice's period and highest frequency, for its date's states in (date, n) or (cases, date, n)."""
         states = self._checked(model, states)
-        probed = model.exponent_rows(*self._probes, envelope=True)
+        probed = model.rows_for_prices(*self._probes, tolerance, envelope=True)
         cases = states if states.ndim == 3 else states[None]
         try:
             typical = np.array(model.long_run_state(), dtype=float)
@@ -45,7 +45,8 @@ class Slices:
         return choose_ranges(probed, typical, cases, self.first, self.maturity, self.lowest, self.highest, tolerance)
 
     def series(self, model: Model, grid: Grid) -> Series:
-        table, finite = tabulate(model.exponent_rows(grid.g, grid.tau), grid.g, grid.step, grid.tolerance)
+        rows = model.rows_for_prices(grid.g, grid.tau, grid.tolerance)
+        table, finite = tabulate(rows, grid.g, grid.step, grid.tolerance)
         if not finite:
             raise NumericalFailure("The model's transform is not finite at these parameters.")
         return Series(self.first, self.start, self.k, *grid[:3], self.highest, table, grid.tolerance)

@@ -18,6 +18,7 @@ from ..helpers.errors import InputError
 from ..jumps.joint import JointJumps
 
 POWER_REGISTER, FIRST_LOADING = 1, 2  # Those of g and of A[0]. Register 0 holds one.
+TOLERANCE = 1e-11
 
 
 class Equation(NamedTuple):
@@ -33,9 +34,10 @@ class Equation(NamedTuple):
     numbers: Floats  # (line, 2): p and q
     fixed: int  # So many first lines depend on g alone.
     registers: int
+    tolerance: float  # Of a step, relative to the exponents.
 
 
-def riccati_equation(dynamics: Dynamics) -> Equation:
+def riccati_equation(dynamics: Dynamics, tolerance: float = TOLERANCE) -> Equation:
     """Raises `InputError` with the reason if the solver cannot take these dynamics."""
     n, own = len(dynamics.drift0), np.arange(len(dynamics.drift0))
     curvature, leverage = dynamics.covariance[own, own, own] / 2, dynamics.leverage[own, own]
@@ -61,6 +63,7 @@ def riccati_equation(dynamics: Dynamics) -> Equation:
         numbers=numbers,
         fixed=fixed,
         registers=FIRST_LOADING + n + len(recording.instructions),
+        tolerance=tolerance,
     )
 
 

@@ -17,7 +17,8 @@ from .basis import FREQUENCY_NODES, LANES, PLANE, STAGES, TO_CHEBYSHEV
 from .equation import Equation
 from .stepping import Solution, locate, solve
 
-_TOLERANCE = 1e-10  # Of the last two coefficients. The error is about a tenth of that.
+_SLACK = 10.0  # The last two coefficients may be so many tolerances. The error is about a tenth of them.
+_LOOSE = 1e-7  # From this tolerance up, a range begins as two octaves.
 _OCTAVES = 40  # The first is from 0 to 1.
 _MOST_HALVINGS = 10
 _MOST_RANGES = 2048  # Then all are forgotten, which bounds the memory.
@@ -28,7 +29,8 @@ _LOW, _HIGH, _HALVES, _SOLVED = range(4)  # Of a range: its ends, its lower half
 def interpolate(equation: Equation, g: Complexes, tau: Floats, rows: Complexes) -> Flags:
     """Fill `rows` wherever g is on the line and interpolation is accurate. Returns the places that are left."""
     left, horizon = np.zeros(len(g), np.bool_), tau.max()
-    ranges, count = _octaves(), _OCTAVES
+    span = 2 if equation.tolerance >= _LOOSE else 1
+    ranges, count = _octaves(span), _OCTAVES
     solutions = [(np.empty((0, 0)), np.empty((0, 0, 0, 0)))]
     series, scratch = np.empty((len(rows), 2, LANES)), np.empty(3 * LANES + STAGES)
     j = np.int64(0)  # Not a literal, for which numba would compile each callee a second time.
@@ -39,8 +41,8 @@ def interpolate(equation: Equation, g: Complexes, tau: Floats, rows: Complexes) 
             j += 1
             continue
         if count + 2 * _MOST_HALVINGS > _MOST_RANGES:
-            ranges, count, solutions = _octaves(), _OCTAVES, solutions[:1]
-        at, good = max(math.frexp(u)[1], 0), False
+            ranges, count, solutions = _octaves(span), _OCTAVES, solutions[:1]
+        at, good = (max(math.frexp(u)[1], 0) + span - 1) // span, False
         for halvings in range(_MOST_HALVINGS + 1):
             low, high = ranges[at, _LOW], ranges[at, _HIGH]
             if ranges[at, _SOLVED] < 0:
@@ -48,7 +50,7 @@ def interpolate(equation: Equation, g: Complexes, tau: Floats, rows: Complexes) 
                 nodes = 0.5 + 1j * (low + (high - low) / 2 * (FREQUENCY_NODES + 1))
                 solutions.append(solve(equation, nodes, horizon, np.bool_(True), np.bool_(False)))
             error = _chebyshev(solutions[int(ranges[at, _SOLVED])], tau[j], series, scratch)
-            good = error <= _TOLERANCE
+            good = error <= _SLACK * equation.tolerance
             if good or halvings == _MOST_HALVINGS or math.isnan(error):
                 break
             middle = (low + high) / 2
@@ -70,10 +72,11 @@ def interpolate(equation: Equation, g: Complexes, tau: Floats, rows: Complexes) 
 
 
 @kernel
-def _octaves() -> Floats:
+def _octaves(span: int) -> Floats:
     ranges = np.full((_MOST_RANGES, 4), -1.0)
     for octave in range(_OCTAVES):
-        ranges[octave, _LOW], ranges[octave, _HIGH] = 2.0 ** (octave - 1) if octave else 0.0, 2.0**octave
+        ranges[octave, _LOW] = 2.0 ** (span * (octave - 1)) if octave else 0.0
+        ranges[octave, _HIGH] = 2.0 ** (span * octave)
     return ranges
 
 

@@ -9,18 +9,18 @@ from ..helpers.arrays import Complexes, Floats
 from ..helpers.errors import InputError
 from ..kernels.jit import kernel
 from .basis import LANES, STAGES
-from .equation import Equation, riccati_equation
+from .equation import TOLERANCE, Equation, riccati_equation
 from .frequencies import interpolate
 from .slopes import get
 from .stepping import locate, solve
 
 
 class RiccatiSolver:
-    def __init__(self, dynamics: Dynamics) -> None:
+    def __init__(self, dynamics: Dynamics, tolerance: float = TOLERANCE) -> None:
         """Raises `InputError` with the reason if it cannot take these dynamics."""
         if len(dynamics.drift0) >= STAGES:
             raise InputError(f"it has more than {STAGES - 1} factors.")
-        self._equation = riccati_equation(dynamics)
+        self._equation = riccati_equation(dynamics, tolerance)
         self._sizes: list[Any] = [jump.sizes for jump in dynamics.all_jumps if jump.intensity.any()]
 
     def exponent_rows(self, g: Complexes, tau: Floats, envelope: bool = False) -> Complexes:

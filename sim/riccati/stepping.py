@@ -14,7 +14,7 @@ from .collocation import Block, collocate, linearise, new_block, size
 from .equation import Equation
 from .slopes import get, put
 
-TOLERANCE, ROUGH_TOLERANCE = 1e-11, 1e-5
+ROUGH_TOLERANCE = 1e-5
 _MOST_TRIES = 600
 # A step that is so small a share of the time has met a singularity. For a real g the moment explodes there, and a
 # bound may say so a little early.
@@ -29,7 +29,7 @@ Solution = tuple[Floats, Floats]
 @kernel
 def solve(equation: Equation, g: Complexes, horizon: float, together: bool, envelope: bool) -> Solution:
     """Up to the `horizon` at least. Lanes take their own steps, or if `together` the shortest that any needs."""
-    block, tolerance = new_block(equation, g), ROUGH_TOLERANCE if envelope else TOLERANCE
+    block, tolerance = new_block(equation, g), max(equation.tolerance, ROUGH_TOLERANCE if envelope else 0.0)
     times, coefficients = _room(np.int64(12), len(block.start))
     taken, step, growth, passed = np.zeros(LANES, np.int64), np.empty(LANES), np.empty(LANES), np.empty(LANES)
     linearise(equation, envelope, block)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -25,6 +26,7 @@ from .nesting import as_aft
 SCALE = "intensity_down[3]"  # It sets the unit of U, and no search moves it.
 _USUAL_SCALE = 100.0  # U is then of a variance's size, which the search for each date's state expects.
 _MOST_BRANCHING = 0.999
+_FINEST_TOLERANCE = 1e-13
 
 
 @dataclass(frozen=True)
@@ -143,6 +145,8 @@ class AFT(ClosedFormModel):
         xi, rho = np.array([(*self.xi, 0.0), (*self.rho, 0.0)])
         # A downward jump, and U's own that comes at the same rate, add this to the state on average.
         from_jumps = np.outer([self.feedback[0], 0.0, self.feedback[1]], model.intensity_down) * (2 / self.rate_down**2)
+        constant, *slopes = model.intensity_down
+        downward = _downward_sizes(self.rate_down, *self.feedback, self.independent_share)
         return Dynamics(
             drift0=np.multiply(model.kappa, (*model.theta, 0.0)) + from_jumps[:, 0],
             drift1=from_jumps[:, 1:] - np.diag(model.kappa),
@@ -153,21 +157,16 @@ class AFT(ClosedFormModel):
             intensity0=model.intensity_up[0],
             intensity1=np.array(model.intensity_up[1:]),
             jumps=ExponentialJumps(1 / self.rate_up),
-            more_jumps=model._downward_jumps(),
+            more_jumps=tuple(AffineJump(constant, np.array(slopes), sizes) for sizes in downward),
         )
 
     def exponent_rows(self, g: Complexes, tau: Floats, envelope: bool = False) -> Complexes:
-        from ...riccati.solver import RiccatiSolver
+        return self.rows_for_prices(g, tau, _FINEST_TOLERANCE, envelope)
 
-        rows = RiccatiSolver(self.dynamics()).exponent_rows(g, tau, envelope)
-        # Only for these powers can a loading be positive. It grows with the maturity, so its last value decides.
-        outside = np.flatnonzero((g.real < 0) | (g.real > 1))
-        if len(outside) and any(self.intensity_down):
-            arguments = np.vstack([g.real[outside], rows[1:, outside].real])
-            for jump in self._downward_jumps():
-                sizes: Any = jump.sizes
-                rows[:, outside[~sizes.laws[0].is_finite(*sizes.loadings.T @ arguments)]] = np.nan
-        return rows
+    def rows_for_prices(self, g: Complexes, tau: Floats, tolerance: float, envelope: bool = False) -> Complexes:
+        from .transform import aft_rows
+
+        return aft_rows(self.dynamics(), g, tau, tolerance, envelope)
 
     def sample_paths(self, state: Floats, request: PathRequest) -> tuple[Floats, Floats]:
         from .paths import aft_paths
@@ -186,19 +185,6 @@ class AFT(ClosedFormModel):
 
         return block_moments(stepper_of(self), start, steps, gaps, k, seed, block)
 
-    def _downward_jumps(self) -> tuple[AffineJump, ...]:
-        """The fall in price with its gains, and U's own jump. The loadings are (log price and state, x and x^2)."""
-        to_variance, to_tail = self.feedback
-        own = to_tail * self.independent_share
-        fall = np.array([[-1.0, 0.0], [0.0, to_variance], [0.0, 0.0], [0.0, to_tail - own]])
-        alone = np.array([[0.0, 0.0], [0.0, 0.0], [0.0, 0.0], [0.0, own]])
-        laws, constant, slopes = (ExponentialAndSquare(self.rate_down),), *np.split(np.array(self.intensity_down), [1])
-        kinds = (fall, [True, True, False, True]), (alone, [False, False, False, True])
-        return tuple(
-            AffineJump(constant.item(), slopes, JointJumps(laws, loadings, np.zeros(4), np.array(moved)))
-            for loadings, moved in kinds
-        )
-
     def _branching_by_gain(self, values: Mapping[str, float]) -> tuple[float, float]:
         """The jumps that one begets through V1 and through U, for each unit of their `feedback`."""
         rate, fast, tail, on_variance = (
@@ -214,3 +200,15 @@ class AFT(ClosedFormModel):
     def _physical_labels(self) -> list[str]:
         """U does not diffuse, so no equivalent measure changes its speed."""
         return [label for label in super()._physical_labels() if label != PHYSICAL_PREFIX + "kappa[2]"]
+
+
+@lru_cache(maxsize=8)  # Most of a search's next models share them, and their moments.
+def _downward_sizes(rate: float, to_variance: float, to_tail: float, share: float) -> tuple[JointJumps, JointJumps]:
+    """The fall in price with its gains, and U's own jump. Each loads (log price, V1, V2, U) on (x, x^2)."""
+    fall = np.array([[-1.0, 0.0], [0.0, to_variance], [0.0, 0.0], [0.0, to_tail * (1 - share)]])
+    own = np.array([[0.0, 0.0], [0.0, 0.0], [0.0, 0.0], [0.0, to_tail * share]])
+    laws, shift = (ExponentialAndSquare(rate),), np.zeros(4)
+    return (
+        JointJumps(laws, fall, shift, np.array([True, True, False, True])),
+        JointJumps(laws, own, shift, np.array([False, False, False, True])),
+    )
