@@ -1,6 +1,6 @@
 """Nested least squares, as in chapter 2 of Gruber (2015)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
@@ -47,6 +47,12 @@ class NestedLeastSquares(PanelCalibration):
     def objective(self) -> Objective:
         """The errors' likelihood, on the dates that have enough quotes for a state."""
         return Objective(self._likelihood(), self.space(), Determined(len(self.model.components)))
+
+    def thinned(self, objective: Objective) -> Objective:
+        """The semifinals only rank the optima."""
+        likelihood = objective.likelihood
+        rough = replace(likelihood, rough=True) if isinstance(likelihood, LeastSquares) else likelihood
+        return replace(super().thinned(objective), likelihood=rough)
 
     def diagnostic_labels(self) -> tuple[str, ...]:
         """Also `own_std[i,j]` and `shared_std[i,j]`, of maturity group i and strike group j, in the errors' unit."""

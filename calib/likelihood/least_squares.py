@@ -9,6 +9,7 @@ import numpy as np
 from ...sim.contracts.model import Model
 from ...sim.helpers.arrays import Floats, Ints
 from ...sim.helpers.errors import NumericalFailure
+from ...sim.pricing.panel import rows_tolerance
 from ...sim.pricing.tables import Grid
 from ..optimise.objective import Likelihood
 from ..optimise.problem import Evaluation
@@ -47,14 +48,15 @@ class LeastSquares(Likelihood):
     precise: bool = False
     confined: bool = True  # Otherwise the errors may be those a little beyond the admissible states.
     terms: tuple[Term, ...] = ()  # With any, the model's volatilities are replaced by their daily regression on these.
+    rough: bool = False  # Whether slopes need only serve a short descent, and no standard error.
 
     def refined(self) -> Self:
-        return replace(self, settled=1e-4, precise=True)
+        return replace(self, settled=1e-4, precise=True, rough=False)
 
     def solve(self, panel: Panel, model: Model, alone: bool = False) -> Solved:
         workspace = self._workspace(panel)
         grid = workspace.grid(model, alone)
-        tables = workspace.tables(model, grid)
+        tables = workspace.tables(model, grid, self.rough)
         states, errors = workspace.rough_states.copy(), np.full(panel.quotes, np.nan)
         outcome = fit_states(
             tables.series, workspace.targets, workspace.cone, self.settled, *tables[1:], states, errors
@@ -76,16 +78,15 @@ class LeastSquares(Likelihood):
 
     def evaluate_near(self, panel: Panel, values: Mapping[str, float], anchor: Anchor) -> Evaluation:
         workspace = self._workspace(panel)
-        return self._respond(
-            panel, workspace, workspace.tables(self.model.with_parameters(values), anchor.grid), anchor
-        )
+        tables = workspace.tables(self.model.with_parameters(values), anchor.grid, self.rough)
+        return self._respond(panel, workspace, tables, anchor)
 
     def tangents(self, panel: Panel, at: Evaluation, near: Iterable[Mapping[str, float]]) -> list[Evaluation] | None:
         if self.groups != UNWEIGHTED or not self.confined:
             return None
         workspace, (states, errors, _, grid, tables) = self._workspace(panel), at.extra
-        models = map(self.model.with_parameters, near)
-        exponents = np.array([model.rows_for_prices(grid.g, grid.tau, grid.tolerance) for model in models])
+        models, tolerance = map(self.model.with_parameters, near), rows_tolerance(grid, self.rough)
+        exponents = np.array([model.rows_for_prices(grid.g, grid.tau, tolerance) for model in models])
         moved = tangent_errors(tables.series, exponents, workspace.targets, workspace.cone, tables.work, states, errors)
         if not np.isfinite(moved).all():
             raise NumericalFailure("The model's transform is not finite at these parameters.")

@@ -95,8 +95,8 @@ class PricingWorkspace:
     def prices(self, model: Model, states: Floats) -> Floats:
         return self._pricer.prices(self._pricer.series(model, self.grid(model)), states)
 
-    def tables(self, model: Model, grid: Grid) -> Tables:
-        series = self._pricer.series(model, grid)
+    def tables(self, model: Model, grid: Grid, rough: bool = False) -> Tables:
+        series = self._pricer.series(model, grid, rough)
         return Tables(series, workspace(series), output(series, len(self.cone.row) + 3))
 
 

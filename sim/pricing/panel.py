@@ -23,6 +23,11 @@ CALIBRATION_TERMS = 2048
 _TYPICAL_VARIANCE = 0.04
 
 
+def rows_tolerance(grid: Grid, rough: bool) -> float:
+    """Slopes in the parameters come from differences, which magnify the error of exponents that are solved for."""
+    return grid.tolerance if rough else 1e-4 * grid.tolerance
+
+
 class Slices:
     """Quotes in runs of one date and maturity. Date i has the slices first[i]:first[i + 1]."""
 
@@ -44,8 +49,9 @@ class Slices:
             typical = np.full(states.shape[-1], _TYPICAL_VARIANCE)
         return choose_ranges(probed, typical, cases, self.first, self.maturity, self.lowest, self.highest, tolerance)
 
-    def series(self, model: Model, grid: Grid) -> Series:
-        rows = model.rows_for_prices(grid.g, grid.tau, grid.tolerance)
+    def series(self, model: Model, grid: Grid, rough: bool = False) -> Series:
+        """With `rough`, prices still keep the grid's tolerance, but their differences between nearby models may not."""
+        rows = model.rows_for_prices(grid.g, grid.tau, rows_tolerance(grid, rough))
         table, finite = tabulate(rows, grid.g, grid.step, grid.tolerance)
         if not finite:
             raise NumericalFailure("The model's transform is not finite at these parameters.")

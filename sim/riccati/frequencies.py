@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from ..helpers.arrays import Complexes, Flags, Floats
-from ..kernels.jit import kernel
+from ..kernels.jit import inline, kernel
 from ..kernels.vectors import WIDTH, load, load_one, repeat, store
 from ..kernels.wide import prefer_wide_vectors
 from .basis import FREQUENCY_NODES, LANES, PLANE, STAGES, TO_CHEBYSHEV
@@ -18,7 +18,7 @@ from .equation import Equation
 from .stepping import Solution, locate, solve
 
 _SLACK = 10.0  # The last two coefficients may be so many tolerances. The error is about a tenth of them.
-_LOOSE = 1e-7  # From this tolerance up, a range begins as two octaves.
+_LOOSE = 1e-8  # From this tolerance up, a range begins as two octaves.
 _OCTAVES = 40  # The first is from 0 to 1.
 _MOST_HALVINGS = 10
 _MOST_RANGES = 2048  # Then all are forgotten, which bounds the memory.
@@ -28,9 +28,9 @@ _LOW, _HIGH, _HALVES, _SOLVED = range(4)  # Of a range: its ends, its lower half
 @kernel
 def interpolate(equation: Equation, g: Complexes, tau: Floats, rows: Complexes) -> Flags:
     """Fill `rows` wherever g is on the line and interpolation is accurate. Returns the places that are left."""
-    left, horizon = np.zeros(len(g), np.bool_), tau.max()
+    left = np.zeros(len(g), np.bool_)
     span = 2 if equation.tolerance >= _LOOSE else 1
-    ranges, count = _octaves(span), _OCTAVES
+    ranges, count, horizons = _octaves(span), _OCTAVES, _horizons(g, tau, span)
     solutions = [(np.empty((0, 0)), np.empty((0, 0, 0, 0)))]
     series, scratch = np.empty((len(rows), 2, LANES)), np.empty(3 * LANES + STAGES)
     j = np.int64(0)  # Not a literal, for which numba would compile each callee a second time.
@@ -42,7 +42,8 @@ def interpolate(equation: Equation, g: Complexes, tau: Floats, rows: Complexes) 
             continue
         if count + 2 * _MOST_HALVINGS > _MOST_RANGES:
             ranges, count, solutions = _octaves(span), _OCTAVES, solutions[:1]
-        at, good = (max(math.frexp(u)[1], 0) + span - 1) // span, False
+        at, good = _octave(u, span), False
+        horizon = horizons[at]
         for halvings in range(_MOST_HALVINGS + 1):
             low, high = ranges[at, _LOW], ranges[at, _HIGH]
             if ranges[at, _SOLVED] < 0:
@@ -69,6 +70,24 @@ def interpolate(equation: Equation, g: Complexes, tau: Floats, rows: Complexes) 
             left[j:end] = True
         j = end
     return left
+
+
+@inline
+def _octave(u: float, span: int) -> int:
+    return min((max(math.frexp(u)[1], 0) + span - 1) // span, _OCTAVES - 1)
+
+
+@kernel
+def _horizons(g: Complexes, tau: Floats, span: int) -> Floats:
+    """The longest maturity that is asked for in each octave or above it. High frequencies serve only short ones."""
+    horizons, highest = np.zeros(_OCTAVES), 0.0
+    for j in range(len(g)):
+        highest = g[j].imag if g[j].imag > highest else highest
+        if j + 1 == len(g) or tau[j + 1] != tau[j]:
+            for octave in range(_OCTAVES if highest == math.inf else _octave(highest, span) + 1):
+                horizons[octave] = tau[j] if tau[j] > horizons[octave] else horizons[octave]
+            highest = 0.0
+    return horizons
 
 
 @kernel

@@ -11,7 +11,7 @@ from ..helpers.arrays import Complexes, Floats
 from ..kernels.jit import inline, kernel
 from .basis import LANES, NORMS, PLANE, STAGES
 from .collocation import Block, collocate, linearise, new_block, size
-from .equation import Equation
+from .equation import TOLERANCE, Equation
 from .slopes import get, put
 
 ROUGH_TOLERANCE = 1e-5
@@ -20,6 +20,7 @@ _MOST_TRIES = 600
 # bound may say so a little early.
 _STALLED, _ROUGHLY_STALLED = 1e-9, 0.05
 _LEAST_FIRST_STEP = 1e-40
+_ABOVE_ROUNDING = 1e-3  # As a share of the tolerance.
 
 # The times, (1 + step, lane), at which steps end, and the coefficients of each row on them, (step, row, 2, PLANE).
 # After a lane's last step its times are infinite and its coefficients NaN.
@@ -32,6 +33,9 @@ def solve(equation: Equation, g: Complexes, horizon: float, together: bool, enve
     block, tolerance = new_block(equation, g), max(equation.tolerance, ROUGH_TOLERANCE if envelope else 0.0)
     times, coefficients = _room(np.int64(12), len(block.start))
     taken, step, growth, passed = np.zeros(LANES, np.int64), np.empty(LANES), np.empty(LANES), np.empty(LANES)
+    # Above the finest tolerance a step's error would show in differences between models, so rounding must not steer it.
+    loose = equation.tolerance > TOLERANCE
+    floor = _ABOVE_ROUNDING if loose else 1e-300
     linearise(equation, envelope, block)
     for lane in range(LANES):
         # A real g may explode soon, and a step that ends near that would lose the digits of short maturities.
@@ -41,9 +45,11 @@ def solve(equation: Equation, g: Complexes, horizon: float, together: bool, enve
     for _ in range(_MOST_TRIES):
         if not step.max() > 0.0:
             break
+        if loose:
+            _round(step)
         collocate(equation, envelope, tolerance, step, block)
         for lane in range(LANES):
-            passed[lane], growth[lane] = _judge(block, lane) if step[lane] > 0.0 else (0.0, 0.0)
+            passed[lane], growth[lane] = _judge(block, lane, floor) if step[lane] > 0.0 else (0.0, 0.0)
         if together:
             passed[:], growth[:] = passed.min(), growth.min()
         if taken.max() + 2 > len(coefficients):
@@ -81,6 +87,14 @@ def locate(times: Floats, lane: int, tau: float, weights: Floats) -> int:
     return step
 
 
+@inline
+def _round(step: Floats) -> None:
+    """To a few lengths in each octave. Nearby models then take the same steps, and their errors cancel in a slope."""
+    for lane in range(LANES):
+        share, octave = math.frexp(step[lane])
+        step[lane] = math.ldexp(np.rint(8 * share) / 8, octave)
+
+
 @kernel
 def _room(steps: int, rows: int) -> Solution:
     times = np.full((1 + steps, LANES), np.inf)
@@ -109,11 +123,11 @@ def _before_explosion(equation: Equation, block: Block, lane: int) -> float:
 
 
 @kernel
-def _judge(block: Block, lane: int) -> tuple[float, float]:
+def _judge(block: Block, lane: int, floor: float) -> tuple[float, float]:
     """1 if the step is good and otherwise 0, and by what to multiply it for the next try."""
     if block.moving[lane] != 0.0:
         return 0.0, 0.3
-    last, middle, early = 1e-300, 1e-300, 1e-300
+    last, middle, early = floor, 1e-300, 1e-300
     for row in range(len(block.start)):
         weight = 1 / block.allowed[row, lane]
         last += weight * _pair(block.change, row, STAGES - 2, lane)

@@ -63,11 +63,11 @@ class AFT(ClosedFormModel):
     theta: Any = parameter_field((0.004, 0.012), low=0, box=(1e-4, 0.2))
     xi: Any = parameter_field((0.3, 0.2), low=0, box=(0.01, 3.0))
     rho: Any = parameter_field((-0.9, -0.9), low=-1, high=1, box=(-1.0, 1.0))
-    eta: float = parameter_field(0.2, low=0, box=(0.0, 2.0))
+    eta: float = parameter_field(0.2, low=0, box=(0.0, 1.0))
     rate_up: float = parameter_field(40.0, low=1, above=True, box=(5.0, 300.0))
     rate_down: float = parameter_field(20.0, low=0, above=True, box=(3.0, 300.0))
     intensity_up: Any = parameter_field((0.5, 25.0, 50.0, 5.0), low=0, box=(0.0, 1000.0))
-    intensity_down: Any = parameter_field((0.1, 80.0, 10.0, _USUAL_SCALE), low=0, box=(0.0, 30000.0))
+    intensity_down: Any = parameter_field((0.1, 80.0, 10.0, _USUAL_SCALE), low=0, box=(0.0, 1000.0))
     feedback: Any = parameter_field((8.0, 0.6), low=0, box=(0.0, 100.0))
     independent_share: float = parameter_field(0.4, low=0, high=1)
 
@@ -86,10 +86,11 @@ class AFT(ClosedFormModel):
         return box | {
             "kappa[0]": (0.1, 100.0),
             "kappa[1]": (0.01, 20.0),
-            "eta": (0.0, 2 * math.sqrt(unit)),
+            "eta": (0.0, math.sqrt(unit)),
             "intensity_up[0]": (0.0, 20.0),
-            "intensity_up[3]": (0.0, 1000 * unit),
-            "intensity_down[0]": (0.0, 100.0),
+            "intensity_up[3]": (0.0, 100 * unit),
+            "intensity_down[0]": (0.0, 20.0),
+            "intensity_down[1]": (0.0, 30000.0),
             "feedback[1]": (0.0, 200 / unit),
         }
 

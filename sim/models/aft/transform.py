@@ -15,7 +15,7 @@ from ...helpers.arrays import Complexes, Floats
 from ...riccati.equation import TOLERANCE
 from ...riccati.solver import RiccatiSolver
 
-# The solver's tolerance is on its series' last terms, and prices are over a thousand times better.
+# The solver's tolerance is on its series' last terms, and prices are about a thousand times better.
 _SOLVER_SLACK = 100.0
 _LOOSEST, _FOR_BOUNDS = 1e-5, 1e-3
 _JUMPS = 10.0  # On a path. Where there are more, a long period discounts them by exp(-period / 2).
