@@ -4,8 +4,9 @@ import numpy as np
 from numpy.polynomial import chebyshev, legendre
 from scipy.integrate import solve_ivp
 from scipy.special import wofz
+from support.model_samples import random_model
 
-from smilecube.sim import AFT
+from smilecube.sim import AFT, option_prices
 
 # Near the estimate on index options: many small jumps, and correlations of -1.
 MARKET = AFT(
@@ -76,3 +77,20 @@ def plain_prices(model, state, tau, k, highest=2.0**14):
             return np.minimum(1, np.exp(k)) - np.exp(k / 2) / np.pi * integral
         low, high = high, 2 * high
     return None
+
+
+def box_errors(seed, count, work=3000):
+    """Of `option_prices` at its own tolerance and at the estimators', for random models from a day to two years.
+
+    NaN where the plain integral would need more than `work` times the variances' speed, as its equations are stiff.
+    """
+    rng, errors = np.random.default_rng(seed), []
+    for tau in np.resize([1 / 365, 7 / 365, 0.25, 2.0], count):
+        model, state = random_model("aft", rng), rng.exponential(size=3) * [1, *rng.integers(2, size=2)]
+        state *= 10 ** rng.uniform(-2.6, 0) / state.sum()
+        k = np.array([-4, -1, 0, 2]) * np.sqrt(state.sum() * tau)
+        prices = np.array([option_prices(model, state, [tau], k, tolerance=each)[0] for each in (1e-12, 1e-7)])
+        assert np.isfinite(prices).all(), model
+        plain = plain_prices(model, state, tau, k, min(2.0**16, work / tau / max(model.xi)))
+        errors.append([np.nan, np.nan] if plain is None else np.abs(prices - plain).max(axis=1))
+    return np.array(errors)

@@ -133,7 +133,13 @@ def taylor_cumulants(motion, state, tau, highest):
     return (series.reshape(size, 1 + n) @ np.append(1, state) * [math.factorial(q) for q in range(size)])[1:]
 
 
-@pytest.mark.parametrize("name", [name for name in MODELS if load_model(name).has("transform")])
+def without_state_jumps(name):
+    """`taylor_cumulants` knows jumps of the price alone. The other models' own tests have their cumulants."""
+    model = load_model(name)
+    return model.has("transform") and not model.dynamics().state_jumps
+
+
+@pytest.mark.parametrize("name", list(filter(without_state_jumps, MODELS)))
 def test_every_models_cumulants_solve_its_riccati_equation(name):
     model = load_model(name)
     state = model.state_with_variance(0.04)
