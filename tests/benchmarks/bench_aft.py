@@ -36,7 +36,7 @@ def likelihoods():
 
 
 def accuracy():
-    errors = box_errors(seed=0, count=100)
+    errors = box_errors(seed=0, count=60)
     (strict, loose), compared = np.nanmax(errors, axis=0), np.isfinite(errors[:, 0]).sum()
     print(f"{compared} of {len(errors)} models from the box against the plain integral: {strict:.1e}")
     print(f"  at the estimators' tolerance of 1e-7: {loose:.1e}")

@@ -26,7 +26,7 @@ from .nesting import as_aft
 SCALE = "intensity_down[3]"  # It sets the unit of U, and no search moves it.
 _USUAL_SCALE = 100.0  # U is then of a variance's size, which the search for each date's state expects.
 _MOST_BRANCHING = 0.999
-_FINEST_TOLERANCE = 1e-13
+_FINEST_TOLERANCE = 1e-13  # Of prices, where none is given.
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ class AFT(ClosedFormModel):
 
     Returns diffuse with the variance V1 + V2 + eta^2 U. Each V is a Heston factor, and U decays between jumps. When the
     log price falls by x, V1 and U gain multiples of x^2, and so further jumps become more likely. The defaults are
-    typical of index options.
+    round values of the usual size.
 
     Parameters
     ----------
