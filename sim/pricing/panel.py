@@ -23,6 +23,11 @@ CALIBRATION_TERMS = 2048
 _TYPICAL_VARIANCE = 0.04
 
 
+def rows_tolerance(grid: Grid, rough: bool) -> float:
+    """Slopes in the parameters come from differences, which magnify the error of exponents that are solved for."""
+    return grid.tolerance if rough else 1e-4 * grid.tolerance
+
+
 class Slices:
     """Quotes in runs of one date and maturity. Date i has the slices first[i]:first[i + 1]."""
 
@@ -36,7 +41,7 @@ class Slices:
     def ranges(self, model: Model, states: Floats, tolerance: float) -> tuple[Floats, Floats]:
         """Each slice's period and highest frequency, for its date's states in (date, n) or (cases, date, n)."""
         states = self._checked(model, states)
-        probed = model.exponent_rows(*self._probes, envelope=True)
+        probed = model.rows_for_prices(*self._probes, tolerance, envelope=True)
         cases = states if states.ndim == 3 else states[None]
         try:
             typical = np.array(model.long_run_state(), dtype=float)
@@ -44,8 +49,10 @@ class Slices:
             typical = np.full(states.shape[-1], _TYPICAL_VARIANCE)
         return choose_ranges(probed, typical, cases, self.first, self.maturity, self.lowest, self.highest, tolerance)
 
-    def series(self, model: Model, grid: Grid) -> Series:
-        table, finite = tabulate(model.exponent_rows(grid.g, grid.tau), grid.g, grid.step, grid.tolerance)
+    def series(self, model: Model, grid: Grid, rough: bool = False) -> Series:
+        """With `rough`, prices still keep the grid's tolerance, but their differences between nearby models may not."""
+        rows = model.rows_for_prices(grid.g, grid.tau, rows_tolerance(grid, rough))
+        table, finite = tabulate(rows, grid.g, grid.step, grid.tolerance)
         if not finite:
             raise NumericalFailure("The model's transform is not finite at these parameters.")
         return Series(self.first, self.start, self.k, *grid[:3], self.highest, table, grid.tolerance)
