@@ -119,6 +119,7 @@ def test_the_summary_and_the_verdict(race):
     assert set(ranking.index[:2]) == {"sv10", "filter"}
     assert ranking.loc["sv10", "RMSIVE"] == pytest.approx(100 * NOISE, rel=0.2)
     assert not ranking.loc[["flat", "daily"], "in set"].any()
+    assert ranking["states"].dropna().to_dict() == {"sv10": 1, "filter": 1}
 
 
 def test_the_page_and_latex(race, tmp_path, monkeypatch):
