@@ -70,6 +70,7 @@ class ModelComparison:
             By model, the means of the daily errors: `RMSIVE` and `MAIVE` in volatility points, and if the quotes
             allow, `RMSE` in currency and `in spread %`. Then `gain %` and the Diebold-Mariano p-value `DM p` against
             the benchmark, and the confidence set's `MCS p` and `in set`, unless the dates are too few to test.
+            For "same_date", last the number of `states` that are fitted to each date.
         """
         self._tested(test)
         if test == SAME_DATE:
