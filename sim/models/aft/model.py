@@ -24,6 +24,8 @@ from ..square_root.heston import Heston
 from .nesting import as_aft
 
 SCALE = "intensity_down[3]"  # It sets the unit of U, and no search moves it.
+# U does not diffuse, so this stands for a premium on its gains. With `jump_ratio` alone its mean would go anywhere.
+_TAIL_SPEED = PHYSICAL_PREFIX + "kappa[2]"
 _USUAL_SCALE = 100.0  # U is then of a variance's size, which the search for each date's state expects.
 _MOST_BRANCHING = 0.999
 _FINEST_TOLERANCE = 1e-13  # Of prices, where none is given.
@@ -126,9 +128,9 @@ class AFT(ClosedFormModel):
 
     def physical_from(self, values: Mapping[str, float]) -> dict[str, Any]:
         """Where only kappa is given, theta moves so as to keep kappa theta, as an equivalent measure asks."""
-        physical = self._variances().physical_from(values)
-        if "kappa" in physical:
-            physical["kappa"].append(self.kappa[2])
+        physical = self._variances().physical_from({key: value for key, value in values.items() if key != _TAIL_SPEED})
+        if "kappa" in physical or _TAIL_SPEED in values:
+            physical["kappa"] = [*physical.get("kappa", self.kappa[:2]), values.get(_TAIL_SPEED, self.kappa[2])]
         return physical
 
     def equivalent_range(self, label: str, values: Mapping[str, float]) -> tuple[float, float]:
@@ -197,10 +199,6 @@ class AFT(ClosedFormModel):
     def _variances(self) -> Heston:
         """V1 and V2 without their jumps."""
         return Heston(self.kappa[:2], self.theta, self.xi, self.rho)
-
-    def _physical_labels(self) -> list[str]:
-        """U does not diffuse, so no equivalent measure changes its speed."""
-        return [label for label in super()._physical_labels() if label != PHYSICAL_PREFIX + "kappa[2]"]
 
 
 @lru_cache(maxsize=8)  # Most of a search's next models share them, and their moments.

@@ -5,9 +5,11 @@ import math
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
+from support.coverage import weekly_states
 from support.model_samples import random_model, wider_prices
 from support.plain_aft import MARKET, WILD, box_errors, plain_prices, plain_rows
 
+from smilecube.analysis import physical_drift
 from smilecube.calib import load_estimator
 from smilecube.sim import (
     AFT,
@@ -162,16 +164,24 @@ def test_the_state_has_a_mean_just_while_the_branching_ratio_is_below_one():
     np.testing.assert_allclose(option_prices(explosive, STATE, [0.25], K)[0], expected, atol=1e-11)
 
 
-def test_only_the_variances_drifts_are_estimated_under_the_physical_measure():
+def test_each_speed_and_level_is_estimated_under_the_physical_measure():
     model = AFT()
     assert [label.removeprefix("physical.") for label in model.physical_box()] == [
         "kappa[0]",
         "kappa[1]",
+        "kappa[2]",
         "theta[0]",
         "theta[1]",
     ]
     physical = model.physical_from({"physical.kappa[0]": 2 * model.kappa[0]})
     assert physical == {"kappa": [2 * model.kappa[0], *model.kappa[1:]], "theta": [model.theta[0] / 2, model.theta[1]]}
+    assert model.physical_from({"physical.kappa[2]": 0.7}) == {"kappa": [*model.kappa[:2], 0.7]}
+
+
+def test_the_fitted_drift_has_the_states_mean_at_a_wrong_jump_ratio():
+    state = weekly_states(AFT(), None, years=40, seed=0)
+    physical = physical_drift(AFT(), state, jump_ratio=0.6) | {"jump_ratio": 0.6}
+    np.testing.assert_allclose(AFT().long_run_state(physical), state.mean("date"), rtol=0.15)
 
 
 @pytest.mark.parametrize(
