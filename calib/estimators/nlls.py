@@ -6,6 +6,7 @@ from typing import ClassVar
 import numpy as np
 
 from ...sim.contracts.model import Model
+from ...sim.helpers.arrays import Floats
 from ...sim.helpers.errors import NumericalFailure
 from ..likelihood.groups import Groups
 from ..likelihood.least_squares import LeastSquares, Solved
@@ -94,16 +95,27 @@ def least_squares_states(likelihood: LeastSquares, panel: Panel) -> tuple[Solved
         notes.append(f"{empty.sum()} of {panel.dates} dates have too few quotes for a state, and are left out.")
     if unsettled := np.count_nonzero(solved.outcome == UNSETTLED):
         notes.append(f"On {unsettled} of {panel.dates} dates the search for the state did not converge.")
-    return solved, (*notes, *_beyond_the_quotes(likelihood.model, part))
+    notes += _settle_curve(likelihood.model, part, solved.states)
+    if caveat := likelihood.model.state_caveat(solved.states[~empty]):
+        notes.append(caveat)
+    return solved, tuple(notes)
 
 
-def _beyond_the_quotes(model: Model, panel: Panel) -> list[str]:
-    """A curve's entry moves prices only at maturities past the knot before it."""
-    longest, notes = panel.maturity[np.unique(panel.offsets)[1:] - 1], []
-    for name, before in zip(model.components[1:], model.curve_knots()[:-1], strict=False):
-        if short := np.count_nonzero(longest <= before):
+def _settle_curve(model: Model, panel: Panel, states: Floats) -> list[str]:
+    """Give an entry that moves no price its neighbour's value. Returns notes on the entries that quotes leave open."""
+    knots, names, notes = model.curve_knots(), model.components, []
+    quoted = np.flatnonzero(np.diff(panel.offsets))
+    shortest, longest = panel.maturity[panel.offsets[quoted]], panel.maturity[panel.offsets[quoted + 1] - 1]
+    for entry in range(1, len(knots)):
+        if len(dates := quoted[longest <= knots[entry - 1]]):
+            states[dates, entry] = states[dates, entry - 1]
             notes.append(
-                f"On {short} of {panel.dates} dates no quote has over {365 * before:g} days, so {name} is that of the"
-                " maturity before it. Shorter curve_days would be determined."
+                f"On {len(dates)} of {panel.dates} dates no quote has over {365 * knots[entry - 1]:g} days, so"
+                f" {names[entry]} is that of the maturity before it. Shorter curve_days would be determined."
             )
+    if len(knots) > 1 and (count := np.count_nonzero(shortest > knots[1])):
+        notes.append(
+            f"On {count} of {panel.dates} dates every quote has over {365 * knots[1]:g} days, so {names[0]} and"
+            f" {names[1]} can hardly be told apart. Longer curve_days would be determined."
+        )
     return notes

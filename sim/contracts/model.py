@@ -126,6 +126,13 @@ class Model(Capable, Restrictions, ABC):
         """
         return np.empty(0)
 
+    def state_caveat(self, state: Floats) -> str | None:
+        """A sentence on those of some admissible states, (..., components), whose prices cannot be trusted.
+
+        :meta private:
+        """
+        return None
+
     def project(self, state: Floats) -> Floats:
         """The nearest admissible states, for a model with a transform.
 

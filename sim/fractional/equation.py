@@ -39,8 +39,13 @@ def spot_equation(hurst: float, kappa: float, theta: float, xi: float, rho: floa
 def curve_equation(hurst: float, kappa: float, knots: Floats, xi: float, rho: float) -> Equation:
     """The state is the forward variances at the `knots`, in years."""
     count = len(knots)
-    slopes = np.zeros((count, count + 1))
-    slopes[:, 1:-1] = np.diff(np.eye(count)) / np.diff(knots)
     weight = np.zeros((1 + count, 1 + count))
-    weight[1, 0], weight[1:, 1:] = 1.0, np.diff(slopes)
+    weight[1, 0], weight[1:, 1:] = 1.0, ramps(knots)
     return Equation(hurst + 0.5, kappa, xi, rho, True, np.minimum(np.arange(1 + count), 1), np.append(0, knots), weight)
+
+
+def ramps(knots: Floats) -> Floats:
+    """(entry, knot): by how much each of a curve's entries changes its slope at each knot."""
+    slopes = np.zeros((len(knots), len(knots) + 1))
+    slopes[:, 1:-1] = np.diff(np.eye(len(knots))) / np.diff(knots)
+    return np.diff(slopes)

@@ -79,6 +79,8 @@ def _component_order(axis: Axis, components: Sequence[str]) -> list[int] | None:
     if axis.labels is None:
         return None
     given, wanted = list(axis.labels), list(components)
+    if axis.labels.dtype.kind in "iuf" and {f"forward_variance[{days:g}]" for days in given} == set(wanted):
+        given = [f"forward_variance[{days:g}]" for days in given]  # A curve may be labelled with its days.
     if set(given) != set(wanted):
         given, wanted = _folded(given), _folded(wanted)
     if len(given) == len(wanted) == len(set(wanted)) and set(given) == set(wanted):

@@ -20,7 +20,9 @@ def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf
     if not math.isfinite(value):
         raise InputError(f"'{name}' is {value}, but it must be finite.")
     if not low <= float(value) <= high or (above and value == low):
-        demand = f"from {low:g} to {high:g}" if high < math.inf else f"{'above' if above else 'at least'} {low:g}"
+        demand = f"{'above' if above else 'at least'} {low:g}"
+        if high < math.inf:
+            demand = f"{demand} and at most {high:g}" if above else f"from {low:g} to {high:g}"
         raise InputError(f"'{name}' is {value}, but it must be {demand}.")
     return float(value)
 

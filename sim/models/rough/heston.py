@@ -1,5 +1,6 @@
 """The rough Heston model of El Euch and Rosenbaum (2019)."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -13,10 +14,14 @@ from ...contracts.request import PathRequest
 from ...helpers.arrays import Complexes, Floats
 from ...helpers.errors import InputError
 from ..square_root.heston import Heston
+from .attainable import taken_back
 from .curve import TYPICAL_VARIANCE, CurveModel
 
 if TYPE_CHECKING:
     from ...fractional.equation import Equation
+
+# Of a curve's input. Up to this share, the volatilities of prices and of paths differ by about 0.1 points at most.
+_MOST_TAKEN_BACK = 0.1
 
 
 @dataclass(frozen=True)
@@ -64,6 +69,23 @@ class RoughHeston(CurveModel):
         if self.curve_days is None:
             return np.array([self.under_physical(physical)[0].theta])
         return super().long_run_state(physical)
+
+    def check_state(self, state: Floats) -> None:
+        super().check_state(state)
+        if caveat := self.state_caveat(state):
+            warnings.warn(caveat, RuntimeWarning, stacklevel=2)
+
+    def state_caveat(self, state: Floats) -> str | None:
+        if len(self.components) == 1:
+            return None
+        steep = taken_back(self.hurst, self.kappa, self.knots(), np.asarray(state, dtype=float)) > _MOST_TAKEN_BACK
+        if not steep.any():
+            return None
+        return (
+            f"The forward variances fall faster than rough Heston lets them in {steep.sum()} of {steep.size} states."
+            " Such a state's prices may allow arbitrage, and its paths do not reproduce them. A higher kappa or a lower"
+            " hurst admits steeper curves."
+        )
 
     def embed(self, small: Any) -> tuple[Self, Floats] | None:
         if self.curve_days or not isinstance(small, Heston) or small.factors > 1 or getattr(small, "jumps", None):

@@ -42,7 +42,7 @@ class SVCJ(ClosedFormModel):
     ----------
     kappa
         The speed of mean reversion between jumps, a year. The variance has a long-run mean only if this exceeds
-        lambda1 variance_jump, and estimators keep to that.
+        lambda1 variance_jump, and a search keeps to that.
     theta
         The variance a year towards which it reverts between jumps.
     xi

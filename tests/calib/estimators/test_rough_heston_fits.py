@@ -37,6 +37,18 @@ def test_exact_quotes_give_back_the_curve():
 def test_a_knot_beyond_the_quotes_follows_its_neighbour_and_is_counted():
     panel = panel_of(CURVE, 0, dates=8)
     solved, notes = least_squares_states(LeastSquares(MODEL), panel.where((panel.maturity < 0.15) | (panel.day > 2)))
-    np.testing.assert_allclose(solved.states[:3, 2], solved.states[:3, 1], rtol=0.05)
+    assert (solved.states[:, 2] == solved.states[:, 1]).tolist() == [True] * 3 + [False] * 5
     assert len(notes) == 1
     assert notes[0].startswith("On 3 of 8 dates no quote has over 60 days, so forward_variance[180] is")
+
+
+def test_a_knot_that_the_quotes_barely_reach_stays_near_its_neighbour():
+    panel = panel_of(CURVE, 0, dates=8, days=[14, 45, 61])
+    states = least_squares_states(LeastSquares(MODEL), panel)[0].states
+    np.testing.assert_allclose(states[:, 2], states[:, 1], rtol=0.2)
+
+
+def test_years_given_for_days_are_noticed():
+    model = load_model(CURVE["model"] | {"curve_days": [0.03, 0.16, 1]})
+    notes = least_squares_states(LeastSquares(model), panel_of(CURVE, 0, dates=3))[1]
+    assert any(note.startswith("On 3 of 3 dates every quote has over 0.16 days") for note in notes)

@@ -136,7 +136,7 @@ def taylor_cumulants(motion, state, tau, highest):
 def without_state_jumps(name):
     """`taylor_cumulants` knows jumps of the price alone. The other models' own tests have their cumulants."""
     model = load_model(name)
-    return model.has("transform") and not model.dynamics().state_jumps
+    return model.has("transform") and model.has("dynamics") and not model.dynamics().state_jumps
 
 
 @pytest.mark.parametrize("name", list(filter(without_state_jumps, MODELS)))

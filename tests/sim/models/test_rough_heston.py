@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.integrate import quad
 from support.model_samples import random_model, random_states, wider_prices
@@ -14,6 +15,7 @@ from smilecube.sim import (
     option_prices,
     return_cumulants,
 )
+from smilecube.sim.models.rough.attainable import taken_back
 
 TAU = np.array([1 / 365, 7 / 365, 0.25, 2.0])
 K = np.sqrt(TAU)[:, None] * np.array([-0.6, -0.1, 0, 0.05, 0.3])
@@ -48,6 +50,7 @@ def test_the_transform_is_the_plain_solution_all_over_the_box(state):
 
 
 @pytest.mark.parametrize("state", TEMPLATES)
+@pytest.mark.filterwarnings("ignore:The forward variances fall")
 def test_the_series_agrees_with_the_integral_all_over_the_box(state):
     rng = np.random.default_rng(1)
     for _ in range(10):
@@ -106,7 +109,7 @@ def test_it_embeds_one_factor_heston_alone():
     ("options", "message"),
     [
         ({"hurst": 0.6}, "'hurst' is 0.6"),
-        ({"hurst": 0}, "'hurst' is 0"),
+        ({"hurst": 0}, "'hurst' is 0, but it must be above 0 and at most 0.5"),
         ({"curve_days": [10, 60], "theta": 0.04}, "remove 'theta'"),
         ({"curve_days": [60, 10]}, "does not increase"),
         ({"curve_days": 30}, "increasing maturities in calendar days"),
@@ -125,3 +128,20 @@ def test_a_curve_travels_and_has_no_theta():
     assert model.components == ("forward_variance[7]", "forward_variance[60]", "forward_variance[365]")
     with pytest.raises(InputError, match="no physical drift"):
         model.check_physical({"kappa": 2})
+
+
+def test_a_curve_may_be_labelled_with_its_days():
+    labelled = option_prices(TEMPLATES["curve"], pd.Series([0.04, 0.03, 0.02], [365, 60, 7]), TAU, K)
+    assert (labelled == option_prices(TEMPLATES["curve"], [0.02, 0.03, 0.04], TAU, K)).all()
+
+
+def test_a_curve_that_no_past_leads_to_is_named():
+    """At hurst 1/2 the fastest fall is exp(-kappa t), and at kappa = 0 none is possible."""
+    days = np.array([0, 30, 60, 90])
+    fading = 0.2 * np.exp(-3 * days / 365)
+    assert RoughHeston(0.5, 3.5, curve_days=days).state_caveat(fading) is None
+    assert taken_back(0.5, 0.0, days / 365, fading) == pytest.approx(1 - fading[-1] / fading[0])
+    rough = RoughHeston(0.1, 1.0, 0.0)
+    assert taken_back(0.1, 1.0, days / 365, expected_variance(rough, 0.2, days / 365)) == 0
+    with pytest.warns(RuntimeWarning, match="fall faster than rough Heston lets them in 1 of 2 states"):
+        option_prices(TEMPLATES["curve"], [[0.5, 0.01, 0.001], [0.3, 0.2, 0.1]], [1.0], [0.0])
