@@ -56,7 +56,7 @@ def each_power(equation: Equation, mesh: Mesh, g: Complexes, tau: Floats, chosen
 def on_the_line(equation: Equation, mesh: Mesh, width: float, u: Floats, tau: Floats, rows: Complexes) -> Ints:
     """Fill `rows`, (row, entry), from ranges of this `width`. Returns what each entry still needs."""
     prefer_wide_vectors()
-    place, needs = np.zeros(len(u) + WIDTH), np.zeros(len(u), np.int64)
+    place, needs = np.zeros(len(u) + WIDTH), np.full(len(u), DONE)
     for j in range(len(u)):
         place[j] = log_of_normal(2 * u[j] + math.sqrt(4 * u[j] * u[j] + 1)) / width
     owner = place[: len(u)].astype(np.int64)

@@ -133,6 +133,7 @@ def test_a_race_takes_a_model(grow):
     assert {key[1] for key in computed} == {"merton"}
 
 
+@pytest.mark.slow
 def test_a_larger_model_is_polished_from_a_smaller_one_that_joins(grow):
     computed = grow(RACE | {"models": ["bates"]}, RACE | {"models": ["heston", "bates"]})
     assert of_kind(computed, "fit") == {("heston", 0, 0), ("bates", 0, 1)}
@@ -146,11 +147,13 @@ def test_a_fixed_split_takes_later_dates(grow, name):
     assert {date for *_, date in of_kind(computed, "errors")} == set(range(14, 19))
 
 
+@pytest.mark.slow
 def test_a_race_takes_the_dates_that_its_sample_left_out(grow):
     computed = grow(RACE | {"sample": {"end": "2000-01-19"}}, RACE)
     assert {date for *_, date in of_kind(computed, "errors")} == {11, 12, 13}
 
 
+@pytest.mark.slow
 def test_rolling_windows_take_later_dates_from_a_file(grow, tmp_path):
     write_market(tmp_path)
     quotes = read_quotes(tmp_path / "spx")
@@ -165,6 +168,7 @@ def test_rolling_windows_take_later_dates_from_a_file(grow, tmp_path):
     assert {date for _, window, date in of_kind(computed, "errors") if window < 2} == {14, 15}
 
 
+@pytest.mark.slow
 def test_a_share_of_the_dates_can_be_pinned_as_their_number(grow, run_study):
     first, longer = RACE | {"design": {"tests": []}}, {"synthetic": RACE["synthetic"] | {"dates": 18}}
     with pytest.raises(InputError, match=r"other dates\. Set design\.train = 7"):
@@ -223,6 +227,7 @@ def test_results_that_wait_aside_still_bind_the_dates(run_study, monkeypatch):
         run_study(grown | {"synthetic": RACE["synthetic"] | {"dates": 12}}, store)
 
 
+@pytest.mark.slow
 def test_a_model_that_came_with_later_dates_can_be_taken_back(run_study, monkeypatch, work):
     store, longer = run_study(RACE)[1], RACE | {"synthetic": RACE["synthetic"] | {"dates": 16}}
     stop_before_any_unit(run_study, monkeypatch, longer | {"models": ["heston", "merton"]}, store)
@@ -232,6 +237,7 @@ def test_a_model_that_came_with_later_dates_can_be_taken_back(run_study, monkeyp
     assert_same_bits(store, run_study(longer)[1])
 
 
+@pytest.mark.slow
 def test_a_training_sample_is_pinned_by_its_end(grow, run_study):
     first = RACE | {"design": {"scheme": "sample", "sample": {"weekday": "wednesday"}, "tests": []}}
     longer = first | {"synthetic": RACE["synthetic"] | {"dates": 17}}

@@ -74,7 +74,7 @@ class RoughBergomi(CurveModel):
         from .bergomi_prices import block_moments
         from .bergomi_steps import pricing_grid
 
-        grid_of = partial(pricing_grid, self.hurst, self.eta, self.rho, (self.knots(), start), scheme == "hybrid")
+        grid_of = partial(pricing_grid, self.hurst, self.eta, self.rho, (self.curve_knots(), start), scheme == "hybrid")
         return block_moments(grid_of, steps, gaps.cumsum(), k, seed, block)
 
     def _why_lacking(self, capability: Capability) -> str | None:

@@ -31,7 +31,7 @@ def bergomi_paths(
     steps, lengths = step_grid(request)
     if request.scheme != "euler":
         raise InputError(f"The scheme '{request.scheme}' is not available for rough_bergomi. Leave 'scheme' out.")
-    times, distances = np.asarray(request.times, dtype=float), curve.knots()
+    times, distances = np.asarray(request.times, dtype=float), curve.curve_knots()
     require_memory(48 * int(steps.sum()), f"The {steps.sum():,} steps of a rough path", "Take longer steps.")
     lengths = np.where(steps > 0, lengths, lengths[-1] or request.dt)  # No step leads to the time zero.
     nearest = distances[distances > 0].min(initial=np.inf)

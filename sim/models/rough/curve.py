@@ -30,23 +30,9 @@ class CurveModel(ParametricModel):
             return ("variance",)
         return tuple(f"forward_variance[{days:g}]" for days in self.curve_days)
 
-    def knots(self) -> Floats:
-        """The maturities of the state's entries in years, (components,). A single variance stands at zero.
-
-        :meta private:
-        """
-        return np.array(self.curve_days or (0.0,)) / 365
-
     def curve_knots(self) -> Floats:
-        return self.knots()
-
-    def curve_weights(self, times: Floats) -> Floats:
-        """The matrix, (time, components), that takes a state to the curve's values at these years.
-
-        :meta private:
-        """
-        knots = self.knots()
-        return np.stack([np.interp(times, knots, unit) for unit in np.eye(len(knots))], axis=-1)
+        """A single variance stands at zero."""
+        return np.array(self.curve_days or (0.0,)) / 365
 
     def long_run_state(self, physical: Mapping[str, Any] | None = None) -> Floats:
         self.under_physical(physical)

@@ -78,7 +78,9 @@ class RoughHeston(CurveModel):
     def state_caveat(self, state: Floats) -> str | None:
         if len(self.components) == 1:
             return None
-        steep = taken_back(self.hurst, self.kappa, self.knots(), np.asarray(state, dtype=float)) > _MOST_TAKEN_BACK
+        steep = (
+            taken_back(self.hurst, self.kappa, self.curve_knots(), np.asarray(state, dtype=float)) > _MOST_TAKEN_BACK
+        )
         if not steep.any():
             return None
         return (
@@ -122,4 +124,4 @@ class RoughHeston(CurveModel):
 
         if self.curve_days is None:
             return spot_equation(self.hurst, self.kappa, self.theta, self.xi, self.rho)
-        return curve_equation(self.hurst, self.kappa, self.knots(), self.xi, self.rho)
+        return curve_equation(self.hurst, self.kappa, self.curve_knots(), self.xi, self.rho)

@@ -32,7 +32,7 @@ def rough_heston_paths(model: Any, state: Floats, request: PathRequest) -> tuple
     steps, lengths = step_grid(request)
     if request.scheme != "euler":
         raise InputError(f"rough_heston has no scheme '{request.scheme}'. The default, \"euler\", stands for its own.")
-    times, knots = np.asarray(request.times, dtype=float), model.knots()
+    times, knots = np.asarray(request.times, dtype=float), model.curve_knots()
     shortest = max(lengths[steps > 0].min(initial=request.dt), _SHORTEST)
     weights, rates = _resolvent(model.hurst, model.kappa, shortest, max(times[-1] + knots[-1], _HORIZON))
     decay = np.outer(lengths, rates)

@@ -46,6 +46,7 @@ def test_bootstrap_errors_are_near_the_sandwich_ones(run_study, name, scheme, da
 
 
 @pytest.mark.parametrize(("name", "last"), [("majd-nlls", "jumps.rate_down"), ("majd-ekf", "error.autocorrelation")])
+@pytest.mark.slow
 def test_the_built_ins_store_states_and_report_their_search(run_study, name, last):
     small = {"synthetic.dates": 10} | searching(generations=2, population=20, heats=1, screen_dates=2, steps=3)
     results, store = run_study(name, settings=small)

@@ -22,6 +22,7 @@ def test_the_built_in_finds_the_jumps_in_its_synthetic_quotes(run_study):
     np.testing.assert_array_equal(tables["ranges"].loc[0.05, results.parameter.values], results.estimate)
 
 
+@pytest.mark.slow
 def test_a_monte_carlo_study_finds_hestons_parameters_and_honest_errors(run_study):
     study = {
         "study": "montecarlo",

@@ -16,7 +16,7 @@ PATHS = 40_000
 def shocks(model, state, times, **options):
     """The mean of Y at each of the curve's distances from each time, (path, time, distance), from the states."""
     variance = simulate(model, state, times, PATHS, **options).state.values
-    distance, power = model.knots(), 2 * model.hurst
+    distance, power = model.curve_knots(), 2 * model.hurst
     later = times[:, None] + distance
     initial = np.interp(later, distance, state)
     return np.log(variance / initial) / model.eta + model.eta / 2 * (later**power - distance**power)
@@ -52,7 +52,7 @@ def test_y_has_the_law_of_a_cholesky_simulation(hurst):
 def test_the_curve_along_a_path_holds_the_conditional_means():
     model, times = RoughBergomi(0.1, curve_days=[0, 0.1, 30, 365]), np.array([0.1, 0.3])
     drawn = shocks(model, [0.02, 0.02, 0.05, 0.03], times, dt=0.02).reshape(PATHS, -1)
-    points = [(time, distance) for time in times for distance in model.knots()]
+    points = [(time, distance) for time in times for distance in model.curve_knots()]
     assert_law(drawn, np.array([[covariance(0.1, a, b) for a in points] for b in points]))
 
 
