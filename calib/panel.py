@@ -11,7 +11,9 @@ from numpy.typing import NDArray
 from ..sim.helpers.arrays import Flags, Floats, Ints
 from ..sim.helpers.errors import InputError
 from ..sim.panels.surfaces import Surfaces, date_labels
-from .series import COLUMN_PREFIX, UNDERLYING, from_columns, on_dates
+from .returns.closes import Closes
+from .returns.forwards import forward_steps
+from .series import COLUMN_PREFIX, UNDERLYING, from_columns, on_dates, stamped
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -53,6 +55,9 @@ class Panel:
     series
         Arrays (date,) by name, none by default. `underlying` is the underlying's price, in currency. Each value stays
         with its date however the panel is cut or resampled. NaN marks a date without one.
+    closes
+        The underlying's prices on the days between the dates too, which `with_series` and studies attach, and which
+        stay whole however the panel is cut. Without them, returns are those of `underlying`, or else of the forwards.
     """
 
     date: NDArray[np.datetime64]
@@ -64,6 +69,7 @@ class Panel:
     iv: Floats
     market: Mapping[str, Floats] = field(default_factory=dict)
     series: Mapping[str, Floats] = field(default_factory=dict)
+    closes: Closes | None = None
 
     def __post_init__(self) -> None:
         for name, values in self.series.items():
@@ -79,7 +85,7 @@ class Panel:
 
     def __setstate__(self, state: Mapping[str, Any]) -> None:
         """Pickles of earlier releases have no series."""
-        vars(self).update({"series": {}, **state})
+        vars(self).update({"series": {}, "closes": None, **state})
 
     @classmethod
     def from_quotes(cls, quotes: "pd.DataFrame") -> Self:
@@ -185,6 +191,32 @@ class Panel:
         """For each quote, the position of its date, (quote,)."""
         return np.repeat(np.arange(self.dates), np.diff(self.offsets))
 
+    @cached_property
+    def underlying(self) -> Closes | None:
+        """The prices that give the returns, if there are any.
+
+        :meta private:
+        """
+        if self.closes is not None:
+            return self.closes
+        once = np.unique(self.date, return_index=True)[1]
+        date, time = self.date[once], self.time[once]
+        if UNDERLYING in self.series:
+            return Closes.on_dates(date, time, np.log(self.series[UNDERLYING][once]), "index")
+        if not (self.quotes and np.all(self.market.get("forward", 0) > 0)):
+            return None
+        part, log_price = self.take_dates(once), np.full(len(date), np.nan)
+        quoted, steps = forward_steps(time, part.day, part.maturity, part.market["forward"])
+        log_price[quoted] = np.cumsum(steps)
+        return Closes.on_dates(date, time, log_price, "forwards")
+
+    def with_closes(self) -> Self:
+        """The panel with its returns settled, so that dropping or resampling dates and quotes leaves them as they are.
+
+        :meta private:
+        """
+        return self if self.closes is self.underlying else replace(self, closes=self.underlying)
+
     def frame(self) -> "pd.DataFrame":
         """The quotes as a table, which `from_quotes` reads back.
 
@@ -209,8 +241,9 @@ class Panel:
         name
             Its key in `series`. It replaces a series of that name. "underlying" is the underlying's price.
         values
-            Numbers, indexed by dates or by ISO text, in any order. Dates that the panel lacks are not used. Times of
-            day count only if both the series and the panel have them, and a time zone is dropped.
+            Numbers, indexed by dates or by ISO text, in any order. Dates that the panel lacks are not used, except
+            that the returns of "underlying" count day by day. Times of day count only if both the series and the panel
+            have them, and a time zone is dropped.
         allow_missing
             Whether a date of the panel may lack a value. It is then NaN.
 
@@ -225,7 +258,13 @@ class Panel:
         """
         if not isinstance(name, str) or not name:
             raise InputError("A series needs a name first, as in panel.with_series('underlying', closes).")
-        return replace(self, series={**self.series, name: on_dates(name, values, self.date, allow_missing)})
+        panel = replace(self, series={**self.series, name: on_dates(name, values, self.date, allow_missing)})
+        if name != UNDERLYING:
+            return panel
+        date, once = np.unique(self.date, return_index=True)
+        if len(np.unique(date.astype("datetime64[D]"))) < len(date):  # Within a day, only the series has each price.
+            return replace(panel, closes=None)
+        return replace(panel, closes=Closes.of_index(date, self.time[once], *stamped(name, values)))
 
     def where(self, keep: Flags) -> Self:
         """Only the marked quotes.

@@ -89,6 +89,7 @@ class Bootstrap(Settings):
     def resample(self, estimator: Estimator, panel: Panel, fit: Fit, seed: int, replication: int) -> Panel:
         """The data of one replication, which depend on the seed and its number alone. `fit` is the panel's own."""
         self.check(estimator, panel)
+        panel = panel.memo("with closes", panel.with_closes) if estimator.uses_returns else panel
         random = generator(seed, "bootstrap", replication)
         if self.scheme == "within_day":
             return panel.take_quotes(_draw_quotes(panel, random))

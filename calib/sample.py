@@ -81,6 +81,7 @@ class SampleChoice(Settings):
             causes = "; ".join(f"{count} {reason}" for reason, count in left_out.items())
             raise InputError(f"The [sample] table leaves no quotes: {causes}. Loosen it.")
         dates = self.keep_dates(panel.date)
+        panel = panel if dates.all() else panel.with_closes()
         panel = panel if keep.all() else panel.where(keep)
         return panel if dates.all() else panel.take_dates(np.flatnonzero(dates)), left_out
 

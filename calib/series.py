@@ -43,6 +43,14 @@ def on_dates(name: str, given: Any, date: Dates, allow_missing: bool) -> Floats:
     return values
 
 
+def stamped(name: str, given: Any) -> tuple[Dates, Floats]:
+    """All the dates and values of such a series, in order."""
+    series = _dated(name, given).sort_index()
+    date, values = series.index.to_numpy(), series.to_numpy(float)
+    _check_values(name, values, date)
+    return date, values
+
+
 def from_columns(table: "pd.DataFrame", date: Dates, offsets: NDArray[Any]) -> dict[str, Floats]:
     """The series among the columns of quotes that are in date order. Date i has the rows offsets[i]:offsets[i + 1]."""
     found = {}

@@ -8,14 +8,13 @@ import pandas as pd
 import xarray as xr
 
 from ...calib.panel import Panel
+from ...calib.returns.forwards import forward_steps
 from ...sim.helpers.arrays import Floats, Ints
 from ...sim.helpers.conversion import as_float, as_years, check_dtype
 from ...sim.helpers.errors import InputError, suggest
 from ..factors.describe import described
 from ..factors.inputs import LONGEST_QUOTED, variable, years
-from ..factors.smiles import Smiles
 
-NEAREST_EXPIRIES = 5
 # A window ends on the date nearest to its horizon, and is void if it then misses that by more than this share.
 HORIZON_SLACK = 0.25
 LONG_NAMES = {
@@ -45,18 +44,9 @@ def forward_index(quotes: Panel | pd.DataFrame) -> xr.DataArray:
         raise InputError("These quotes have no forwards, so realised variance needs a file of the index's prices.")
     if not panel.follows[1:].all():
         raise InputError("The dates of this panel are not one series in time, so it has no realised variance.")
-    smiles = Smiles.from_panel(panel)
-    log_forward = np.log(panel.market["forward"][smiles.starts[:-1]])
-    quoted, first = np.unique(smiles.day, return_index=True)
-    maturities, curves = np.split(smiles.maturity, first[1:]), np.split(log_forward, first[1:])
-    time = panel.time[quoted]
-    steps = np.zeros(len(quoted))
-    for day in range(1, len(quoted)):
-        earlier = maturities[day] + (time[day] - time[day - 1])
-        change = curves[day] - np.interp(earlier, maturities[day - 1], curves[day - 1])
-        listed = (earlier > maturities[day - 1][0] - 1e-9) & (earlier < maturities[day - 1][-1] + 1e-9)
-        steps[day] = np.median(change[listed][:NEAREST_EXPIRIES]) if listed.any() else change[0]
-    return xr.DataArray(np.exp(np.cumsum(steps)), {"date": panel.date[quoted], "time": ("date", time)}, "date")
+    quoted, steps = forward_steps(panel.time, panel.day, panel.maturity, panel.market["forward"])
+    coords = {"date": panel.date[quoted], "time": ("date", panel.time[quoted])}
+    return xr.DataArray(np.exp(np.cumsum(steps)), coords, "date")
 
 
 def read_prices(path: str | Path, column: str | None = None) -> xr.DataArray:

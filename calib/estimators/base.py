@@ -106,6 +106,11 @@ class Estimator(Settings, ABC):
             If the user must mend an option or the quotes.
         """
 
+    @property
+    def uses_returns(self) -> bool:
+        """Whether `fit` reads the underlying's returns, so that studies must give its panels those. By default not."""
+        return False
+
     def labels(self) -> tuple[str, ...]:
         """The keys of `Fit.estimate`, in order. By default those of all the model's parameters."""
         return tuple(self.model.parameters())

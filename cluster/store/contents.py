@@ -24,7 +24,9 @@ def parts(store: Store) -> list[Store]:
 def stored_variables(store: Store) -> list[str]:
     """The arrays that hold results, and not the input or the run's own notes."""
     names = (name for layout in store.ledger.layouts() for name in (*layout.variables, *layout.fixed))
-    return [name for name in dict.fromkeys(names) if not name.startswith((f"{RUN}/", "quotes/", "sample/"))]
+    return [
+        name for name in dict.fromkeys(names) if not name.startswith((f"{RUN}/", "quotes/", "sample/", "underlying/"))
+    ]
 
 
 def readable_stages(store: Store) -> list[Layout]:

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...calib.panel import MARKET_COLUMNS, QUOTE_ORDER, Panel
+from ...calib.returns.closes import Closes
 from ...sim.helpers.arrays import Floats, Ints
 from ...sim.helpers.errors import InputError
 from .arrays import Arrays, stored_type
@@ -55,6 +56,15 @@ def write_table(arrays: Arrays, group: str, pieces: Iterable["pd.DataFrame"]) ->
     return [f"{group}/{name}" for name in (*columns, *_BY_DATE)]
 
 
+def write_closes(arrays: Arrays, closes: Closes) -> list[str]:
+    """Returns the names of the arrays."""
+    arrays.put("underlying/day", ["day"], closes.date, coordinate_attrs("date"))
+    arrays.put("underlying/clock", ["day"], closes.clock, {"long_name": "trading time", "units": "years"})
+    arrays.put("underlying/log_price", ["day"], closes.log_price, {"long_name": "log of the price, less the carry"})
+    arrays.annotate("underlying", {"source": closes.source})
+    return ["underlying/day", "underlying/clock", "underlying/log_price"]
+
+
 class QuoteTable:
     """Reads any run of dates without touching the rest."""
 
@@ -77,6 +87,14 @@ class QuoteTable:
     def columns(self) -> list[str]:
         return str(self._arrays.attrs(self._group)["columns"]).split()
 
+    @cached_property
+    def closes(self) -> Closes | None:
+        """The underlying's prices, if the study has stored them."""
+        if not (self._arrays.has("underlying") and (source := self._arrays.attrs("underlying").get("source"))):
+            return None
+        day, clock, log_price = (self._arrays.read(f"underlying/{name}") for name in ("day", "clock", "log_price"))
+        return Closes(day, clock, log_price, source)
+
     def panel(self, dates: slice = slice(None)) -> Panel:
         start, stop, _ = dates.indices(len(self.date))
         read = self._read(start, stop, ["maturity", "moneyness", "iv", *MARKET_COLUMNS])
@@ -89,6 +107,7 @@ class QuoteTable:
             moneyness=read["moneyness"],
             iv=read["iv"],
             market={name: read[name] for name in MARKET_COLUMNS if name in read},
+            closes=self.closes,
         )
 
     def frame(self, dates: slice = slice(None)) -> "pd.DataFrame":

@@ -17,7 +17,7 @@ from .ledger import PLANS, RUN, Layout, Ledger
 from .sealed import seal_json, unseal_json
 
 FORMAT = 2
-REVISION = 6  # Of the methods. It rises when one is corrected, or when a study gains results.
+REVISION = 7  # Of the methods. It rises when one is corrected, or when a study gains results.
 WITH_INTERVALS = 3  # The first revision whose stages keep each fit's own intervals.
 WITH_SOLVER = 6  # The first in which a declared model that is affine has exact prices.
 RECORD = f"{RUN}/record"  # The root's attributes repeat it, for plain xarray.

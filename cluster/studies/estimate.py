@@ -74,6 +74,10 @@ class Estimate(PanelStudy):
         check_hypotheses(self.hypotheses, [self._estimator.testable()])
         return super().resolved() | {"estimator": resolved_estimator(self.estimator, self._estimator)}
 
+    @property
+    def uses_returns(self) -> bool:
+        return self._estimator.uses_returns
+
     def growth(self, before: Record, now: Record, results: Results) -> Growth:
         """A bootstrap may come, change or go until it has results."""
         old, new = before["study"]["bootstrap"], now["study"]["bootstrap"]

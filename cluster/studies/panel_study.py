@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from pydantic import Field
@@ -16,8 +16,9 @@ from ...sim.models.registry import load_model
 from ..store.quote_table import QuoteTable, write_table
 from .base import ModelTable, Study, SyntheticTable
 from .results import Results
-from .sources import Source, Synthetic, source_of
+from .sources import Source, Synthetic, file_digest, source_of
 from .stages import Load
+from .underlying import IndexFile, store_underlying, underlying_report
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -64,14 +65,22 @@ class PanelStudy(Study):
         The `[synthetic]` table: the design of simulated quotes. It is used, and needed, only if `data` names none.
     sample
         The `[sample]` table: which dates and quotes the study uses. By default all.
+    index
+        The `[index]` table: the underlying's prices. Without it, returns are those of the quotes' forwards.
     """
 
     model: ModelTable = Field({"name": "heston"}, validate_default=True)
     data: _Data = _Data()
     synthetic: SyntheticTable | None = None
     sample: SampleChoice = SampleChoice()
+    index: IndexFile | None = None
 
-    file_keys: ClassVar[tuple[str, ...]] = ("data.quotes", *(f"data.{name}" for name in FILE_OPTIONS))
+    file_keys: ClassVar[tuple[str, ...]] = ("data.quotes", *(f"data.{name}" for name in FILE_OPTIONS), "index.file")
+
+    @property
+    def uses_returns(self) -> bool:
+        """Whether the panels of `Results` must carry the underlying's prices. By default not."""
+        return False
 
     @property
     def is_synthetic(self) -> bool:
@@ -85,6 +94,9 @@ class PanelStudy(Study):
         return self.model_dump(exclude={"data" if self.is_synthetic else "synthetic"})
 
     def fingerprint(self) -> dict[str, str]:
+        if index := self._index_file():
+            index.prices()
+            return self.source.fingerprint() | {"index": file_digest(index.file)}
         return self.source.fingerprint()
 
     def input_stages(self) -> Iterator[Load]:
@@ -98,6 +110,8 @@ class PanelStudy(Study):
             yield Load("quotes", "reading quotes", self._load, on_driver=True)
         if self.sample.model_dump() != SampleChoice().model_dump():
             yield Load("sample", "choosing the sample", self._choose, on_driver=True)
+        if self.uses_returns:
+            yield Load("underlying", "reading returns", partial(store_underlying, self._index_file()), on_driver=True)
 
     def input_report(self, results: Results) -> Report:
         if not results.finished("quotes"):
@@ -105,6 +119,12 @@ class PanelStudy(Study):
         left_out = results.attrs("sample").get("left_out", {})
         simulated_from = self.model["name"] if self.is_synthetic else ""
         report = account_report(results.attrs("quotes")["account"], left_out, simulated_from)
+        if results.finished("underlying"):
+            report += underlying_report(results)
+        elif self._index_file() and results.store.ledger.complete and not self._is_index_used():
+            report.warnings.append(
+                '[index] is not used. Returns enter with estimator.returns = true, or design.tests = ["hedge"].'
+            )
         return report + sample_report(results) if results.store.ledger.complete else report
 
     def partial_report(self, results: Results) -> Report:
@@ -116,6 +136,14 @@ class PanelStudy(Study):
             return Synthetic(load_model(self.model), self.synthetic, self.seed)
         options = self.data.model_dump(exclude={"quotes", "path"}, exclude_unset=True)
         return source_of(self.data.quotes, options, self.data.path)
+
+    def _index_file(self) -> IndexFile | None:
+        """A user's study may have a key `index` of its own."""
+        return self.index if isinstance(self.index, IndexFile) else None
+
+    def _is_index_used(self) -> bool:
+        """Whether the study reads `[index]` for more than the panels' returns."""
+        return False
 
     def _load(self, results: Results) -> list[str]:
         source = results.source or self.source

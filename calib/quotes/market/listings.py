@@ -43,6 +43,11 @@ def is_open(days: Ints) -> Flags:
     return np.is_busday(np.asarray(days).astype("datetime64[D]"), busdaycal=_calendar())
 
 
+def open_days(start: np.ndarray, end: np.ndarray) -> Ints:
+    """How many trading days come after each start, up to its end."""
+    return np.busday_count(start + 1, end + 1, busdaycal=_calendar())
+
+
 def last_open(days: Ints) -> Ints:
     """The trading day on or before each."""
     return np.busday_offset(days.astype("datetime64[D]"), 0, roll="backward", busdaycal=_calendar()).astype(np.int64)

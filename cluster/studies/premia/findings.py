@@ -17,7 +17,7 @@ from ....sim.contracts.model import Model
 from ....sim.models.registry import load_model
 from ..results import Results
 from ..stored_fit import fit_record
-from .market import IndexFile
+from ..underlying import IndexFile
 
 
 @dataclass(frozen=True)

@@ -23,12 +23,11 @@ from ..fitted import factors_report, stored_residuals
 from ..own_code import lacks_code, left_out, saved, saving
 from ..panel_study import PanelStudy
 from ..results import Results
-from ..sources import file_digest
 from ..stages import Step, Unit, Work
 from ..stored_fit import fit_facts, fit_record, read_fit, tests_report
 from ..whole_panel import WholePanel
 from .fits import adopt_fit, check_estimator, fit_before, open_estimate
-from .market import IndexFile, measure
+from .market import measure
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -55,8 +54,6 @@ class Premia(PanelStudy):
     physical
         The `[physical]` table: what differs under the physical measure, such as `kappa` and `theta`, or `M` and `beta`,
         and `jump_ratio`. What is given is not estimated. Empty by default.
-    index
-        The `[index]` table. Without it, realised variance and returns are those of the quotes' forwards.
     months
         The maturities of the premia and the horizons of the forecasts, in months, up to 120. By default 1, 3, 6, 9 and
         12.
@@ -79,7 +76,6 @@ class Premia(PanelStudy):
     estimator: dict[str, Any] = Field({"name": "ekf"})
     refine: bool = False
     physical: dict[str, Any] = Field({})
-    index: IndexFile | None = None
     months: tuple[Annotated[FiniteFloat, Field(gt=0, le=120)], ...] = Field((1, 3, 6, 9, 12), min_length=1)
     split: Any = None
     periods: dict[str, tuple[Any, Any]] = Field({})
@@ -87,7 +83,7 @@ class Premia(PanelStudy):
     hypotheses: Hypotheses = Field({})
     cube: CubeGrid = CubeGrid()
 
-    file_keys: ClassVar[tuple[str, ...]] = (*PanelStudy.file_keys, "fit", "index.file")
+    file_keys: ClassVar[tuple[str, ...]] = (*PanelStudy.file_keys, "fit")
     report_keys: ClassVar[tuple[str, ...]] = ("hypotheses",)
 
     @model_validator(mode="before")
@@ -126,9 +122,14 @@ class Premia(PanelStudy):
     def fingerprint(self) -> dict[str, str]:
         if self.fit:
             open_estimate(self.fit)
-        if self.index:
-            self.index.prices()
-        return super().fingerprint() | ({"index": file_digest(self.index.file)} if self.index else {})
+        return super().fingerprint()
+
+    @property
+    def uses_returns(self) -> bool:
+        return self._estimator.uses_returns
+
+    def _is_index_used(self) -> bool:
+        return True
 
     def gather(self) -> Any:
         if not self.fit:

@@ -1,0 +1,1 @@
+"""The underlying's returns beside a panel of quotes."""
