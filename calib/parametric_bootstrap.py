@@ -1,6 +1,8 @@
 """The parametric bootstrap's data: quotes from the fitted model, on the panel's own dates and maturities."""
 
+from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -8,10 +10,13 @@ from ..sim.contracts.model import Model
 from ..sim.contracts.request import PathRequest
 from ..sim.helpers.arrays import Floats
 from ..sim.helpers.errors import InputError, NumericalFailure
+from ..sim.paths.equity_premium import paths_with_premium
 from ..sim.pricing.black import black_price
 from .estimators.base import Estimator, Fit
 from .panel import Panel
 from .priced import panel_vols
+from .returns.closes import Closes
+from .returns.underlying import closes_of, daily_steps
 from .series import UNDERLYING
 
 # Real estimates break Feller's condition, and Euler's scheme then needs short steps.
@@ -44,23 +49,45 @@ def simulate_from_fit(
         errors = noise * random.standard_normal(panel.quotes)
 
     if priced is None or not priced[0].has("paths") or states == "fitted" or estimator.by_date:
-        moneyness, growth, series = panel.moneyness, np.ones(panel.dates), panel.series
+        moneyness, growth, series, closes = panel.moneyness, np.ones(panel.dates), panel.series, panel.closes
         iv = np.where(np.isnan(fitted), panel.iv, fitted + errors)
     else:
-        times = np.cumsum(np.where(panel.follows, np.diff(panel.time, prepend=0), 0))
-        request = PathRequest(times, _STEP, 1, int(random.integers(2**62)), physical=estimator.physical(fit))
         model, state = priced
-        log_return, path = model.sample_paths(state[np.isfinite(state).all(axis=1)][0], request)
-        moneyness = panel.moneyness * _widening(model, state, path[0], panel)
-        iv = panel_vols(model, path[0], replace(panel, moneyness=moneyness)) + errors
-        growth = _forward_growth(panel, log_return[0])
-        series = _series_on_path(panel, log_return[0])
+        log_return, path, closes = _new_path(estimator, panel, model, state, estimator.physical(fit), random)
+        moneyness = panel.moneyness * _widening(model, state, path, panel)
+        iv = panel_vols(model, path, replace(panel, moneyness=moneyness)) + errors
+        growth = _forward_growth(panel, log_return)
+        series = _series_on_path(panel, log_return)
 
     keep = iv > 0
     if 2 * keep.sum() < np.isfinite(fitted).sum():
         raise NumericalFailure("Most quotes simulated from the fit have no positive implied volatility.")
-    drawn = replace(panel, moneyness=moneyness, iv=iv, series=series)
+    drawn = replace(panel, moneyness=moneyness, iv=iv, series=series, closes=closes)
     return replace(drawn, market=_market(drawn, growth)).where(keep)
+
+
+def _new_path(
+    estimator: Estimator,
+    panel: Panel,
+    model: Model,
+    fitted: Floats,
+    physical: Mapping[str, Any] | None,
+    random: np.random.Generator,
+) -> tuple[Floats, Floats, Closes | None]:
+    """log(S/F) and the state on each date. An estimator that reads returns also gets those of the days between."""
+    start, seed = fitted[np.isfinite(fitted).all(axis=1)][0], int(random.integers(2**62))
+
+    def draw(times: Floats) -> tuple[Floats, Floats]:
+        log_return, path = paths_with_premium(model, start, PathRequest(times, _STEP, 1, seed, physical=physical))
+        return log_return[0], path[0]
+
+    if not estimator.uses_returns:
+        return *draw(np.cumsum(np.where(panel.follows, np.diff(panel.time, prepend=0), 0))), None
+    closes, steps = closes_of(panel), daily_steps(panel)
+    log_return, path = draw(np.append(0, np.cumsum(steps.horizon)))
+    log_price = np.cumsum(np.bincount(steps.end, np.diff(log_return), len(closes.date)))
+    closes = replace(closes, log_price=np.where(np.isnan(closes.log_price), np.nan, log_price))
+    return log_return[steps.offsets[1:]], path[steps.offsets[1:]], closes
 
 
 def _widening(model: Model, fitted: Floats, drawn: Floats, panel: Panel) -> Floats:

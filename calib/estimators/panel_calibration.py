@@ -17,6 +17,7 @@ from ..inference.wald import Restrictions, Wald, named
 from ..likelihood.least_squares import LeastSquares
 from ..likelihood.screen import Screen
 from ..likelihood.workspace import EXTRAPOLATED, unresolved
+from ..optimise.gauss_newton import Slopes
 from ..optimise.objective import Likelihood, Objective
 from ..optimise.search import Outcome
 from ..optimise.uncertainty import Uncertainty, independent, sandwich
@@ -28,6 +29,7 @@ from .inputs import Quotes, as_panel
 if TYPE_CHECKING:
     import xarray as xr
 
+APART = ("log_likelihood_of_returns", "log_likelihood_of_options")
 EDGE_SHARE = 0.02  # With more of the states held on the edge, the estimate comes with a warning.
 
 
@@ -40,6 +42,13 @@ class Tracked:
     on_edge: Flags
     notes: tuple[str, ...] = ()
     more: Mapping[str, tuple[Any, Any, str]] = field(default_factory=dict)  # Details: dimensions, values, long name.
+    of_returns: float | None = None  # The returns' log-likelihood, if they count.
+
+    def diagnostics(self) -> dict[str, float]:
+        found = {"share_on_edge": float(self.on_edge.mean())}
+        if self.of_returns is None:
+            return found
+        return found | dict(zip(APART, (self.of_returns, float(np.nansum(self.log_likelihood))), strict=True))
 
 
 class PanelCalibration(Calibration):
@@ -105,8 +114,15 @@ class PanelCalibration(Calibration):
         return {}
 
     def diagnostic_labels(self) -> tuple[str, ...]:
-        """`objective` and `share_on_edge`."""
-        return ("objective", "share_on_edge")
+        """`objective` and `share_on_edge`. Returns add `log_likelihood_of_returns` and `log_likelihood_of_options`."""
+        return ("objective", "share_on_edge", *(APART if self.uses_returns else ()))
+
+    def hessian(self, outcome: Outcome, slopes: Slopes) -> Floats:
+        """The objective's curvature at the estimate, for its errors.
+
+        :meta private:
+        """
+        return slopes.hessian
 
     def fit(self, panel: Quotes, context: Context | None = None) -> Fit:
         """Search for the parameters that maximise the likelihood.
@@ -167,7 +183,7 @@ class PanelCalibration(Calibration):
         return replace(
             fit,
             state=tracked.state,
-            diagnostics={**fit.diagnostics, "share_on_edge": share},
+            diagnostics={**fit.diagnostics, **tracked.diagnostics()},
             details=self._details(panel, tracked, model).assign(_history(outcome)) if context.details else None,
             notes=(*notes, *tracked.notes),
             tests=self._usual_tests(fit, panel) if context.details else {},
@@ -193,7 +209,10 @@ class PanelCalibration(Calibration):
 
     def _applied(self, fit: Fit, panel: Panel, tracked: Tracked) -> Fit:
         assert fit.model is not None
-        found = {"objective": -float(np.nansum(tracked.log_likelihood)), "share_on_edge": float(tracked.on_edge.mean())}
+        found = {
+            "objective": -float(np.nansum(tracked.log_likelihood)) - (tracked.of_returns or 0),
+            **tracked.diagnostics(),
+        }
         return replace(
             fit,
             state=tracked.state,
@@ -248,11 +267,12 @@ class PanelCalibration(Calibration):
                 f"With fewer than {FEWEST_DATES} dates, the standard errors take the assumed covariance of the pricing"
                 " errors as true. If the model misfits, they are too small."
             )
+        hessian = self.hessian(outcome, slopes)
         uncertainty = sandwich(
             objective.space,
             outcome.point,
-            slopes.hessian,
-            over_dates if dates >= FEWEST_DATES else independent(slopes.hessian),
+            hessian,
+            over_dates if dates >= FEWEST_DATES else independent(hessian),
             lambda points: outcome.problem.values(points) - slopes.at.value,
             outcome.problem if profiles else None,
             self.nuisance,

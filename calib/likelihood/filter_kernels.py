@@ -54,12 +54,12 @@ def run_filter(
     n, quotes = out.state.shape[1], len(targets.market)
     moments, space = np.empty((n + 1, n + 1)), workspace(cone)
     prior, precision, hessian, factor = np.empty((n, n)), np.empty((n, n)), np.empty((n, n)), np.empty((n, n))
-    pull, step, sums = np.empty(n), np.empty(n), np.empty(n + 1)
+    pull, step = np.empty(n), np.empty(n)
     weight, ones = 1 / (std * std), np.ones(rows.shape[1])
     for date in range(len(out.terms)):
         x, mean, gap = out.state[date + 1], out.predicted[date], moves.gap[date]
         if gap < 0:
-            _vague(cone, mean, prior)
+            vague(cone, mean, prior)
         else:
             _predict(moves, gap, out.state[date], out.covariance[date], mean, prior, factor)
         if not factorise(prior, n):
@@ -85,25 +85,14 @@ def run_filter(
         # e' S^-1 e is the least sum of squares of the quotes' errors and the state's move. `best` attains it, among
         # the admissible states or among those near them.
         solve(factor, pull, n)
-        _draw_near(pull, x, hessian)
-        for i in range(n + 1):
-            sums[i] = dot(rows[i], ones, count)
-        best, total_error = x if confined else pull, sums[0]
+        draw_near(pull, x, hessian)
+        best = x if confined else pull
         for i in range(n):
             step[i] = best[i] - step[i]
-            total_error += sums[1 + i] * step[i]
-        # The errors' persistence is measured, but must not excuse them. In the update it would feed a misfit back into
-        # the state, and in every quote's likelihood it would let the parameters miss the level. So it applies to
-        # one quote's share of the mean error.
         expected_error = 0.0 if gap < 0 else autocorrelation * out.mean_error[date]
-        out.mean_error[date + 1] = total_error / count if count else expected_error
-
         residuals = out.residuals[targets.offsets[date] : targets.offsets[date + 1]]
-        errors_after(rows, step, residuals)
-        share = out.mean_error[date + 1] * (1 - np.sqrt(1 - 1 / max(count, 1)))
-        for q in range(count):
-            residuals[q] = (residuals[q] - share) * (1 / std)
-        squares, log_scale = dot(residuals, residuals, count), count * np.log(std * np.sqrt(2 * np.pi))
+        out.mean_error[date + 1], squares = scaled_errors(rows, step, ones, std, expected_error, residuals)
+        log_scale = count * np.log(std * np.sqrt(2 * np.pi))
         extra = out.residuals[quotes + date * (2 * n + 2) :]
         for i in range(n):
             move = best[i] - mean[i]
@@ -118,7 +107,29 @@ def run_filter(
 
 
 @inline
-def _draw_near(free: Floats, admissible: Floats, precision: Floats) -> None:
+def scaled_errors(
+    rows: Floats, step: Floats, ones: Floats, std: float, expected_error: float, residuals: Floats
+) -> tuple[float, float]:
+    """Fill a date's `residuals` after the state's `step`. Returns its mean error, and their sum of squares.
+
+    The errors' persistence is measured, but must not excuse them. In the update it would feed a misfit back into the
+    state, and in every quote's likelihood it would let the parameters miss the level. So it applies to one quote's
+    share of the mean error, which the residuals leave out.
+    """
+    count = len(residuals)
+    total_error = dot(rows[0], ones, count)
+    for i in range(len(step)):
+        total_error += dot(rows[1 + i], ones, count) * step[i]
+    mean_error = total_error / count if count else expected_error
+    errors_after(rows, step, residuals)
+    share = mean_error * (1 - np.sqrt(1 - 1 / max(count, 1)))
+    for q in range(count):
+        residuals[q] = (residuals[q] - share) * (1 / std)
+    return mean_error, dot(residuals, residuals, count)
+
+
+@inline
+def draw_near(free: Floats, admissible: Floats, precision: Floats) -> None:
     """Move the `free` state to within `LEEWAY` standard deviations of the `admissible` one."""
     n, squares = len(free), 0.0
     for i in range(n):
@@ -130,7 +141,7 @@ def _draw_near(free: Floats, admissible: Floats, precision: Floats) -> None:
 
 
 @inline
-def _vague(cone: Cone, mean: Floats, covariance: Floats) -> None:
+def vague(cone: Cone, mean: Floats, covariance: Floats) -> None:
     """Each entry as uncertain as the whole variance is large."""
     trace = 0.0
     for i in range(len(mean)):

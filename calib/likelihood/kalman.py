@@ -19,6 +19,8 @@ from .mean_targeting import mean_penalty
 from .workspace import Errors, PricingWorkspace
 
 STD, AUTOCORRELATION = "error.std", "error.autocorrelation"
+_NOT_THE_MODELS = (PHYSICAL_PREFIX, "error.", "series.")
+BROKE_DOWN = "The filter broke down: a price has no implied volatility, or a variance vanished."
 
 
 class Carry(NamedTuple):
@@ -28,6 +30,7 @@ class Carry(NamedTuple):
     state: Floats
     covariance: Floats
     mean_error: float
+    date: np.datetime64 | None = None
 
 
 @dataclass(frozen=True)
@@ -40,14 +43,16 @@ class Kalman(Likelihood):
     confined: bool = False
     targeted: bool = False  # Whether the physical drift is tied to the mean of the filtered states.
     precise: bool = False
+    of_returns: tuple[str, ...] = ()  # The labels that only the returns determine, which this filter passes over.
 
     def refined(self) -> Self:
         return replace(self, precise=True)
 
     def split(self, values: Mapping[str, float]) -> tuple[Model, dict[str, Any] | None]:
         """The risk-neutral model, and what differs under the physical measure."""
-        own = {label: value for label, value in values.items() if not label.startswith((PHYSICAL_PREFIX, "error."))}
+        own = {label: value for label, value in values.items() if not label.startswith(_NOT_THE_MODELS)}
         physical = {label: value for label, value in values.items() if label.startswith(PHYSICAL_PREFIX)}
+        physical = {label: value for label, value in physical.items() if label not in self.of_returns}
         model = self.model.with_parameters(own)
         return model, model.physical_from(physical) if physical else None
 
@@ -65,21 +70,10 @@ class Kalman(Likelihood):
         series, work, rows = workspace.tables(model, grid)
         gaps, which = _gaps(panel, before.time) if before else panel.memo(_gaps, lambda: _gaps(panel))
         moves = Moves(which, *model.dynamics(physical).transition(gaps))
-        dates, n = workspace.rough_states.shape
-        out = Filtered(
-            state=np.empty((dates + 1, n)),
-            covariance=np.empty((dates + 1, n, n)),
-            mean_error=np.empty(dates + 1),
-            predicted=workspace.rough_states.copy(),
-            on_edge=np.empty(dates, dtype=bool),
-            terms=np.empty(dates),
-            residuals=np.empty(panel.quotes + dates * (2 * n + 2)),
-        )
-        if before:
-            out.state[0], out.covariance[0], out.mean_error[0] = before[1:]
+        out = unfilled(workspace, panel.quotes + panel.dates * (2 * len(model.components) + 2), before)
         options = float(values[STD]), float(values[AUTOCORRELATION]), self.iterations, self.confined
         if not run_filter(series, workspace.targets, workspace.cone, moves, *options, work, rows, out):
-            raise NumericalFailure("The filter broke down: a price has no implied volatility, or a variance vanished.")
+            raise NumericalFailure(BROKE_DOWN)
         return out, grid
 
     def evaluate(self, panel: Panel, values: Mapping[str, float]) -> Evaluation:
@@ -97,6 +91,23 @@ class Kalman(Likelihood):
         penalty, residuals = mean_penalty(surprises[steps], moves[steps])
         terms[steps] += penalty
         return Evaluation(terms, np.append(out.residuals, residuals), grid)
+
+
+def unfilled(workspace: PricingWorkspace, residuals: int, before: Carry | None) -> Filtered:
+    """What a filter is to fill, with the rough states and what it knew `before`."""
+    dates, n = workspace.rough_states.shape
+    out = Filtered(
+        state=np.zeros((dates + 1, n)),
+        covariance=np.zeros((dates + 1, n, n)),
+        mean_error=np.zeros(dates + 1),
+        predicted=workspace.rough_states.copy(),
+        on_edge=np.empty(dates, dtype=bool),
+        terms=np.empty(dates),
+        residuals=np.empty(residuals),
+    )
+    if before:
+        out.state[0], out.covariance[0], out.mean_error[0] = before.state, before.covariance, before.mean_error
+    return out
 
 
 def _gaps(panel: Panel, since: float | None = None) -> tuple[Floats, Ints]:

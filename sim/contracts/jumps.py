@@ -6,6 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..helpers.arrays import Complexes, Floats
+from ..helpers.errors import InputError
+from .normal_mixture import NormalMixture
 
 
 class JumpMeasure(ABC):
@@ -64,6 +66,16 @@ class JumpMeasure(ABC):
         :meta private:
         """
         return np.zeros(factors), np.zeros((factors, factors))
+
+    def normal_mixture(self, factors: int) -> NormalMixture:
+        """Nearly the law of one jump's moves of the log price and then of the factors.
+
+        :meta private:
+        """
+        raise InputError(
+            "The filter of returns asks whether a jump came each day, and this model has infinitely many. Use 'merton'"
+            " or 'bates', or remove estimator.returns."
+        )
 
     def why_no_expansion(self) -> str | None:
         """Why implied volatility has no expansion under these jumps, or None if it has one.

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from ..helpers.arrays import Complexes, Floats
 from ..helpers.errors import InputError
+from ..helpers.values import number
 from .capabilities import Capable
 from .cone import project_states
 from .parameters import PHYSICAL_PREFIX
@@ -176,6 +177,17 @@ class Model(Capable, Restrictions, ABC):
         """
         box = self.search_box()
         return {label: box[label.removeprefix(PHYSICAL_PREFIX)] for label in self.physical_parameters()}
+
+    def without_premium(self, physical: Mapping[str, Any] | None) -> tuple[Mapping[str, Any] | None, float]:
+        """`physical` less its `equity_premium`, and that. It is no parameter of a model, unless one has that name.
+
+        :meta private:
+        """
+        if not isinstance(physical, Mapping) or "equity_premium" not in physical.keys() - self.parameters().keys():
+            return physical, 0.0
+        self.require("dynamics", "'physical.equity_premium'", "Or remove that key.")
+        rest = dict(physical)
+        return rest, number("physical.equity_premium", rest.pop("equity_premium"), -10, 10)
 
     def check_physical(self, physical: Mapping[str, Any] | None) -> None:
         """Raise `InputError` unless a mapping says something admissible about the physical measure.

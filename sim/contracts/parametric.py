@@ -107,7 +107,8 @@ class ParametricModel(Parametrised, Model):
         Parameters
         ----------
         physical
-            Parameters by name, and `jump_ratio` if the model has jumps. None stands for the risk-neutral measure.
+            Parameters by name, and `jump_ratio` if the model has jumps. None stands for the risk-neutral measure. Any
+            `equity_premium` is passed over: a simulation adds it to the paths.
 
         Returns
         -------
@@ -118,11 +119,10 @@ class ParametricModel(Parametrised, Model):
             return self, 1.0
         if not isinstance(physical, Mapping):
             raise InputError(f"'physical' is {physical!r}, but it must be a table of what differs under that measure.")
-        keys = self._physical_keys()
-        if "jump_ratio" in physical and "jump_ratio" not in keys:
+        changes, keys = dict(self.without_premium(physical)[0] or {}), self._physical_keys()
+        if "jump_ratio" in changes and "jump_ratio" not in keys:
             raise InputError(f"'physical.jump_ratio' is given, but this {self.name} model has no jumps. Remove it.")
-        refuse_unknown(physical, keys, f"physical key of {self.name}")
-        changes = dict(physical)
+        refuse_unknown(changes, (*keys, "equity_premium"), f"physical key of {self.name}")
         ratio = number("physical.jump_ratio", changes.pop("jump_ratio", 1.0), 0)
         try:
             return self._with_physical(changes), ratio

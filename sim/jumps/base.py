@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 import numpy as np
 
 from ..contracts.jumps import JumpMeasure
+from ..contracts.normal_mixture import NormalMixture
 from ..contracts.parametrised import Parametrised, address, is_built_in, labelled
 from ..helpers.arrays import Complexes, Floats, Ints
 from ..helpers.errors import InputError
@@ -215,6 +216,16 @@ class JumpLaw(Parametrised, JumpMeasure):
                 correlation = along(axes[i] / root[i] + axes[j] / root[j])[1] / 2 - 1
                 second[i, j] = second[j, i] = correlation * root[i] * root[j]
         return mean, second
+
+    def mixture(self) -> NormalMixture:
+        """Nearly the law of the sizes. By default one normal law with its mean and covariance.
+
+        :meta private:
+        """
+        return NormalMixture.single(*self.first_moments())
+
+    def normal_mixture(self, factors: int) -> NormalMixture:
+        return self.mixture().mapped(np.eye(1 + factors, 1))
 
     def signs(self) -> tuple[Any, Any]:
         """For each size, whether it can be negative, and whether it can be positive.

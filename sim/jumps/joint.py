@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..contracts.jumps import JumpMeasure
+from ..contracts.normal_mixture import NormalMixture
 from ..helpers.arrays import Complexes, Flags, Floats, Ints
 from ..helpers.errors import InputError
 from .base import JumpLaw, compensate, drawn_totals
@@ -62,6 +63,12 @@ class JointJumps(JumpMeasure):
     def factor_moments(self, factors: int) -> tuple[Floats, Floats]:
         mean, second = self._first_moments
         return mean[1:], second[1:, 1:]
+
+    def normal_mixture(self, factors: int) -> NormalMixture:
+        mixture = NormalMixture.single(self.shift, np.outer(self.shift, self.shift))
+        for law, columns in self._by_law():
+            mixture = mixture.plus(law.mixture().mapped(columns))
+        return mixture
 
     def lowers(self) -> Flags:
         """For each factor, whether a jump can lower it."""

@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ..contracts.jumps import JumpMeasure
+from ..contracts.normal_mixture import STANDARD_EXPONENTIAL, NormalMixture
 from ..contracts.parameters import parameter_field
 from ..helpers.arrays import Complexes, Floats, Ints
 from ..helpers.errors import InputError, suggest
@@ -96,6 +97,12 @@ class DoubleExponentialJumps(JumpLaw):
         up, down = 1 / self.rate_up, 1 / self.rate_down
         return math.factorial(order) * (up ** (order + 1) - (-down) ** (order + 1)) / (up + down)
 
+    def mixture(self) -> NormalMixture:
+        upward = self.rate_down / (self.rate_up + self.rate_down)
+        up, down = (STANDARD_EXPONENTIAL.mapped(np.array([[1 / rate]])) for rate in (self.rate_up, -self.rate_down))
+        up, down = up._replace(weights=upward * up.weights), down._replace(weights=(1 - upward) * down.weights)
+        return NormalMixture(*map(np.concatenate, zip(up, down, strict=True)))
+
     def totals(self, count: Ints, random: np.random.Generator) -> tuple[Floats, Any]:
         # The general way would draw other numbers than those of stores that may still be extended.
         up, down = np.moveaxis(random.standard_exponential((count.max(), 2, len(count))), 1, 0)
@@ -131,6 +138,9 @@ class ExponentialJumps(JumpLaw):
 
     def moment(self, order: int) -> float:
         return math.factorial(order) * self.mean**order
+
+    def mixture(self) -> NormalMixture:
+        return STANDARD_EXPONENTIAL.mapped(np.array([[self.mean]]))
 
     def signs(self) -> tuple[Any, Any]:
         return False, True

@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from ..contracts.normal_mixture import STANDARD_EXPONENTIAL, NormalMixture
 from ..contracts.parameters import parameter_field
 from ..formulas.recording import Formula
 from ..helpers.arrays import Floats
@@ -50,6 +51,13 @@ class ExponentialAndSquare(JumpLaw):
     def first_moments(self) -> tuple[Floats, Floats]:
         mean = 1 / self.rate
         return np.array([mean, 2 * mean**2]), np.array([[2 * mean**2, 6 * mean**3], [6 * mean**3, 24 * mean**4]])
+
+    def mixture(self) -> NormalMixture:
+        weights, means, variances = STANDARD_EXPONENTIAL.mapped(np.array([[1 / self.rate]]))
+        mean, variance = means[:, 0], variances[:, 0, 0]
+        along = 2 * mean * variance
+        covariances = np.array([[variance, along], [along, 2 * (mean * along + variance**2)]])
+        return NormalMixture(weights, np.column_stack([mean, mean**2 + variance]), covariances.transpose(2, 0, 1))
 
     def signs(self) -> tuple[Any, Any]:
         return False, True

@@ -12,6 +12,7 @@ from ..helpers.errors import InputError
 from ..helpers.limits import check_count, require_memory
 from ..helpers.seeds import derived_seed, generator
 from ..helpers.settings import Settings
+from ..paths.equity_premium import paths_with_premium
 from ..paths.grid import MOST_STEPS
 from ..paths.simulate import starting_state
 from .surfaces import Surfaces
@@ -85,7 +86,8 @@ class PanelDesign(Settings):
     state
         The state on the first date. By default the long-run one.
     physical
-        What differs under the physical measure, which the paths follow.
+        What differs under the physical measure, which the paths follow: the drift's parameters, `jump_ratio`, and
+        `equity_premium`, the mean excess return a year.
     pricing_paths
         The paths behind each date's Monte Carlo prices. A model with only `sample_paths` needs far more than the
         default, which suits declared ones. For `rough_bergomi` the default is 16,384.
@@ -201,7 +203,8 @@ def _draw(model: Model, design: PanelDesign, seed: int, paths: range) -> list[Dr
     model.require("paths", "A synthetic panel")
     dt = design.step / design.substeps
     request = PathRequest(design.time, dt, len(paths), seed, paths.start, design.scheme, design.physical)
-    return list(zip(*model.sample_paths(starting_state(model, design.state, design.physical), request), strict=True))
+    start = starting_state(model, design.state, design.physical)
+    return list(zip(*paths_with_premium(model, start, request), strict=True))
 
 
 def synthetic_surfaces(

@@ -11,6 +11,7 @@ from ..helpers.arrays import Duration, Floats, StateLike, YearsLike
 from ..helpers.conversion import as_float, as_whole, as_years
 from ..helpers.errors import InputError
 from ..helpers.states import as_states
+from .equity_premium import paths_with_premium
 from .grid import step_grid
 
 if TYPE_CHECKING:
@@ -67,7 +68,7 @@ def simulate(
     kept = as_years("times", times).copy()
     request = PathRequest(kept, as_float("dt", dt, years=True), paths, seed, first, scheme, physical)
     step_grid(request)
-    log_return, states = model.sample_paths(starting_state(model, state, physical), request)
+    log_return, states = paths_with_premium(model, starting_state(model, state, physical), request)
     return xr.Dataset(
         {
             "log_return": (("path", "time"), log_return, {"long_name": "log of the price over its forward"}),

@@ -1,0 +1,88 @@
+"""The likelihood of the underlying's returns and the quotes together, for any affine model."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...sim.contracts.model import Model
+from ...sim.contracts.parameters import PHYSICAL_PREFIX
+from ...sim.helpers.arrays import Floats, Ints
+from ...sim.helpers.errors import NumericalFailure
+from ...sim.pricing.tables import Grid
+from ..panel import Panel
+from ..returns.underlying import Steps, daily_steps
+from .day_moves import day_moves
+from .filter_kernels import Filtered
+from .joint_kernels import RESIDUALS_A_DATE, Days, FilteredDays, run_joint_filter
+from .kalman import AUTOCORRELATION, BROKE_DOWN, STD, Carry, Kalman, unfilled
+from .mixture_kernels import Ratios
+from .workspace import PricingWorkspace
+
+EQUITY_PREMIUM, JUMP_RATIO = PHYSICAL_PREFIX + "equity_premium", PHYSICAL_PREFIX + "jump_ratio"
+RATIOS = tuple(f"series.{name}" for name in Ratios._fields)
+
+
+class Calendar(NamedTuple):
+    """A panel's days, and its distinct horizons of a day and of the gap to a date."""
+
+    steps: Steps
+    days: Days
+    horizons: Floats
+    gaps: Floats
+    gap_of_date: Ints
+
+    @classmethod
+    def of(cls, panel: Panel, before: Carry | None) -> "Calendar":
+        def build() -> Calendar:
+            steps = daily_steps(panel, before.date if before else None)
+            horizons, of_day = np.unique(steps.horizon.round(12), return_inverse=True)
+            clock = np.append(0, np.cumsum(horizons[of_day]))
+            gaps, of_date = np.unique(np.diff(clock[steps.offsets]).round(9), return_inverse=True)
+            return cls(steps, Days(steps.offsets, of_day, steps.log_return), horizons, gaps, of_date)
+
+        return build() if before else panel.memo("calendar", build)
+
+
+@dataclass(frozen=True)
+class JointKalman(Kalman):
+    """Its values also have `EQUITY_PREMIUM`, `JUMP_RATIO` if the model jumps, and for a test the `RATIOS`."""
+
+    def split(self, values: Mapping[str, float]) -> tuple[Model, dict[str, Any]]:
+        model, physical = super().split(values)
+        own = {label.removeprefix(PHYSICAL_PREFIX): values[label] for label in self.of_returns}
+        return model, {**(physical or {}), **own}
+
+    def run(
+        self,
+        panel: Panel,
+        values: Mapping[str, float],
+        grid: Grid | None = None,
+        alone: bool = False,
+        before: Carry | None = None,
+    ) -> tuple[Filtered, Grid]:
+        return self.run_by_day(panel, values, grid, alone, before)[:2]
+
+    def run_by_day(
+        self, panel: Panel, values: Mapping[str, float], grid: Grid | None, alone: bool, before: Carry | None
+    ) -> tuple[Filtered, Grid, FilteredDays]:
+        model, physical = self.split(values)
+        workspace = PricingWorkspace.of(panel, model, self.errors, self.precise)
+        grid = grid or workspace.grid(model, alone)
+        series, work, rows = workspace.tables(model, grid)
+        calendar, premium = Calendar.of(panel, before), physical.pop("equity_premium")
+        dynamics, days = model.dynamics(physical or None), len(calendar.steps.end)
+        moves = day_moves(dynamics, premium, calendar.horizons)
+        ratios = Ratios(*(float(values.get(label, 1)) for label in RATIOS))
+        out = unfilled(workspace, panel.quotes + RESIDUALS_A_DATE * panel.dates + days, before)
+        by_day = FilteredDays(np.empty(days), np.empty(days))
+        options = ratios, float(values[STD]), float(values[AUTOCORRELATION]), self.iterations, self.confined
+        inputs = series, workspace.targets, workspace.cone, moves, calendar.days
+        if not run_joint_filter(*inputs, *options, work, rows, out, by_day):
+            raise NumericalFailure(BROKE_DOWN)
+        # A date's prediction must not know the returns that lead to it.
+        mean0, mean1 = (each[calendar.gap_of_date] for each in dynamics.transition(calendar.gaps)[:2])
+        follows = np.diff(calendar.days.offsets) > 0
+        out.predicted[follows] = (mean0 + (mean1 * out.state[:-1, None]).sum(axis=2))[follows]
+        return out, grid, by_day
