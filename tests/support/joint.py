@@ -7,7 +7,7 @@ from scipy.special import logsumexp
 from smilecube.calib.returns.underlying import daily_steps
 from smilecube.sim import implied_vols
 
-_QUOTES = {"days": [30, 91, 182], "z": {"start": -1.5, "stop": 1.0, "count": 6}, "noise": 0.005, "scheme": "qe"}
+_QUOTES = {"days": [21, 63, 182], "z": {"start": -3, "stop": 1.2, "count": 8}, "noise": 0.003, "scheme": "qe"}
 
 
 def _study(model, physical):
