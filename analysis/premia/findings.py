@@ -23,7 +23,7 @@ from .drift import physical_drift
 from .intervals import premium_intervals
 from .jump_ratio import ratio_given, with_jump_ratio
 from .realised import swap_payoffs
-from .term_structure import expected_variance, premium_loadings, smile_price, variance_premia
+from .term_structure import equity_premia, expected_variance, premium_loadings, smile_price, variance_premia
 
 SURFACE_PREDICTORS = ["level", "skew", "term_structure"]
 LEVEL_QUANTILES = (0.2, 0.5, 0.8)
@@ -47,17 +47,22 @@ class Findings:
     split: Any
     periods: Mapping[str, tuple[Any, Any]]
     drift_states: xr.DataArray | None = None  # Those from which the physical drift was estimated, unless it was given.
+    filtered_ratio: xr.Dataset | None = None  # As `jump_ratio` gives one, if that in `physical` is a filter's.
 
     def premia(self) -> dict[str, xr.Dataset]:
         groups = {} if self._payoffs is None else {"payoffs": self._payoffs}
         if self._ratios is not None:
             groups["jump_ratio"] = self._ratios
+        if self.filtered_ratio is not None:
+            groups["filtered_jump_ratio"] = self.filtered_ratio
         physical, known = self._physical("all")
         tau = self.swap_rate["maturity"]
         premia = variance_premia(self.model, physical, self.state, tau)
         premia["smile_price"] = smile_price(self.model, physical, self.state, tau)
         rate = expected_variance(self.model, None, self.state, tau)
         premia["model_swap_rate"] = rate.assign_attrs(long_name="the model's variance swap rate, a year")
+        if self.model.without_premium(physical)[1]:
+            premia["equity_premium"] = equity_premia(self.model, physical, self.state, tau)
         loadings = premium_loadings(self.model, physical, tau)
         ends = self._ratio_ends(known)
         intervals = premium_intervals(self.model, physical, self.state, tau, self.drift_states, ends, self._at_ratio)
@@ -99,6 +104,8 @@ class Findings:
         variance = expected_variance(self.model, physical, self.state, tau).where(known)
         premium = variance_premia(self.model, physical, self.state, tau)["total"].where(known)
         implied = {"realised_variance": variance, "payoff": premium, "excess_return": premium}
+        if self.model.without_premium(physical)[1]:
+            implied["excess_return"] = equity_premia(self.model, physical, self.state, tau).where(known)
         by, fits, targets = self._sorting("first_share"), {}, {}
         for name, own in implied.items():
             predictors = {
@@ -143,6 +150,8 @@ class Findings:
         return _stacked(found, "sample")
 
     def _ratio_ends(self, known: bool) -> tuple[float, float] | None:
+        if self.filtered_ratio is not None:
+            return float(self.filtered_ratio["low"]), float(self.filtered_ratio["high"])
         if not known or self._ratios is None or "jump_ratio" in self.physical:
             return None
         low, high = (float(self._ratios[end].sel(sample="all")) for end in ("low", "high"))
@@ -150,6 +159,8 @@ class Findings:
 
     def _physical(self, sample: str) -> tuple[Mapping[str, Any], bool]:
         """The whole physical measure, and whether its jump ratio is known."""
+        if self.filtered_ratio is not None:  # The filter found its drift with it.
+            return self.physical, True
         if "jump_ratio" in self.physical:
             return self._at_ratio(self.physical["jump_ratio"]), True
         if not self._ratio_matters:

@@ -52,8 +52,9 @@ def premium_intervals(
     if ratios is not None:
         if model.dynamics().state_jumps:  # Along the tangent, as an end may be so high that the state would explode.
             ratio = physical["jump_ratio"]
-            near = physical_at(ratio + RATIO_STEP) if physical_at else {"jump_ratio": ratio + RATIO_STEP}
-            moved = np.outer(np.subtract(ratios, ratio), (means(near) - mean) / RATIO_STEP)
+            ends = (ratio, ratio + RATIO_STEP)
+            here, near = (means(physical_at(each) if physical_at else {"jump_ratio": each}) for each in ends)
+            moved = np.outer(np.subtract(ratios, ratio), (near - here) / RATIO_STEP)
         else:
             moved = np.array([means({"jump_ratio": ratio}) - mean for ratio in ratios])
         below, above = moved.min(axis=0), moved.max(axis=0)

@@ -12,6 +12,7 @@ import xarray as xr
 from ...sim.contracts.dynamics import Dynamics
 from ...sim.contracts.model import Model
 from ...sim.helpers.arrays import Floats
+from ...sim.paths.equity_premium import equity_loadings
 from ..factors.describe import described
 from ..factors.inputs import years
 from ..factors.states import affine, labelled_state
@@ -98,6 +99,15 @@ def expected_variance(model: Model, physical: Physical, state: Any, tau: Any) ->
     loadings = xr.DataArray(variance_loadings(dynamics) @ mean, {"maturity": maturity}, ("maturity", "term"))
     expected = _at(loadings, labelled_state(model, state)).rename("expected_variance")
     return expected.assign_attrs(long_name="expected realised variance, a year")
+
+
+def equity_premia(model: Model, physical: Physical, state: Any, tau: Any) -> xr.DataArray:
+    """The expected excess return a year up to each maturity, at the `equity_premium` in `physical`."""
+    maturity, (physical, premium) = years(tau, "maturities"), model.without_premium(physical)
+    dynamics = affine(model).dynamics(physical)
+    rates = equity_loadings(dynamics, premium) @ _averaged_state(dynamics, maturity)
+    expected = _at(xr.DataArray(rates, {"maturity": maturity}, ("maturity", "term")), labelled_state(model, state))
+    return expected.assign_attrs(long_name="equity premium: expected excess return, a year")
 
 
 def premium_loadings(model: Model, physical: Physical, tau: Any) -> xr.Dataset:

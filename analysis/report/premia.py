@@ -32,7 +32,7 @@ def premia_report(view: PremiaView) -> Report:
     root, count = in_months(view.root), view.root.sizes["component"]
     main = _premia(view)
     test = _against_payoffs(view, main.frame)
-    premia, swaps = [main, *_intervals(view), *test.tables, *_jump_ratio(view)], [_swaps(view)]
+    premia, swaps = [main, *_intervals(view), *test.tables, *_jump_ratio(view), *_equity_premium(view)], [_swaps(view)]
     tables = swaps + premia if _drift_is_from_under(LEAST_DRIFT_YEARS, view) else premia + swaps
     tables += [*_loadings(view), _parameters(view), _state_means(view)]
     figures = [
@@ -82,7 +82,7 @@ def _premia(view: PremiaView) -> Table:
     if (total := _total_intervals(view)) is not None and view.drift_years is not None:
         frame = frame.join(total[["drift_lower", "drift_upper"]].to_pandas().rename(columns=spaced))
         caption += " The last two columns end its 95% interval from the physical drift's error."
-        if "jump_ratio" in view.groups:
+        if view.jump_ratio is not None:
             caption += " The table of intervals adds the jump ratio's."
     return Table("premia", "Variance risk premia", frame, caption + _doubt(view), errors, measure="total")
 
@@ -119,7 +119,7 @@ def _against_payoffs(view: PremiaView, premia: pd.DataFrame) -> Report:
     test = _payoff_test(view).drop(columns=["payoff error", "reach"])
     test.insert(0, "premium", premia["total"])
     caption = "If the model is right, payoffs less premia average zero. The standard error is in brackets."
-    if "jump_ratio" in view.groups and "jump_ratio" not in view.given:
+    if view.jump_ratio is not None and "filtered_jump_ratio" not in view.groups:
         caption += " The jump ratio was fitted to these payoffs, which makes the test lenient."
     frame, errors = test.assign(dates=premia["dates"]), {"payoff less premium": "its error"}
     report = Report([Table("premium_test", "The premium against the payoffs", frame, caption, errors)])
@@ -151,18 +151,34 @@ def _doubt(view: PremiaView) -> str:
 
 
 def _jump_ratio(view: PremiaView) -> list[Table]:
-    if "jump_ratio" not in view.groups:
+    rows, filtered = [], view.groups.get("filtered_jump_ratio")
+    if filtered is not None:
+        rows.append(filtered.assign(note="").expand_dims(sample=["filter"]).to_pandas())
+    if "jump_ratio" in view.groups:
+        rows.append(view.groups["jump_ratio"].drop_dims("horizon").to_pandas())
+    if not rows:
         return []
-    frame = view.groups["jump_ratio"][["estimate", "std_error", "low", "high", "note"]].to_pandas()
+    frame = pd.concat(rows)[["estimate", "std_error", "low", "high", "note"]]
     if view.true_jump_ratio is not None:
         frame.insert(0, "true", view.true_jump_ratio)
     use = "The premia use the estimate from all dates, and forecasts the one from the training dates."
+    if filtered is not None:
+        use = "The premia and forecasts use the filter's, from the returns. Any other row is from the swaps' payoffs."
     if "jump_ratio" in view.given:
         use = f"The premia and forecasts use the given ratio, {view.given['jump_ratio']:g}."
     caption = (
         f"Physical over risk-neutral jump variance, with its standard error and a conservative 95% interval. {use}"
     )
     return [Table("jump_ratio", "Jump ratio", frame, caption, {"estimate": "std_error"}, "estimate")]
+
+
+def _equity_premium(view: PremiaView) -> list[Table]:
+    if "equity_premium" not in view.root:
+        return []
+    by_date = in_months(view.root["equity_premium"]).transpose("date", "months").to_pandas()
+    frame = pd.DataFrame({"mean": by_date.mean(), "least": by_date.min(), "greatest": by_date.max()})
+    caption = "The expected excess return a year, up to each horizon, over the dates. It moves with the variance."
+    return [Table("equity_premium", "Equity premium", frame, caption, measure="mean")]
 
 
 def _swaps(view: PremiaView) -> Table:
@@ -235,8 +251,7 @@ def _warnings(view: PremiaView) -> list[str]:
             "The jump ratio cannot be estimated from these data, so the pure-jump and total premia are missing. "
             "Give more dates or shorter 'months', or set physical.jump_ratio."
         )
-    elif "jump_ratio" in view.groups and "jump_ratio" not in view.given:
-        ratio = view.groups["jump_ratio"].sel(sample="all")
+    elif (ratio := view.jump_ratio) is not None:
         if ratio["estimate"] < 0:
             found.append("The estimate of the jump ratio is negative, so the premia take it as zero.")
         if ratio["high"] > 1 > ratio["low"]:

@@ -26,8 +26,11 @@ class ModelFacts:
     ) -> Self:
         """`truth` is what made synthetic quotes."""
 
-        def values(model: Model, physical: Mapping[str, Any] | None) -> dict[str, float]:
-            return model.parameters() | affine(model).physical_parameters(physical)
+        def values(model: Model, measure: Mapping[str, Any] | None) -> dict[str, float]:
+            found = model.parameters() | affine(model).physical_parameters(measure)
+            for key, neutral in (("equity_premium", 0.0), ("jump_ratio", 1.0)) if "equity_premium" in physical else ():
+                found |= {f"physical.{key}": (measure or {}).get(key, neutral)} if key in physical else {}
+            return found
 
         states = {"physical": model.long_run_state(physical or None), "risk-neutral": model.long_run_state()}
         lives = {"risk-neutral": model_half_lives(model), "physical": model_half_lives(model, physical)}
@@ -50,6 +53,15 @@ class PremiaView:
     @property
     def root(self) -> xr.Dataset:
         return self.groups[""]
+
+    @property
+    def jump_ratio(self) -> xr.Dataset | None:
+        """The estimate that the premia use, with its interval."""
+        if "filtered_jump_ratio" in self.groups:
+            return self.groups["filtered_jump_ratio"]
+        if "jump_ratio" not in self.groups or "jump_ratio" in self.given:
+            return None
+        return self.groups["jump_ratio"].sel(sample="all")
 
 
 def in_months(data: Any) -> Any:

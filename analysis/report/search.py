@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from ...calib.estimators.panel_calibration import APART
 from ...calib.likelihood.workspace import EXTRAPOLATED
 from ...calib.regression.surface import DIAGNOSTICS
 from ...sim.helpers.arrays import Floats
@@ -24,7 +25,7 @@ _LEAST_GAP = 0.01  # Of log-likelihood. Less is no difference, and a logarithmic
 _SAME_OPTIMUM = 2.0  # A heat may stop this far short of its optimum.
 _SAME_ISLAND = 1.0  # Islands are polished, but may differ by 0.5 in the precision of their prices.
 _SUMMED_UP = ("objective", "share_on_edge")
-_BUILT_IN = (*_SUMMED_UP, *DIAGNOSTICS, "own_std", "shared_std", "error_std")
+_BUILT_IN = (*_SUMMED_UP, *APART, *DIAGNOSTICS, "own_std", "shared_std", "error_std")
 
 
 def add_search(report: Report, view: FitView) -> None:

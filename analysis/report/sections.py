@@ -46,6 +46,7 @@ SECTIONS = {
     "gmm_methods": Section("regressions:add_gmm_methods", ("estimate",), ("method_estimate", "round_trip")),
     "matched_terms": Section("regressions:add_matched_terms", (), ("model_coefficient", "r_squared"), ("regression",)),
     "regressions": Section("regressions:add_regressions", (), ("coefficient", "r_squared")),
+    "returns": Section("returns:add_returns", (), ("day_jump_probability",)),
     "search": Section("search:add_search", ("diagnostics",)),
     "short_smile": Section(
         "short_smile:add_short_smile", ("estimate", "functions"), ("smile_estimate",), ("days", "specification")

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...sim.contracts.dynamics import Dynamics
 from ...sim.helpers.arrays import Floats
-from ...sim.paths.equity_premium import premium_loadings
+from ...sim.paths.equity_premium import equity_loadings
 
 
 class DayMoves(NamedTuple):
@@ -54,7 +54,7 @@ def _between_jumps(dynamics: Dynamics, premium: float) -> Dynamics:
     n = len(dynamics.drift0)
     drift = np.zeros((n + 1, n + 2))
     drift[:n, : n + 1] = dynamics.drift_between_jumps()
-    drift[n, : n + 1] = premium_loadings(dynamics, premium) - np.append(dynamics.variance0, dynamics.variance1) / 2
+    drift[n, : n + 1] = equity_loadings(dynamics, premium) - np.append(dynamics.variance0, dynamics.variance1) / 2
     for jump in dynamics.all_jumps:
         drift[n, : n + 1] -= jump.intensity * (jump.sizes.divergence() + jump.sizes.moment(1))
     covariance = np.zeros((n + 1,) * 3)

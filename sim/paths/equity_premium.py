@@ -17,7 +17,7 @@ _DAY = 1 / 252 * (1 + 1e-9)  # The trapezoidal rule sums the premium over steps 
 _ENTRIES = 2**22  # Of the paths that are held day by day.
 
 
-def premium_loadings(dynamics: Dynamics, premium: float) -> Floats:
+def equity_loadings(dynamics: Dynamics, premium: float) -> Floats:
     """The expected excess return a year, as loadings on (1, *state). `premium` is its mean in the long run."""
     variance = np.append(dynamics.variance0, dynamics.variance1)
     if not premium:
@@ -34,7 +34,7 @@ def paths_with_premium(model: Model, state: Floats, request: PathRequest) -> tup
     request = replace(request, physical=physical)
     if not premium:
         return model.sample_paths(state, request)
-    loadings = premium_loadings(model.dynamics(physical), premium)
+    loadings = equity_loadings(model.dynamics(physical), premium)
     times = _daily(request)
     kept, batch = np.searchsorted(times, request.times), max(_ENTRIES // len(times), 1)
     log_returns, states = [], []

@@ -13,6 +13,7 @@ from ....analysis.premia.drift import physical_drift
 from ....analysis.premia.findings import Findings
 from ....analysis.report.document import Report
 from ....calib.inference.long_run import FEWEST_DATES
+from ....calib.likelihood.joint import JUMP_RATIO
 from ....sim.contracts.model import Model
 from ....sim.models.registry import load_model
 from ..results import Results
@@ -38,7 +39,7 @@ def find(asked: Asked, results: Results) -> Mapping[str, Any]:
     record, swaps, state = fit_record(results), results.open("swaps").load(), results.open()["state"].load()
     model = affine(load_model(record["model"]))
     training = state if split is None else state.isel(date=state["date"] < split)
-    given = [key for key in asked.physical if key != "jump_ratio"]
+    given = [key for key in asked.physical if key not in ("jump_ratio", "equity_premium")]
     is_known = bool(given) or not (model.physical_box() or record["physical"])
     drift, source = _drift(model, record["physical"] or {}, given, training)
     # A stored filter found its drift on its own dates, whichever quotes it is applied to.
@@ -59,6 +60,7 @@ def find(asked: Asked, results: Results) -> Mapping[str, Any]:
         split=split,
         periods=asked.periods,
         drift_states=None if is_known else _drift_states(asked, record, state, training, results),
+        filtered_ratio=None if "jump_ratio" in asked.physical else _filtered_ratio(results),
     )
     factors, missing = findings.factors(asked.levels)
     groups = factors | findings.forecasts() | findings.premia()
@@ -69,6 +71,16 @@ def find(asked: Asked, results: Results) -> Mapping[str, Any]:
     facts = {"groups": list(groups), "physical": findings.measure, "drift_years": None if is_known else years}
     facts |= {"warnings": remarks.warnings, "notes": remarks.notes}
     return groups | {"": root.assign_attrs(findings=json.dumps(facts, default=lambda values: values.tolist()))}
+
+
+def _filtered_ratio(results: Results) -> xr.Dataset | None:
+    """The jump ratio of a filter that saw the returns."""
+    root = results.open()
+    if "parameter" not in root.coords or JUMP_RATIO not in root["parameter"]:
+        return None
+    row = root[["estimate", "std_error", "lower", "upper"]].sel(parameter=JUMP_RATIO, drop=True).load()
+    ends = {"low": row["lower"].fillna(row["estimate"]), "high": row["upper"].fillna(row["estimate"])}
+    return xr.Dataset({"estimate": row["estimate"], "std_error": row["std_error"], **ends})
 
 
 def _drift(

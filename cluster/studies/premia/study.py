@@ -53,7 +53,7 @@ class Premia(PanelStudy):
         Whether to start from the parameters in `[model]`, in place of a global search. False by default.
     physical
         The `[physical]` table: what differs under the physical measure, such as `kappa` and `theta`, or `M` and `beta`,
-        and `jump_ratio`. What is given is not estimated. Empty by default.
+        `jump_ratio` and `equity_premium`. What is given is not estimated. Empty by default.
     months
         The maturities of the premia and the horizons of the forecasts, in months, up to 120. By default 1, 3, 6, 9 and
         12.
@@ -161,6 +161,7 @@ class Premia(PanelStudy):
         from ....analysis.report.estimate import span_notes
         from ....analysis.report.premia import premia_report
         from ....analysis.report.premia_view import PremiaView
+        from ....analysis.report.returns import returns_report
 
         facts, record = json.loads(results.attrs()["findings"]), fit_record(results)
         groups = {name: results.open(name).load() for name in ("", "swaps", "surface", *facts["groups"])}
@@ -178,7 +179,8 @@ class Premia(PanelStudy):
         if simulated and self.fit:
             warnings.append("The stored fit is of synthetic quotes, and so are these results.")
         found = premia_report(view) + Report(warnings=facts["warnings"] + warnings, notes=facts["notes"])
-        found += tests_report(results, read_fit(results), self.hypotheses)
+        fit = read_fit(results)
+        found += tests_report(results, fit, self.hypotheses) + returns_report(fit)
         if view.model is None:
             unknown = "half-lives; long-run means; the parameters that the fit did not estimate; true parameters"
             found += left_out(results, unknown)
