@@ -1,11 +1,18 @@
 """Designs for the filter of returns and quotes, and a plain particle filter to check it."""
 
 import numpy as np
+import pandas as pd
+import xarray as xr
 from scipy.interpolate import CubicSpline
 from scipy.special import logsumexp
+from support.coverage import panel_of
 
+from smilecube.analysis import expected_variance, physical_drift, swap_payoffs
+from smilecube.analysis.premia.jump_ratio import ratio_given
+from smilecube.calib import Context, Fit, KalmanFilter
+from smilecube.calib.estimators.time_series import TESTS
 from smilecube.calib.returns.underlying import daily_steps
-from smilecube.sim import implied_vols
+from smilecube.sim import implied_vols, load_model
 
 _QUOTES = {"days": [21, 63, 182], "z": {"start": -3, "stop": 1.2, "count": 8}, "noise": 0.003, "scheme": "qe"}
 
@@ -26,6 +33,52 @@ SVCJ = _study(
 
 def weekly(study):
     return study | {"sample": {"weekday": "wednesday"}}
+
+
+def at_the_truth(study, **options):
+    """The joint filter, and a fit with the true parameters."""
+    model = load_model(study["model"])
+    estimator = KalmanFilter(model=model, **{"returns": True} | options)
+    truth = estimator.truth(model, study["synthetic"]["physical"])[0] | {"error.std": study["synthetic"]["noise"]}
+    return estimator, Fit(truth, {}, model)
+
+
+def beside_particles(study, dates, particles, replication=0):
+    """The likelihoods of the returns and of all, and the sum of the jumps' probabilities, by each filter."""
+    (estimator, truth), panel = at_the_truth(study), panel_of(study, replication, dates=dates)
+    fit, physical = estimator.apply(truth, panel), study["synthetic"]["physical"]
+    start, found = (
+        (fit.state[0, 0], np.sqrt(fit.details.state_covariance.values[0, 0, 0])),
+        fit.details.isel(date=slice(1, None)),
+    )
+    ours = found.return_log_likelihood, found.return_log_likelihood + found.log_likelihood, found.day_jump_probability
+    theirs = particle_filter(truth.model, physical, panel, study["synthetic"]["noise"], start, particles)
+    sums = {"ours": [float(each.sum()) for each in ours], "particles": [each.sum() for each in theirs]}
+    return pd.DataFrame(sums, ["returns", "all", "jumps"])
+
+
+def joint_trial(study, replication, fitted=None, **design):
+    """A fit from the truth: its summary beside the truth, its tests' p-values, and the fit with its panel."""
+    (estimator, truth), panel = (
+        at_the_truth(study | {"model": fitted or study["model"]}),
+        panel_of(study, replication, **design),
+    )
+    fit = estimator.fit(panel, Context(replication, start=truth.estimate))
+    summary = fit.summary().assign(truth=pd.Series(truth.estimate))
+    return summary, {name: fit.tests[name].p_value for name in TESTS}, fit, panel
+
+
+def ratio_by_regression(fit, panel):
+    """As a study of premia finds it without returns in the filter, but from swap rates that have no error."""
+    model, closes = fit.model, panel.underlying
+    state = xr.DataArray(fit.state, {"date": panel.date, "time": ("date", panel.time)}, ("date", "component"))
+    prices = xr.DataArray(np.exp(closes.log_price), {"date": closes.date, "time": ("date", closes.clock)}, "date")
+    payoff = swap_payoffs(expected_variance(model, None, state, np.array([1, 3, 6, 9, 12]) / 12), prices)["payoff"]
+
+    def physical_at(ratio):
+        return physical_drift(model, state, ratio) | {"jump_ratio": ratio}
+
+    return ratio_given(model, physical_at, state, payoff, None)
 
 
 def particle_filter(model, physical, panel, noise, start, particles=20_000, substeps=8, seed=0):
@@ -86,4 +139,6 @@ def _of_quotes(model, quotes, noise, v):
         smile = quotes.maturity == tau
         vols = implied_vols(model, roots[:, None] ** 2, [tau], quotes.moneyness[smile])[:, 0]
         squares += ((vols - quotes.iv[smile]) ** 2).sum(axis=1)
-    return -CubicSpline(roots**2, squares)(v) / (2 * noise**2) - quotes.quotes * np.log(noise * np.sqrt(2 * np.pi))
+    priced = np.isfinite(squares)  # Far below the true variance, a wing has no price to speak of.
+    squares = CubicSpline(roots[priced] ** 2, squares[priced])(v)
+    return -squares / (2 * noise**2) - quotes.quotes * np.log(noise * np.sqrt(2 * np.pi))
