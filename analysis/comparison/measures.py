@@ -6,8 +6,8 @@ from typing import Any, Literal
 
 import numpy as np
 from pydantic import Field, FiniteFloat, field_validator
-from scipy.special import ndtr
 
+from ...calib.evaluation.contracts import call_delta
 from ...calib.panel import Panel
 from ...sim.helpers.arrays import Floats, Ints
 from ...sim.helpers.errors import InputError, suggest
@@ -83,13 +83,15 @@ class Comparison(Settings):
         edges = [f"{edge:g}" for edge in getattr(self, axis)]
         return [f"under {edges[0]}", *(f"{low} to {high}" for low, high in pairwise(edges)), f"from {edges[-1]}"]
 
+    def bins_of(self, panel: Panel, axis: str) -> tuple[Ints, Ints]:
+        """Each quote's bin of days, and its bin of `axis`."""
+        values = call_delta(panel) if axis == "delta" else panel.moneyness
+        return np.digitize(np.round(panel.maturity * 365, 9), self.days), np.digitize(values, getattr(self, axis))
+
     def binned_sums(self, panel: Panel, terms: Floats, axis: str) -> Floats:
         """`error_terms` summed into (date, bin of days, bin of `axis`, sum)."""
-        values = call_delta(panel) if axis == "delta" else panel.moneyness
-        row = np.digitize(np.round(panel.maturity * 365, 9), self.days)
-        column = np.digitize(values, getattr(self, axis))
         shape = (panel.dates, len(self.days) + 1, len(getattr(self, axis)) + 1)
-        return sums_by(np.ravel_multi_index((panel.day, row, column), shape), terms, shape)
+        return sums_by(np.ravel_multi_index((panel.day, *self.bins_of(panel, axis)), shape), terms, shape)
 
 
 def error_terms(panel: Panel, model_iv: Floats) -> Floats:
@@ -101,12 +103,6 @@ def error_terms(panel: Panel, model_iv: Floats) -> Floats:
     with_spread = np.isfinite(bid + ask + quoted)
     within = np.where(np.isnan(error), np.nan, (bid <= price) & (price <= ask))
     return np.array([np.ones(panel.quotes), error**2, np.abs(error), (price - quoted) ** 2, with_spread, within])
-
-
-def call_delta(panel: Panel) -> Floats:
-    """Black's delta of the call at each quote's strike and volatility."""
-    deviation = panel.iv * np.sqrt(panel.maturity)
-    return ndtr(deviation / 2 - panel.moneyness / deviation)
 
 
 def sums_by(cell: Ints, terms: Floats, shape: tuple[int, ...]) -> Floats:

@@ -8,14 +8,14 @@ import xarray as xr
 
 from ...calib.evaluation.holdout import SAME_DATE
 from ...calib.evaluation.tracking import LEAST_PRICE
-from ...calib.inference.long_run import too_short
 from ..report.document import Report
 from ..report.skew_and_term import skew_and_term_report
 from . import tables
 from .figures import comparison_figures
-from .inference import FEWEST_DATES, compares_ratio, dates_needed, outlasting
+from .inference import FEWEST_DATES
 from .measures import Comparison
 from .periods import in_own_window, periods_report, tested_dates
+from .persistence import persistence_warnings
 from .summary import lags_used
 
 
@@ -68,19 +68,7 @@ def _warnings(tested: xr.Dataset) -> Iterator[str]:
         yield f"Differences are not tested: that needs {FEWEST_DATES} test dates, and there are {dates}."
         return
     for test in tested["test"].values[tested["dates"].values >= FEWEST_DATES].tolist():
-        losses = tested["loss"].sel(test=test).dropna("model", how="all").dropna("date").transpose("date", ...).values
-        lags = lags_used(tested.sel(test=test))
-        if lags is not None:
-            if pairs := outlasting(losses, lags):
-                yield (
-                    f"In the test {test}, the lead in {pairs} of the pairs of models outlasts the {lags} lags, so"
-                    " their p-values are too small. Raise comparison.lags, or leave it out."
-                )
-            continue
-        needs = dates_needed(losses, ratio=compares_ratio(lags))
-        if pairs := int(np.count_nonzero(needs)) // 2:
-            gaps = f"In the test {test}, {pairs} of the gaps between two models {'is' if pairs == 1 else 'are'}"
-            yield f"{gaps} {too_short(needs.max())}. Such a pair has no p-value, and removes neither from the set."
+        yield from persistence_warnings(tested.sel(test=test))
 
 
 def _notes(root: xr.Dataset, tested: xr.Dataset) -> Iterator[str]:

@@ -15,7 +15,7 @@ from ...sim.pricing.black import black_price
 from ..factors.surface import DELTA_NAMES, factor_frame
 from .measures import MEASURES, STRIKE_AXES, SUMS, Comparison, error_terms, measures_of, sums_by
 
-_QUOTES_A_BLOCK, _MOST_DATES, _DATES_TO_FIT = 200_000, 500, 10
+QUOTES_A_BLOCK, _MOST_DATES, _DATES_TO_FIT = 200_000, 500, 10
 
 FITTED_FACTORS = "factors/fitted"
 # By group and name: the dimensions after the model and the window, and the meaning.
@@ -40,7 +40,7 @@ def score_coords(race: Race, options: Comparison) -> dict[str, Any]:
 
 def dates_to_hold(race: Race) -> int:
     """How many dates' quotes to have in memory at once."""
-    return max(min(_QUOTES_A_BLOCK // race.most_quotes, _MOST_DATES), 1)
+    return max(min(QUOTES_A_BLOCK // race.most_quotes, _MOST_DATES), 1)
 
 
 def dates_to_score(race: Race) -> int:
@@ -66,7 +66,7 @@ def score(
     terms = error_terms(panel, vols)
     by_test = [_daily(panel, vols, terms)]
     tested = panel.where(race.tested(window)[dates][panel.day])
-    for test in race.design.tests:
+    for test in race.design.price_tests:
         # Nothing predicts the very first date.
         judged = tested.where(left_out(tested, test) if hides_quotes(test) else tested.day + dates.start > 0)
         predicted = predict(test, judged)

@@ -1,6 +1,6 @@
 """From each date's errors to the verdict. The models are always compared on the dates that all of them price."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,14 @@ ALL = "all"
 _DATES_A_READ = 500
 
 _EACH, _PAIRS = ("period", "test", "model"), ("test", "model", "rival")
-_VARIABLES = {
+Described = Mapping[str, tuple[tuple[str, ...], str]]  # By name, the dimensions and the meaning.
+VERDICTS: Described = {
+    "lags": (("test",), "Newey-West lags, if they were given; the bootstrap's blocks are one date longer"),
+    "dm_statistic": (_PAIRS, "Diebold-Mariano statistic, negative where the model's loss is below the rival's"),
+    "dm_p_value": (_PAIRS, "two-sided p-value of the Diebold-Mariano test"),
+    "mcs_p_value": (("test", "model"), "p-value in the model confidence set"),
+}
+_VARIABLES: Described = {
     "mean": ((*_EACH, "measure"), "mean of the daily measure"),
     "spread": ((*_EACH, "measure"), "standard deviation of the daily measure"),
     "gain": ((*_EACH, "measure"), "1 - mean / the benchmark's mean; for within_spread, the difference"),
@@ -28,10 +35,7 @@ _VARIABLES = {
         for axis in STRIKE_AXES
     },
     "loss": (("test", "model", "date"), "the daily measure that ranks the models, on the test dates"),
-    "lags": (("test",), "Newey-West lags, if they were given; the bootstrap's blocks are one date longer"),
-    "dm_statistic": (_PAIRS, "Diebold-Mariano statistic, negative where the model's loss is below the rival's"),
-    "dm_p_value": (_PAIRS, "two-sided p-value of the Diebold-Mariano test"),
-    "mcs_p_value": (("test", "model"), "p-value in the model confidence set"),
+    **VERDICTS,
 }
 
 
@@ -42,7 +46,7 @@ def summarise(root: xr.Dataset, tests: xr.Dataset, bins: xr.Dataset, options: Co
     coords = {"period": list(PERIODS), "test": tests["test"].values.tolist(), "model": models, "rival": models}
     coords |= {"measure": list(MEASURES), "date": root["date"].values[tested]}
     coords |= {f"{axis}_bin": [*options.bin_names(axis), ALL] for axis in ("days", *STRIKE_AXES)}
-    out = {name: np.full([len(coords[dim]) for dim in dims], np.nan) for name, (dims, _) in _VARIABLES.items()}
+    out = blank(_VARIABLES, coords)
     for period, marker in enumerate(PERIODS.values()):
         pieces = list(_pieces(np.atleast_2d(root[marker].values)))
         if not pieces:
@@ -57,11 +61,40 @@ def summarise(root: xr.Dataset, tests: xr.Dataset, bins: xr.Dataset, options: Co
         if marker == "tested":
             out["loss"] = daily[options.measure].swapaxes(0, 1)
             for test, dates in enumerate(shared):
-                _add_inference(out, test, dates, options, seed)
+                found = verdicts(out["loss"][test][:, dates], options, seed, compares_ratio(options.lags))
+                for name, values in found.items():
+                    out[name][test] = values
     benchmark = options.benchmark or models[0]
     out["gain"] = gains(out["mean"], out["mean"][:, :, [models.index(benchmark)]], np.array(coords["measure"]))
-    variables = {name: (dims, out[name], {"long_name": meaning}) for name, (dims, meaning) in _VARIABLES.items()}
-    return xr.Dataset(variables, coords, {"benchmark": benchmark})
+    return described(_VARIABLES, out, coords).assign_attrs(benchmark=benchmark)
+
+
+def blank(variables: Described, coords: Mapping[str, Any]) -> dict[str, Floats]:
+    return {name: np.full([len(coords[dim]) for dim in dims], np.nan) for name, (dims, _) in variables.items()}
+
+
+def described(variables: Described, values: Mapping[str, Floats], coords: Mapping[str, Any]) -> xr.Dataset:
+    named = {name: (dims, values[name], {"long_name": meaning}) for name, (dims, meaning) in variables.items()}
+    return xr.Dataset(named, coords)
+
+
+def shared_dates(known: Flags) -> Flags:
+    """Those on which every model has a loss, from (model, date). One with none at all stands aside."""
+    return np.asarray(known[known.any(axis=1)].all(axis=0) & known.any())
+
+
+def verdicts(losses: Floats, options: Comparison, seed: int, ratio: bool) -> dict[str, Any]:
+    """One test's part of each of `VERDICTS`, from (model, shared date). Nothing if the dates are too few."""
+    if (dates := losses.shape[1]) < FEWEST_DATES:
+        return {}
+    models, lags = np.flatnonzero(np.isfinite(losses).all(axis=1)), options.lags
+    pairs, table = np.ix_(models, models), losses[models].T
+    statistic, p_value = np.full((2, len(losses), len(losses)), np.nan)
+    statistic[pairs], p_value[pairs] = diebold_mariano(table, lags, ratio=ratio)
+    in_set = np.full(len(losses), np.nan)
+    in_set[models] = model_confidence_set(table, lags, options.replications, seed, ratio=ratio)
+    used = np.nan if lags is None else lags_for(dates, lags)
+    return {"lags": used, "dm_statistic": statistic, "dm_p_value": p_value, "mcs_p_value": in_set}
 
 
 def lags_used(summary: xr.Dataset) -> int | None:
@@ -90,9 +123,9 @@ def _joined(variable: xr.DataArray, pieces: list[dict[str, Any]]) -> Floats:
 
 
 def _add_test(out: dict[str, Floats], period: int, test: int, daily: dict[str, Floats], options: Comparison) -> Flags:
-    """Returns the shared dates. A model that prices no date at all stands aside, and does not empty them."""
+    """Returns the shared dates."""
     at, priced = (period, test), np.isfinite(daily[options.measure][:, test])
-    shared = np.asarray(priced[priced.any(axis=1)].all(axis=0) & priced.any())
+    shared = shared_dates(priced)
     out["dates"][at] = shared.sum()
     out["unpriced"][at] = (~priced & (daily["quotes"][:, test] > 0)).sum(axis=1)
     out["too_cheap"][at] = daily["too_cheap"][:, test].sum(axis=1)
@@ -116,14 +149,3 @@ def _by_bins(sums: xr.DataArray, pieces: list[dict[str, Any]], shared: Flags) ->
     for axis in (1, 2):
         total = np.concatenate([total, total.sum(axis=axis, keepdims=True)], axis=axis)
     return np.stack(list(measures_of(total).values()), axis=1)
-
-
-def _add_inference(out: dict[str, Floats], test: int, shared: Flags, options: Comparison, seed: int) -> None:
-    losses = out["loss"][test][:, shared]
-    if (dates := losses.shape[1]) >= FEWEST_DATES:
-        models = np.flatnonzero(np.isfinite(losses).all(axis=1))
-        pairs, table = np.ix_(models, models), losses[models].T
-        out["lags"][test] = np.nan if options.lags is None else lags_for(dates, options.lags)
-        lags, ratio = options.lags, compares_ratio(options.lags)
-        out["dm_statistic"][test][pairs], out["dm_p_value"][test][pairs] = diebold_mariano(table, lags, ratio=ratio)
-        out["mcs_p_value"][test, models] = model_confidence_set(table, lags, options.replications, seed, ratio=ratio)

@@ -12,7 +12,7 @@ from ...sim.helpers.arrays import Flags
 from ...sim.helpers.errors import InputError
 from ...sim.helpers.settings import Settings
 from ..sample import SampleChoice
-from .holdout import Test
+from .holdout import HEDGE, Test
 
 Dates = NDArray[np.datetime64]
 
@@ -45,7 +45,7 @@ class Design(Settings):
     tests
         The harder tests, which judge by quotes that the state has not seen: any of "next_date", "alternate_strikes",
         "outer_strikes", "alternate_maturities", "short_maturities" and "long_maturities". By default the first, the
-        third and the last.
+        third and the last. "hedge" adds the hedging test, and the scores of each model's forecast of the next return.
     sample
         A table like `[sample]`, which narrows what the estimates see. The errors are still those of all quotes. By
         default nothing is left out.
@@ -88,6 +88,14 @@ class Design(Settings):
     @property
     def rolls(self) -> bool:
         return self.scheme in ("rolling", "expanding")
+
+    @property
+    def hedges(self) -> bool:
+        return HEDGE in self.tests
+
+    @property
+    def price_tests(self) -> list[str]:
+        return [test for test in self.tests if test != HEDGE]
 
     def windows(self, date: Dates, seen: Sequence[tuple[str, str]] = ()) -> list[Window]:
         """Each date after the first estimate's is tested once. `seen` has the spans of the estimates made earlier."""

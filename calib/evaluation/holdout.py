@@ -9,9 +9,9 @@ from ..panel import Panel
 from ..sample import smile_edges
 
 Test = Literal[
-    "next_date", "alternate_strikes", "outer_strikes", "alternate_maturities", "short_maturities", "long_maturities"
+    "next_date", "alternate_strikes", "outer_strikes", "alternate_maturities", "short_maturities", "long_maturities", "hedge",
 ]
-SAME_DATE, NEXT_DATE = "same_date", "next_date"
+SAME_DATE, NEXT_DATE, HEDGE = "same_date", "next_date", "hedge"
 DESCRIPTIONS = {
     SAME_DATE: "the state is fitted to the date's own quotes",
     NEXT_DATE: "the surface is predicted from the dates before",
@@ -25,7 +25,7 @@ DESCRIPTIONS = {
 
 def hides_quotes(test: str) -> bool:
     """Whether the test leaves some of a date's quotes out of that date's fit."""
-    return test not in (SAME_DATE, NEXT_DATE)
+    return test not in (SAME_DATE, NEXT_DATE, HEDGE)
 
 
 def left_out(panel: Panel, test: str) -> Flags:

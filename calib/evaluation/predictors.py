@@ -5,7 +5,7 @@ A predictor serves a run of dates in one window. It is given quotes without thei
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
@@ -35,6 +35,17 @@ def predictor(
     return lambda test, quotes: predict(test, replace(quotes, iv=np.full(quotes.quotes, np.nan), market={}))
 
 
+def date_fit(race: Race, candidate: Candidate, lend: Lend, date: int, test: str) -> Fit | None:
+    """That of an estimator which fits each date anew, without the quotes that the test hides. None if it fails."""
+    sample = race.design.sample.replace(start=None, end=None, weekday=None, monthly=False)
+    panel = race.quotes.panel(slice(date, date + 1))
+    panel = panel.where(~left_out(panel, test)) if hides_quotes(test) else panel
+    panel = panel.where(sample.keep_quotes(panel)[0])
+    context = lend(f"{date}-{test}", details=False, profiles=False)
+    found = attempt(lambda: candidate.estimator.pinned(panel).fit(panel, context)).fit
+    return found and priced_fit(found, candidate.table["name"])
+
+
 def _fixed(fit: Fit | None, state_in: Callable[[str], Floats]) -> Predictor:
     def predict(test: str, quotes: Panel) -> Floats:
         return np.full(quotes.quotes, np.nan) if fit is None else model_vols(fit, state_in(test), quotes)
@@ -43,16 +54,7 @@ def _fixed(fit: Fit | None, state_in: Callable[[str], Floats]) -> Predictor:
 
 
 def _by_date(race: Race, candidate: Candidate, dates: slice, lend: Lend) -> Predictor:
-    sample = race.design.sample.replace(start=None, end=None, weekday=None, monthly=False)
-
-    @cache
-    def fit(date: int, test: str) -> Fit | None:
-        panel = race.quotes.panel(slice(date, date + 1))
-        panel = panel.where(~left_out(panel, test)) if hides_quotes(test) else panel
-        panel = panel.where(sample.keep_quotes(panel)[0])
-        context = lend(f"{date}-{test}", details=False, profiles=False)
-        found = attempt(lambda: candidate.estimator.pinned(panel).fit(panel, context)).fit
-        return found and priced_fit(found, candidate.table["name"])
+    fit = cache(partial(date_fit, race, candidate, lend))
 
     def predict(test: str, quotes: Panel) -> Floats:
         vols = np.full(quotes.quotes, np.nan)

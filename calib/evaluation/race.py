@@ -1,7 +1,7 @@
 """What all steps of a comparison share: the quotes, who takes part, and on which dates."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Protocol
 
 import numpy as np
@@ -47,6 +47,8 @@ class Race:
     design: Design
     windows: Sequence[Window]
     seed: int
+    # The quotes before `[sample]` chose among them, on at least the same dates. Only the hedging test needs them.
+    all_quotes: Quotes | None = field(default=None, kw_only=True)
 
     @property
     def labels(self) -> list[str]:
@@ -55,7 +57,7 @@ class Race:
 
     @property
     def tests(self) -> list[str]:
-        return [SAME_DATE, *self.design.tests]
+        return [SAME_DATE, *self.design.price_tests]
 
     @property
     def hiding_tests(self) -> list[str]:
