@@ -16,11 +16,12 @@ from .store.audit import refuse_if_damaged
 from .store.contents import stored_variables
 from .store.quote_table import PIECE_ROWS, QuoteTable
 from .store.store import Store
+from .studies.evaluate import Evaluate
 from .studies.own_code import says_left_out
 from .studies.results import Results
 
 _ENDINGS = {"csv": ".csv", "parquet": ".parquet", "latex": ".tex"}
-_QUOTES, _RESIDUALS = "quotes", "residuals"
+_QUOTES, _RESIDUALS, _HEDGES = "quotes", "residuals", "hedges"
 
 
 def list_contents(store: Store) -> list[str]:
@@ -29,6 +30,8 @@ def list_contents(store: Store) -> list[str]:
         lines.append(f"--table {_QUOTES:<24}The cleaned quotes")
     if _residuals(store) is not None:
         lines.append(f"--table {_RESIDUALS:<24}Each quote beside its fitted volatility")
+    if _hedging_study(store):
+        lines.append(f"--table {_HEDGES:<24}Each hedged option, its move and its hedge ratios")
     return lines + [f"--variable {name:<20} ({', '.join(store.arrays.sizes(name))})" for name in _variables(store)]
 
 
@@ -37,7 +40,7 @@ def export(store: Store, table: str | None, variable: str | None, out: Path | No
         raise InputError("--table and --variable each choose what to export. Give only one.")
     kind = _format(kind, out)
     partial = store.record("study") is not None and not store.ledger.complete
-    if variable or table == _RESIDUALS or (table == _QUOTES and _has_quotes(store)):
+    if variable or table in (_RESIDUALS, _HEDGES) or (table == _QUOTES and _has_quotes(store)):
         if kind == "latex":
             raise InputError("Only the report's tables are written as LaTeX. Use --format csv or parquet.")
         refuse_if_damaged(store)
@@ -46,7 +49,7 @@ def export(store: Store, table: str | None, variable: str | None, out: Path | No
         if variable:
             pieces = _array_pieces(store, variable)
         else:
-            pieces = _quote_pieces(store) if table == _QUOTES else _residual_pieces(store)
+            pieces = {_QUOTES: _quote_pieces, _RESIDUALS: _residual_pieces, _HEDGES: _hedge_pieces}[str(table)](store)
         _write(pieces, _file(out, variable or str(table), kind), kind)
         for warning in (*provenance_report(store).warnings, *correction_warnings(store)):
             print(f"Warning: {warning}", file=sys.stderr)
@@ -160,6 +163,17 @@ def _residual_pieces(store: Store) -> Iterator[pd.DataFrame]:
             print(f"Note: {unfitted:,} quotes have no fitted volatility, and so no row.", file=sys.stderr)
 
     return fitted()
+
+
+def _hedging_study(store: Store) -> Evaluate | None:
+    study = study_of(store) if store.record("study") is not None and store.ledger.complete else None
+    return study if isinstance(study, Evaluate) and study.design.hedges else None
+
+
+def _hedge_pieces(store: Store) -> Iterator[pd.DataFrame]:
+    if not (study := _hedging_study(store)):
+        raise InputError(f'{store.url} holds no hedges. Run an evaluate study with "hedge" among its design.tests.')
+    return study.hedges(Results(store))
 
 
 def _array_pieces(store: Store, name: str) -> Iterator[pd.DataFrame]:

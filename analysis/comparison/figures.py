@@ -37,7 +37,7 @@ def comparison_figures(root: xr.Dataset, summary: xr.Dataset, options: Compariso
     for gain, title in ((False, heading), (True, f"Gain over {benchmark}")):
         values = binned(summary, measure, "delta", gain)[:, :-1, :-1].dropna("model", how="all")
         if len(values):
-            draw = partial(_draw_maps, values, f"gain in {heading} (%)" if gain else label, gain)
+            draw = partial(draw_maps, values, f"gain in {heading} (%)" if gain else label, gain)
             caption = "On the test dates. A low delta is a high strike. Grey bins have no quotes."
             figures.append(Figure(f"{title}, by delta and maturity", draw, caption, panels_size(len(values), 3, 2.2)))
     return figures
@@ -48,9 +48,9 @@ def _draw_over_time(root: xr.Dataset, summary: xr.Dataset, measure: str, label: 
     first, factor = root.isel(window=0, missing_dims="ignore"), SHOWN[measure][1]
     tested = factor * summary["loss"].isel(test=0, drop=True)
     before = factor * first[measure].isel(date=first["in_sample"].values).reset_coords(drop=True)
-    _draw_lines(top, xr.concat([before, tested], "date").sortby("date"), label)
+    draw_lines(top, xr.concat([before, tested], "date").sortby("date"), label)
     saved = (tested.sel(model=summary.attrs["benchmark"], drop=True) - tested).transpose("model", "date")
-    _draw_lines(bottom, saved.cumsum("date").where(saved.notnull()), f"total saved ({UNITS[measure]})", smooth=False)
+    draw_lines(bottom, saved.cumsum("date").where(saved.notnull()), f"total saved ({UNITS[measure]})", smooth=False)
     precedes = before.size and before["date"].values[-1] < tested["date"].values[0]
     if precedes:
         for axes in (top, bottom):
@@ -62,12 +62,12 @@ def _draw_over_time(root: xr.Dataset, summary: xr.Dataset, measure: str, label: 
 def _draw_harder(summary: xr.Dataset, measure: str, label: str, canvas: "Canvas") -> None:
     tests = summary["test"].values[1:]
     for axes, test in zip(panels(canvas, len(tests), 3), tests, strict=True):
-        _draw_lines(axes, SHOWN[measure][1] * summary["loss"].sel(test=test), label)
+        draw_lines(axes, SHOWN[measure][1] * summary["loss"].sel(test=test), label)
         axes.set(title=test, ylim=(0, None))
     legend_above(canvas)
 
 
-def _draw_lines(axes: "Axes", values: xr.DataArray, label: str, smooth: bool = True) -> None:
+def draw_lines(axes: "Axes", values: xr.DataArray, label: str, smooth: bool = True) -> None:
     """(model, date). The last model is the naive one."""
     if smooth and (width := values.sizes["date"] // _MOST_POINTS) > 1:
         values, label = values.coarsen(date=width, boundary="trim").mean(), f"{label},\nmeans of {width} dates"  # type: ignore[attr-defined]
@@ -78,11 +78,11 @@ def _draw_lines(axes: "Axes", values: xr.DataArray, label: str, smooth: bool = T
     axes.set(xlabel="date", ylabel=label)
 
 
-def _draw_maps(values: xr.DataArray, label: str, signed: bool, canvas: "Canvas") -> None:
+def draw_maps(values: xr.DataArray, label: str, signed: bool, canvas: "Canvas", columns: int = 3) -> None:
     """One scale for all models. A single wild bin must not wash out the others."""
     reach = float(np.quantile(np.abs(values.values[np.isfinite(values.values)]), 0.95)) or 1.0
     colours, low = ("RdBu", -reach) if signed else ("YlOrRd", 0.0)
-    all_axes = panels(canvas, len(values), 3)
+    all_axes = panels(canvas, len(values), columns)
     for number, (axes, grid) in enumerate(zip(all_axes, values, strict=True)):
         image = axes.imshow(grid.values, colours, vmin=low, vmax=reach, aspect="auto", origin="lower")
         for (row, column), value in np.ndenumerate(grid.values):
@@ -92,7 +92,7 @@ def _draw_maps(values: xr.DataArray, label: str, signed: bool, canvas: "Canvas")
                 axes.text(column, row, text, color=ink, ha="center", va="center", fontsize=8)
         deltas, days = (grid[dim].values for dim in grid.dims)
         axes.set_xticks(range(len(days)), [name.replace(" ", "\n", 1) for name in days], fontsize=8)
-        is_left, is_lowest = number % 3 == 0, number + 3 >= len(values)
+        is_left, is_lowest = number % columns == 0, number + columns >= len(values)
         axes.set_yticks(range(len(deltas)), deltas if is_left else [""] * len(deltas), fontsize=8)
         axes.set(title=grid["model"].item(), facecolor="#e8e8e8", ylabel="call delta" if is_left else "")
         axes.set_xlabel(DAYS_LABEL if is_lowest else "")

@@ -1,6 +1,7 @@
 """The comparison of models out of sample, in memory."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -13,9 +14,11 @@ from ...calib.evaluation.candidates import NAIVE, Candidate, Outcome, candidate_
 from ...calib.evaluation.design import Design
 from ...calib.evaluation.fits import Fits
 from ...calib.evaluation.holdout import NEXT_DATE, SAME_DATE
+from ...calib.evaluation.outlooks import outlook
 from ...calib.evaluation.predictors import predictor
 from ...calib.evaluation.race import PanelQuotes, Race
 from ...calib.evaluation.states import MEANINGS, WindowStates, track_window
+from ...calib.evaluation.steps import Steps, steps_within
 from ...calib.in_memory import (
     Map,
     check_estimator,
@@ -27,6 +30,7 @@ from ...calib.in_memory import (
     one_thread,
 )
 from ...calib.panel import Panel
+from ...calib.returns.underlying import closes_of
 from ...calib.sample import SampleChoice
 from ...sim.helpers.arrays import Floats
 from ...sim.helpers.errors import InputError
@@ -35,11 +39,14 @@ from ..forecasts.strategy import period_ends
 from ..report.document import Report
 from .caveats import fit_caveats
 from .estimates import as_designed, estimates_of
+from .hedging.report import hedge_report
+from .hedging.scores import HEDGE_SCORES, hedge_coords, hedge_score, steps_to_score
+from .hedging.summary import FORECASTS, HEDGING, summarise_hedges
 from .measures import Comparison
 from .report import comparison_report
 from .result import ModelComparison
 from .scores import SCORES, dated, dates_to_score, factors_of, score, score_coords
-from .summary import summarise
+from .summary import Described, summarise
 
 Tracks = Mapping[tuple[int, int], WindowStates]  # By the positions of a model and a window that have a fit.
 
@@ -66,12 +73,14 @@ def compare_models(
     estimators
         By label, or in a list, where each is labelled with its model's name. Each needs a model with a transform.
     panel
-        The quotes: a `Panel` whose dates are in order, or a table such as `read_quotes` returns.
+        The quotes: a `Panel` whose dates are in order, or a table such as `read_quotes` returns. Returns and hedges are
+        those of its series "underlying" if it has one, and else of its forwards.
     design
         The keys of `[design]`. `scheme` is "split", the default, "rolling", "expanding" or "sample". `train` is the
         first estimate's dates: their number, their share, or the last of them; by default half. `refit` is the number
-        of dates from one estimate to the next. `tests` names the harder tests. `sample` narrows what the estimates
-        see. As in ``{"scheme": "rolling", "train": 250, "refit": 50}``.
+        of dates from one estimate to the next. `tests` names the harder tests, and "hedge" among them adds the
+        hedging test and the forecasts of returns. `sample` narrows what the estimates see. As in
+        ``{"scheme": "rolling", "train": 250, "refit": 50}``.
     comparison
         The keys of `[comparison]`. `measure` is "rmsive", the default, "maive" or "rmse". `benchmark` is a label, by
         default the first. `confidence`, 0.9, and `replications`, 10,000, are the confidence set's. `lags` asks for
@@ -108,8 +117,13 @@ def compare_models(
     tables = _Tables.read({key: table for key, table in given.items() if table is not None})
     for name, ends in tables.periods.items():
         period_ends(name, ends)
-    panel, left_out = _chosen(checked_panel(panel), tables.sample)
+    whole = checked_panel(panel)
+    if tables.design.hedges or any(each.estimator.uses_returns for each in candidates):
+        whole = replace(whole, closes=closes_of(whole))
+    panel, left_out = _chosen(whole, tables.sample)
     race = Race(PanelQuotes(panel), candidates, tables.design, tables.design.windows(panel.date), seed)
+    if tables.design.hedges:
+        race = replace(race, all_quotes=PanelQuotes(whole.take_dates(np.searchsorted(whole.time, panel.time))))
     race.check()
     options = tables.comparison
     options.check_benchmark(race.labels)
@@ -120,12 +134,17 @@ def compare_models(
         fits.run(map)
         tracks = _tracks(fits, map)
         groups = _scores(fits, tracks, options, map)
+        if race.design.hedges:
+            groups |= _hedge_scores(fits, tracks, options, map)
         groups[""] = estimates_of(fits).merge(_states(race, tracks)).merge(groups[""])
         groups["factors"]["market"] = (("date", "factor"), factors_of(panel))
         groups = {name: as_designed(group, race) for name, group in groups.items()}
         root = groups.pop("")
         summary = groups["comparison"] = summarise(root, groups["tests"], groups["bins"], options, seed)
         report = comparison_report(root, summary, options, tables.periods, groups["factors"])
+        if race.design.hedges:
+            groups |= summarise_hedges(race, root, groups["hedges"], groups["returns"], options)
+            report += hedge_report(groups[HEDGING], groups[FORECASTS], options, tables.periods)
         report += fit_caveats(fits) + Report(notes=left_out)
     return ModelComparison(fits.by_label(), options, root, groups, report)
 
@@ -232,15 +251,33 @@ def _scores(fits: Fits, tracks: Tracks, options: Comparison, map: Map) -> dict[s
                 states = {test: state[dates] for test, state in by_test.items()}
                 tasks.append((model, window, dates, fits.judged_fit(model, window), states))
     blocks = mapped(map, partial(_score, race, options), tasks)
+    return _assembled(race, SCORES, score_coords(race, options), tasks, blocks)
 
-    coords: dict[str, Any] = {"model": race.labels, "window": range(len(race.windows)), "date": race.quotes.date}
-    coords |= score_coords(race, options)
+
+def _hedge_scores(fits: Fits, tracks: Tracks, options: Comparison, map: Map) -> dict[str, xr.Dataset]:
+    """`HEDGE_SCORES` by group."""
+    race, length = fits.race, steps_to_score(fits.race)
+    tasks = []
+    for model, window in np.ndindex(len(race.labels), len(race.windows)):
+        for start in range(0, len(race.quotes.date), length):
+            if steps := steps_within(race, window, slice(start, start + length)):
+                state = tracks[model, window].by_test[SAME_DATE][steps.starts] if (model, window) in tracks else None
+                tasks.append((model, window, steps.ends, fits.judged_fit(model, window), state))
+    blocks = mapped(map, partial(_hedge_score, race, options), tasks)
+    return _assembled(race, HEDGE_SCORES, hedge_coords(options), tasks, blocks)
+
+
+def _assembled(
+    race: Race, variables: Described, coords: dict[str, Any], tasks: Sequence[Any], blocks: Sequence[dict[str, Floats]]
+) -> dict[str, xr.Dataset]:
+    """Each task begins with the model, the window and the dates that its block belongs to."""
+    coords = {"model": race.labels, "window": range(len(race.windows)), "date": race.quotes.date} | coords
     groups: dict[str, xr.Dataset] = {}
-    for path, (own_dims, meaning) in SCORES.items():
+    for path, (own_dims, meaning) in variables.items():
         dims = ("model", "window", *own_dims)
         values = np.full([len(coords[dim]) for dim in dims], np.nan)
         for (model, window, dates, *_), found in zip(tasks, blocks, strict=True):
-            values[model, window][dated(path, dates)] = found.get(path, np.nan)
+            values[model, window][dated(own_dims, dates)] = found.get(path, np.nan)
         group, _, name = path.rpartition("/")
         labelled = xr.DataArray(values, {dim: np.asarray(coords[dim]) for dim in dims}, dims)
         groups.setdefault(group, xr.Dataset())[name] = labelled.assign_attrs(long_name=meaning)
@@ -252,3 +289,10 @@ def _score(
 ) -> dict[str, Floats]:
     predict = predictor(race, model, dates, fit, states.__getitem__, lend_seed(race.seed))
     return score(race, options, model, window, dates, race.quotes.panel(dates), predict)[0]
+
+
+def _hedge_score(
+    race: Race, options: Comparison, model: int, window: int, ends: slice, fit: Fit | None, state: Floats | None
+) -> dict[str, Floats]:
+    steps = Steps(race, window, ends)
+    return hedge_score(steps, outlook(steps, model, fit, state, lend_seed(race.seed)), options)

@@ -12,7 +12,7 @@ from ..report.document import Report
 from ..report.skew_and_term import skew_and_term_report
 from . import tables
 from .figures import comparison_figures
-from .inference import FEWEST_DATES
+from .inference import FEWEST_DATES, compares_ratio
 from .measures import Comparison
 from .periods import in_own_window, periods_report, tested_dates
 from .persistence import persistence_warnings
@@ -30,7 +30,7 @@ def comparison_report(
     found = [tables.measures_table(summary), *by_period.tables]
     if summary.sizes["test"] > 1:
         found.append(tables.harder_table(summary, options))
-    found += tables.pair_tables(summary, options)
+    found += tables.pair_tables(summary, tables.SHOWN[options.measure][0], compares_ratio(lags_used(summary)))
     # The chosen measure by delta, and then the layouts of Gruber (2015), Tables B.1, B.2 and 2.6.
     layouts = [(str(options.measure), "delta", gain) for gain in (False, True)] + [("maive", "delta", False)]
     layouts += [("within_spread", "delta", False), ("rmse", "moneyness", False), ("rmse", "moneyness", True)]

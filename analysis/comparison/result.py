@@ -8,9 +8,11 @@ import pandas as pd
 import xarray as xr
 
 from ...calib.estimators.base import Fit
-from ...calib.evaluation.holdout import SAME_DATE
+from ...calib.evaluation.holdout import HEDGE, SAME_DATE
 from ...sim.helpers.errors import InputError, suggest
 from ..report.document import Report
+from .hedging.summary import FORECASTS, HEDGE_TESTS, HEDGING, NEXT_RETURN
+from .hedging.tables import forecast_ranking, hedge_ranking
 from .inference import FEWEST_DATES
 from .measures import Comparison
 from .tables import harder_ranking
@@ -32,7 +34,8 @@ class ModelComparison:
         (model, date), `in_sample` and `tested`, the states, and each fit's `estimate`, `std_error`, `objective`,
         `status` and `seeded_by`. Volatilities are decimals. Rolling and expanding designs add the dimension `window`.
     groups
-        The store's groups `tests`, `bins`, `factors` and `comparison`, by name.
+        The store's groups `tests`, `bins`, `factors` and `comparison`, by name. The hedging test adds `hedges`,
+        `returns`, `hedge_comparison` and `return_comparison`.
     """
 
     fits: Mapping[str, list[Fit | None]]
@@ -63,6 +66,7 @@ class ModelComparison:
         ----------
         test
             "same_date", in which each date's state is fitted to its own quotes, or one of the design's harder tests.
+            With "hedge" among those, also "hedge_calls", "hedge_puts" and "next_return".
 
         Returns
         -------
@@ -71,10 +75,17 @@ class ModelComparison:
             allow, `RMSE` in currency and `in spread %`. Then `gain %` and the Diebold-Mariano p-value `DM p` against
             the benchmark, and the confidence set's `MCS p` and `in set`, unless the dates are too few to test.
             For "same_date", last the number of `states` that are fitted to each date.
+            The hedges have a row for each model's "delta" and "MV", the minimum-variance delta, and one for "Black",
+            with errors in basis points of the forward, and the gain over Black's. "next_return" has the mean
+            `log-likelihood`, the percentages of returns under the 1% and 5% quantiles, and their p-values.
         """
         self._tested(test)
         if test == SAME_DATE:
             return self.tables["ranking"]
+        if test in HEDGE_TESTS:
+            return hedge_ranking(self.groups[HEDGING], self.options, test)
+        if test == NEXT_RETURN:
+            return forecast_ranking(self.groups[FORECASTS], self.options)
         return harder_ranking(self.groups["comparison"], self.options, test).dropna(axis=1, how="all")
 
     def losses(self, test: str = SAME_DATE) -> pd.DataFrame:
@@ -89,7 +100,8 @@ class ModelComparison:
         -------
         pandas.DataFrame
             By test date and model, the `measure`: a decimal volatility, or currency for "rmse". NaN where the model
-            has no price for some quote. Means and tests use the dates that all models price.
+            has no price for some quote. Means and tests use the dates that all models price. For hedges it is the
+            sum of the date's squared errors, as shares of the forward, and for "next_return" minus the log density.
         """
         return pd.DataFrame(self._tested(test)["loss"].transpose("date", "model").to_pandas(), copy=True)
 
@@ -139,18 +151,26 @@ class ModelComparison:
                 f"The {int(found['dates'])} dates of the test {test} decide between no two models. Test on more: at"
                 f" least {FEWEST_DATES}, and as many as the warnings say."
             )
-        ranked = found["mean"].sel(measure=options.measure).to_series().sort_values(kind="stable")
-        return [label for label in ranked.index if options.in_set(p_value[label])]
+        return [label for label in self.summary(test).index if options.in_set(p_value[label])]
 
     def __repr__(self) -> str:
-        ranking = self._report.tables[0]
-        remarks = [ranking.caption, *(f"warning: {each}" for each in self.warnings)]
-        remarks += [f"note: {each}" for each in self.notes]
-        lines = [ranking.title, ranking.frame.to_string(float_format="{:.4g}".format)]
-        return "\n".join(lines + [textwrap.fill(each, 100, subsequent_indent="  ") for each in remarks])
+        ranking, *others = self._report.tables
+        shown = [
+            "\n".join([table.title, table.frame.to_string(float_format="{:.4g}".format), _wrapped(table.caption)])
+            for table in (ranking, *(each for each in others if each.asked))
+        ]
+        remarks = [f"warning: {each}" for each in self.warnings] + [f"note: {each}" for each in self.notes]
+        return "\n".join(["\n\n".join(shown), *map(_wrapped, remarks)])
 
     def _tested(self, test: str) -> xr.Dataset:
-        summary = self.groups["comparison"]
-        if test not in (tests := summary["test"].values.tolist()):
-            raise InputError(f"The test {test!r} was not run: add it to design.tests. {suggest(str(test), tests)}")
-        return summary.sel(period="out_of_sample", test=test)
+        summaries = [self.groups["comparison"].sel(period="out_of_sample")]
+        summaries += [self.groups[name] for name in (HEDGING, FORECASTS) if name in self.groups]
+        tests = {name: summary for summary in summaries for name in summary["test"].values.tolist()}
+        if test not in list(tests):
+            key = repr(HEDGE) if test in (*HEDGE_TESTS, NEXT_RETURN) else "it"
+            raise InputError(f"The test {test!r} was not run: add {key} to design.tests. {suggest(str(test), tests)}")
+        return tests[test].sel(test=test)
+
+
+def _wrapped(text: str) -> str:
+    return textwrap.fill(text, 100, subsequent_indent="  ")

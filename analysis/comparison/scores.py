@@ -1,5 +1,6 @@
 """One model's pricing errors in one window, on a run of dates."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -50,9 +51,9 @@ def dates_to_score(race: Race) -> int:
     return dates_to_hold(race)
 
 
-def dated(name: str, rows: slice) -> tuple[slice, ...]:
-    """The index of a run of dates in one of `SCORES`."""
-    return tuple(rows if dim == "date" else slice(None) for dim in SCORES[name][0])
+def dated(dims: Sequence[str], rows: slice) -> tuple[slice, ...]:
+    """The index of a run of dates in an array with these dimensions."""
+    return tuple(rows if dim == "date" else slice(None) for dim in dims)
 
 
 def score(

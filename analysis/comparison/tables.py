@@ -6,9 +6,8 @@ import xarray as xr
 
 from ...calib.evaluation.holdout import DESCRIPTIONS, SAME_DATE
 from ..report.document import Table
-from .inference import compares_ratio
 from .measures import Comparison
-from .summary import gains, lags_used
+from .summary import gains
 
 # How a measure is shown: its heading, and the factor to those units.
 SHOWN = {
@@ -67,7 +66,7 @@ def measures_table(summary: xr.Dataset) -> Table:
         "Means over dates, with the standard deviation of the daily values in brackets. The log-likelihood is that of "
         "an average quote, under the estimator's own law of errors, and so compares only models with one estimator."
     )
-    return Table("measures", "In and out of sample", _filled(frame), caption, errors)
+    return Table("measures", "In and out of sample", filled(frame), caption, errors)
 
 
 def harder_ranking(summary: xr.Dataset, options: Comparison, test: str) -> pd.DataFrame:
@@ -81,24 +80,24 @@ def harder_table(summary: xr.Dataset, options: Comparison) -> Table:
     frames = [harder_ranking(summary, options, test) for test in tests]
     meanings = " ".join(f"{test}: {DESCRIPTIONS[test]}." for test in tests)
     caption = f"{meanings} Errors are those of the quotes not seen. The columns are those of the ranking."
-    return Table("harder_tests", "Harder tests", _filled(pd.concat(frames, keys=tests, names=["test"])), caption)
+    return Table("harder_tests", "Harder tests", filled(pd.concat(frames, keys=tests, names=["test"])), caption)
 
 
-def pair_tables(summary: xr.Dataset, options: Comparison) -> list[Table]:
+def pair_tables(summary: xr.Dataset, loss: str, ratio: bool, subject: str = "") -> list[Table]:
+    """`loss` names the daily loss. A `subject` sets these tables apart from those of the prices."""
+
     def frame(name: str) -> pd.DataFrame:
         rows = pd.MultiIndex.from_product([summary["test"].values, summary["model"].values], names=["test", "model"])
         columns = [f"vs {rival}" for rival in summary["rival"].values]
-        return _filled(pd.DataFrame(summary[name].values.reshape(len(rows), -1), rows, columns))
+        return filled(pd.DataFrame(summary[name].values.reshape(len(rows), -1), rows, columns))
 
-    gap = "logarithm of the ratio of the means of" if compares_ratio(lags_used(summary)) else "mean difference in"
-    caption = (
-        f"The {gap} daily {SHOWN[options.measure][0]}, over its standard error. It is negative where the "
-        "row's model is the better."
-    )
+    gap = "logarithm of the ratio of the means of" if ratio else "mean difference in"
+    caption = f"The {gap} daily {loss}, over its standard error. It is negative where the row's model is the better."
     warning = "Two-sided, and for one pair at a time. The confidence set allows for making many comparisons."
+    name, of = (f"{subject}_diebold_mariano", f": {subject}") if subject else ("diebold_mariano", "")
     return [
-        Table("diebold_mariano", "Diebold-Mariano statistics", frame("dm_statistic"), caption),
-        Table("diebold_mariano_p", "Diebold-Mariano p-values", frame("dm_p_value"), warning),
+        Table(name, f"Diebold-Mariano statistics{of}", frame("dm_statistic"), caption),
+        Table(f"{name}_p", f"Diebold-Mariano p-values{of}", frame("dm_p_value"), warning),
     ]
 
 
@@ -122,7 +121,7 @@ def bin_table(summary: xr.Dataset, measure: str, axis: str, gain: bool = False) 
     strikes = "Delta is Black's, of the call at the quote's strike" if axis == "delta" else "Moneyness is log(K/F)"
     caption = f"In {'percent' if gain else UNITS[measure]}, over all the test dates' quotes in a bin. {strikes}."
     name = f"{measure}_gain_by_{axis}" if gain else f"{measure}_by_{axis}"
-    return Table(name, f"{what}, by {axis} and maturity", _filled(frame), caption)
+    return Table(name, f"{what}, by {axis} and maturity", filled(frame), caption)
 
 
 def estimate_tables(root: xr.Dataset) -> list[Table]:
@@ -141,14 +140,19 @@ def estimate_tables(root: xr.Dataset) -> list[Table]:
     ]
 
 
+def tested_columns(at: xr.Dataset, options: Comparison) -> dict[str, "pd.Series"]:
+    """For one test, by model. There are none if the dates decide nothing."""
+    p_value = at["mcs_p_value"].to_series()
+    if p_value.isna().all():
+        return {}
+    against = at["dm_p_value"].sel(rival=at.attrs["benchmark"]).to_series()
+    return {"DM p": against, "MCS p": p_value, "in set": options.in_set(p_value)}
+
+
 def _verdicts(at: xr.Dataset, options: Comparison) -> pd.DataFrame:
     """For one test, out of sample."""
-    p_value = at["mcs_p_value"].to_series()
-    frame = pd.DataFrame({"gain %": 100 * at["gain"].sel(measure=options.measure).to_series()})
-    if p_value.notna().any():
-        frame["DM p"] = at["dm_p_value"].sel(rival=at.attrs["benchmark"]).to_series()
-        frame["MCS p"], frame["in set"] = p_value, options.in_set(p_value)
-    return frame
+    gain = 100 * at["gain"].sel(measure=options.measure).to_series()
+    return pd.DataFrame({"gain %": gain} | tested_columns(at, options))
 
 
 def _verdict_caption(summary: xr.Dataset, options: Comparison) -> str:
@@ -159,5 +163,5 @@ def _verdict_caption(summary: xr.Dataset, options: Comparison) -> str:
     )
 
 
-def _filled(frame: pd.DataFrame) -> pd.DataFrame:
+def filled(frame: pd.DataFrame) -> pd.DataFrame:
     return frame.dropna(how="all").dropna(axis=1, how="all")

@@ -6,8 +6,9 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
+from ...calib.evaluation.contracts import call_delta
 from ...calib.panel import Panel
-from ..comparison.measures import call_delta, sums_by
+from ..comparison.measures import sums_by
 from .document import Table
 
 # For each table: the last day of each bin of maturity, and the edges across the strikes.

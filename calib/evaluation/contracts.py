@@ -107,6 +107,11 @@ def call_delta(panel: Panel) -> Floats:
     return ndtr(deviation / 2 - panel.moneyness / deviation)
 
 
+def black_delta(panel: Panel) -> Floats:
+    """That of each quote's own option, a put or a call."""
+    return call_delta(panel) - is_put(panel)
+
+
 def _remaining(earlier: Panel, later: Panel) -> Floats:
     return earlier.maturity - (later.time - earlier.time)[earlier.day]
 

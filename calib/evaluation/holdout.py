@@ -9,7 +9,13 @@ from ..panel import Panel
 from ..sample import smile_edges
 
 Test = Literal[
-    "next_date", "alternate_strikes", "outer_strikes", "alternate_maturities", "short_maturities", "long_maturities", "hedge",
+    "next_date",
+    "alternate_strikes",
+    "outer_strikes",
+    "alternate_maturities",
+    "short_maturities",
+    "long_maturities",
+    "hedge",
 ]
 SAME_DATE, NEXT_DATE, HEDGE = "same_date", "next_date", "hedge"
 DESCRIPTIONS = {

@@ -10,14 +10,12 @@ from functools import cached_property
 import numpy as np
 
 from ...sim.helpers.arrays import Flags, Ints
-from ...sim.helpers.errors import InputError
 from ..panel import Panel
-from ..returns.underlying import DateReturns, date_returns
+from ..returns.underlying import DateReturns, closes_of, date_returns
 from .contracts import Moves, follow, is_floating
 from .race import Quotes, Race
 
 _DATES_TO_TELL = 20  # The first ones tell whether the quotes float.
-INDEX = "index"
 
 
 @dataclass(frozen=True)
@@ -48,7 +46,7 @@ class Steps:
 
     @cached_property
     def moves(self) -> Moves:
-        index_return = self.returns.log_return if instrument_of(self._panel) == INDEX else None
+        index_return = self.returns.log_return if closes_of(self._panel).source == "index" else None
         return follow(self.held, _all_quotes(self.race, self.ends), index_return, floats(self.race))
 
     @cached_property
@@ -67,16 +65,6 @@ def floats(race: Race) -> bool:
     """Whether the race's quotes lie on a floating grid, so that options are valued by interpolation."""
     panel = _all_quotes(race, slice(0, _DATES_TO_TELL))
     return is_floating(panel.take_dates(slice(-1)), panel.take_dates(slice(1, None)))
-
-
-def instrument_of(panel: Panel) -> str:
-    """What the options are hedged with: "index", or their own "forwards"."""
-    if panel.underlying is None:
-        raise InputError(
-            "The hedging test needs the underlying's moves, and these quotes have no forwards. Give a study an [index]"
-            " table, or a panel its closes: panel.with_series('underlying', closes)."
-        )
-    return panel.underlying.source
 
 
 def most_quotes_a_step(race: Race) -> int:

@@ -13,19 +13,23 @@ from ...analysis.report.document import Report
 from ...calib.evaluation.candidates import NAIVE, Candidate, Outcome
 from ...calib.evaluation.design import Design
 from ...sim.helpers.errors import InputError
+from ...sim.helpers.lookup import refusal
+from ..store.quote_table import QuoteTable
 from .evaluation.candidates import listed_candidates, stored_estimates, with_stored
 from .evaluation.caveats import saved_caveats
 from .evaluation.fitting import Fitting
 from .evaluation.growth import race_growth
+from .evaluation.hedging import Hedging
 from .evaluation.plan import Plan
 from .evaluation.residuals import race_residuals, saved_residuals
 from .evaluation.scoring import Scoring
 from .evaluation.states import States
 from .growth import Growth, Record
-from .own_code import lacks_code, saving
+from .own_code import lacks_code, own_names, saving
 from .panel_study import PanelStudy
 from .results import Results
-from .stages import Step, Unit, Work
+from .stages import Load, Step, Unit, Work
+from .underlying import store_underlying
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -72,6 +76,10 @@ class Evaluate(PanelStudy):
     def _listed(cls, given: Any) -> Any:
         return given if isinstance(given, list | tuple) else [given]
 
+    @property
+    def uses_returns(self) -> bool:
+        return self.design.hedges or any(each.estimator.uses_returns for each in self._listed_candidates)
+
     def resolved(self) -> dict[str, Any]:
         from ...analysis.forecasts.strategy import period_ends
 
@@ -87,13 +95,16 @@ class Evaluate(PanelStudy):
         return table | {"models": list(models), "estimators": models}
 
     def growth(self, before: Record, now: Record, results: Results) -> Growth:
-        return race_growth(before, now, results, self._plan)
+        return race_growth(before, now, results, self._plan, self._store_returns)
 
     def gather(self) -> list[dict[str, Any]]:
         return [found for path in self.stores for found in stored_estimates(str(path))]
 
     def stages(self, results: Results) -> Iterator[Work]:
         yield from self.input_stages()
+        stored = with_stored([], results.gathered)  # Only the store's record tells what their estimators use.
+        if not self.uses_returns and any(each.estimator.uses_returns for each in stored):
+            yield Load("underlying", "reading returns", self._store_returns, on_driver=True)
         plan = self._plan(results)
         fitting = Fitting(plan)
         yield from fitting.stages()
@@ -101,6 +112,8 @@ class Evaluate(PanelStudy):
         yield states.stage()
         yield from Scoring(states, self.comparison, self.cube).stages()
         yield Step("comparison", "comparing the models", self._compare)
+        if self.design.hedges:
+            yield from Hedging(states, self.comparison).stages()
         yield from saving(results, self._facts_to_save)
 
     def report(self, results: Results) -> Report:
@@ -109,6 +122,8 @@ class Evaluate(PanelStudy):
         factors = results.open("factors") if results.has("factors") else None
         summary = results.open("comparison").load()
         report = comparison_report(results.open(), summary, self.comparison, self.periods, factors)
+        if self.design.hedges:
+            report += self._hedge_report(results)
         caveats = saved_caveats(results) if lacks_code(results) else self._caveats(results)
         return report + caveats + self.input_report(results)
 
@@ -119,6 +134,16 @@ class Evaluate(PanelStudy):
             return saved_residuals(Plan(results.table, [], self.design, windows, self.seed, results))
         plan = self._plan(results)
         return race_residuals(States(plan, Fitting(plan)))
+
+    def hedges(self, results: Results) -> Iterator["pd.DataFrame"]:
+        """Each option of the hedging test beside each model's hedge ratios, in pieces.
+
+        :meta private:
+        """
+        if lacks_code(results):
+            raise refusal("model or estimator", own_names(results)[0])
+        plan = self._plan(results)
+        return Hedging(States(plan, Fitting(plan)), self.comparison).options()
 
     def partial_report(self, results: Results) -> Report:
         from ...analysis.comparison.tables import estimate_tables
@@ -133,10 +158,21 @@ class Evaluate(PanelStudy):
     def _plan(self, results: Results) -> Plan:
         candidates, table = with_stored(self._listed_candidates, results.gathered), results.table
         windows = self.design.windows(table.date, [each.stored.span for each in candidates if each.stored])
-        plan = Plan(table, candidates, self.design, windows, self.seed, results)
+        all_quotes = QuoteTable(results.store.arrays, "quotes")
+        plan = Plan(table, candidates, self.design, windows, self.seed, results, all_quotes=all_quotes)
         plan.check()
         self.comparison.check_columns(table.columns)
         return plan
+
+    def _store_returns(self, results: Results) -> list[str]:
+        return store_underlying(self.index, results)
+
+    def _hedge_report(self, results: Results) -> Report:
+        from ...analysis.comparison.hedging.report import hedge_report
+        from ...analysis.comparison.hedging.summary import FORECASTS, HEDGING
+
+        hedging, forecasts = (results.open(group).load() for group in (HEDGING, FORECASTS))
+        return hedge_report(hedging, forecasts, self.comparison, self.periods)
 
     def _caveats(self, results: Results) -> Report:
         return fit_caveats(Fitting(self._plan(results)))

@@ -9,8 +9,9 @@ import xarray as xr
 from ....calib.evaluation.holdout import HEDGE
 from ....calib.evaluation.outlooks import HEDGES
 from ....calib.evaluation.race import Race
-from ....calib.evaluation.steps import floats, instrument_of
+from ....calib.evaluation.steps import floats
 from ....calib.inference.long_run import long_run
+from ....calib.returns.underlying import closes_of
 from ....sim.helpers.arrays import Flags, Floats
 from ..inference import FEWEST_DATES, compares_ratio, lags_for
 from ..measures import Comparison
@@ -55,7 +56,7 @@ def summarise_hedges(
     race: Race, root: xr.Dataset, hedges: xr.Dataset, returns: xr.Dataset, options: Comparison
 ) -> dict[str, xr.Dataset]:
     """The groups `HEDGING` and `FORECASTS`, from the root and the groups of `HEDGE_SCORES`."""
-    tested, source = tested_dates(root), instrument_of(race.quotes.panel(slice(0, 1)))
+    tested, source = tested_dates(root), closes_of(race.quotes.panel(slice(0, 1))).source
     hedges, returns = (
         group.map(lambda each: in_own_window(each, root).isel(date=tested)) for group in (hedges, returns)
     )

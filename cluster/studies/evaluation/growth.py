@@ -1,4 +1,4 @@
-"""A comparison takes more models and later dates, as long as each finished estimate keeps its training dates."""
+"""A comparison takes more models, more tests and later dates, as long as each finished estimate keeps its training dates."""
 
 import copy
 import json
@@ -21,15 +21,22 @@ from ..results import Results
 # They choose the dates. Whether a change only adds later ones shows in the quotes.
 _OF_THE_DATES = ("sample.end", "synthetic.dates")
 _OF_THE_WINDOWS = ("design.train", "design.sample.end")
+_OF_THE_INDEX = ("index.column", "index.carry")
+_INDEX = "index"  # The table, and its file among the inputs.
+
+OnResults = Callable[[Results], object]
 
 
-def race_growth(before: Record, now: Record, results: Results, plan: Callable[[Results], object]) -> Growth:
-    """`plan` raises if the larger study cannot be made on the quotes."""
+def race_growth(before: Record, now: Record, results: Results, plan: OnResults, store_returns: OnResults) -> Growth:
+    """`plan` raises if the larger study cannot be made on the quotes. `store_returns` adds the underlying to them."""
     old, new = before["study"], now["study"]
     rest = new | {"estimators": {label: each for label, each in new["estimators"].items() if label in old["models"]}}
     added = new_labels(old["models"], new["models"], "model")
     if set(old["models"]) <= set(new["models"]):
         rest["models"] = old["models"]
+    if set(old["design"]["tests"]) <= set(new["design"]["tests"]):
+        added += new_labels(old["design"]["tests"], new["design"]["tests"], "test")
+        rest["design"] = new["design"] | {"tests": old["design"]["tests"]}
     stored, gathered = (list(map(json.dumps, each["input"]["gathered"])) for each in (before, now))
     rest_input = dict(now["input"])
     if stored != gathered and set(stored) <= set(gathered):
@@ -39,9 +46,11 @@ def race_growth(before: Record, now: Record, results: Results, plan: Callable[[R
     def moved(keys: Sequence[str]) -> bool:
         return any(get_key(old, key) != get_key(new, key) for key in keys)
 
-    rereads = moved(_OF_THE_DATES) or before["input"]["files"] != now["input"]["files"]
-    if rereads:
-        added += ("later dates",)
+    files, new_files = dict(before["input"]["files"]), dict(now["input"]["files"])
+    other_index = files.pop(_INDEX, None) != new_files.pop(_INDEX, None) or moved(_OF_THE_INDEX)
+    other_dates = moved(_OF_THE_DATES) or files != new_files
+    if rereads := other_dates or other_index:
+        added += ("later dates" if other_dates else "the prices of [index]",)
     if not added and not moved(_OF_THE_WINDOWS):
         return Growth(now)
     return Growth(
@@ -51,14 +60,14 @@ def race_growth(before: Record, now: Record, results: Results, plan: Callable[[R
         keeps=True,
         reversible=True,
         rereads=rereads,
-        check=partial(_check, now, plan, rereads),
+        check=partial(_check, now, plan, store_returns if rereads else None),
         lasting=partial(_with_dates_of, now),
     )
 
 
 def _with_dates_of(source: Record, record: Record) -> Record:
     study = copy.deepcopy(record["study"])
-    for key in (*_OF_THE_DATES, *_OF_THE_WINDOWS):
+    for key in (*_OF_THE_DATES, *_OF_THE_WINDOWS, _INDEX):
         if get_key(study, key) != (value := get_key(source["study"], key)) and key.partition(".")[0] in study:
             set_key(study, key, value)
     return {**record, "study": study, "input": record["input"] | {"files": source["input"]["files"]}}
@@ -69,19 +78,22 @@ def _windows_of(record: Callable[[str], Any]) -> tuple[Design, Sequence[tuple[st
     return Design.read(record("study")["design"]), spans
 
 
-def _check(now: Record, plan: Callable[[Results], object], rereads: bool, held: Results, coming: Results) -> None:
+def _check(now: Record, plan: OnResults, store_returns: OnResults | None, held: Results, coming: Results) -> None:
+    """`store_returns` is given if the input was read anew."""
     url, stages = held.store.url, [layout.name for layout in held.store.ledger.layouts()]
     if not held.kept and set(stages) <= set(INPUT_STAGES):
         return  # Nothing rests on the quotes yet.
     is_chosen = SampleChoice.read(held.store.record("study")["sample"]).model_dump() != SampleChoice().model_dump()
     if not held.finished("sample" if is_chosen else "quotes"):
         raise InputError(f"{url} has not read its quotes yet, and cannot grow. First run its study as it was.")
-    if rereads and (fault := _first_change(held.table, coming.table)):
+    design, spans = _windows_of(held.store.record)
+    if store_returns and (
+        fault := _first_change(held.table, coming.table) or _other_moves(design, held, coming, store_returns)
+    ):
         raise InputError(
             f"{url} holds a different study: {fault}, and it can only take later dates. "
             "Give the quotes that it has and later ones, or choose another --out."
         )
-    design, spans = _windows_of(held.store.record)
     old, new = _trainings(design, spans, held.table), _trainings(*_windows_of(now.get), coming.table)
     if new[: len(old)] != old:
         remedy = f"Set design.train = {old[0][0]}, as it was in effect"
@@ -100,6 +112,21 @@ def _trainings(design: Design, spans: Sequence[tuple[str, str]], table: QuoteTab
     """Where each window's test begins, and the dates that it estimates on."""
     windows = design.windows(table.date, spans)
     return [(each.split, np.flatnonzero(design.roles(table.date, each)[0]).tolist()) for each in windows]
+
+
+def _other_moves(design: Design, held: Results, coming: Results, store_returns: OnResults) -> str:
+    """How the input beyond the sample has changed, if results rest on it: the returns, and the options' next quotes."""
+    if not held.finished("underlying"):
+        return ""
+    if not coming.has("underlying"):
+        store_returns(coming)
+    old, new = (QuoteTable(each.store.arrays, "quotes") for each in (held, coming))
+    if design.hedges and (fault := _first_change(old, new)):
+        return fault
+    assert old.closes is not None and new.closes is not None
+    pairs = ((getattr(old.closes, name), getattr(new.closes, name)) for name in ("date", "clock", "log_price"))
+    same = all(np.array_equal(before, now[: len(before)], equal_nan=True) for before, now in pairs)
+    return "" if same and old.closes.source == new.closes.source else "the underlying's prices have changed"
 
 
 def _first_change(old: QuoteTable, new: QuoteTable) -> str:

@@ -6,6 +6,7 @@ from typing import Any
 
 from numpy.typing import NDArray
 
+from ....analysis.comparison.scores import dated
 from ....calib.evaluation.race import Race
 from ....calib.panel import Panel
 from ...store.regions import boxes_in
@@ -59,7 +60,7 @@ class Plan(Race):
                 if dates:
                     first = unit.region["date"].start
                     rest = replace(unit, region={**unit.region, "date": slice(first + rows.start, first + rows.stop)})
-                    part = {each.name: own[each.name][_dated(each.dims[len(leading) :], rows)] for each in variables}
+                    part = {each.name: own[each.name][dated(each.dims[len(leading) :], rows)] for each in variables}
                 fill(rest, at["model"], at.get("window", 0), part)
             return values
 
@@ -72,7 +73,3 @@ class Plan(Race):
 
     def read(self, name: str, model: int | slice, window: int, **region: slice | int) -> NDArray[Any]:
         return self.results.read(name, model=model, window=window, **region)
-
-
-def _dated(dims: Sequence[str], rows: slice) -> tuple[slice, ...]:
-    return tuple(rows if dim == "date" else slice(None) for dim in dims)

@@ -62,7 +62,7 @@ class Scoring:
             variables.append(plan.variable(FITTED_FACTORS, *SCORES[FITTED_FACTORS]))
         if keeps_facts(plan.results):
             variables.append(plan.variable(SAVED_VOLS, ("date", "slot"), "the model's volatility of each quote"))
-        shared = [[each.name for each in variables], grid.maturity.tolist(), grid.moneyness.tolist()]
+        shared = [[each.name for each in variables], grid.maturity.tolist(), grid.moneyness.tolist(), plan.tests]
 
         def inputs(model: int, window: int) -> Any:
             # Not the window's end: no prediction sees a later date.
@@ -80,7 +80,7 @@ class Scoring:
         panel, predict = plan.quotes.panel(dates), self.states.predictor(model, window, dates, unit.context)
         found, vols = score(plan, self.comparison, model, window, dates, panel, predict)
         for name in found.keys() & values.keys():
-            values[name][dated(name, rows)] = found[name]
+            values[name][dated(SCORES[name][0], rows)] = found[name]
         if SAVED_VOLS in values:
             values[SAVED_VOLS][rows][panel.day, np.arange(panel.quotes) - panel.offsets[panel.day]] = vols
         quoted = np.isfinite(unit.results.read(_MARKET_CUBE.name, date=dates))

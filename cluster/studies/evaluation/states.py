@@ -40,9 +40,9 @@ class States:
 
     def predictor(self, model: int, window: int, dates: slice, lend: Lend) -> Predictor:
         fit = self.fitting.judged_fit(model, window)
-        return predictor(self.plan, model, dates, fit, partial(self._read, model, window, dates), lend)
+        return predictor(self.plan, model, dates, fit, partial(self.read, model, window, dates), lend)
 
-    def _read(self, model: int, window: int, dates: slice, test: str) -> Floats:
+    def read(self, model: int, window: int, dates: slice, test: str) -> Floats:
         """The model's own components of the state from which a test predicts."""
         plan = self.plan
         if not (columns := plan.columns(model)):
@@ -52,7 +52,7 @@ class States:
         return plan.read(_HIDDEN, model, window, date=dates, test=plan.hiding_tests.index(test))[:, columns]
 
     def _inputs(self, model: int, window: int) -> Any:
-        return [self.fitting.known(model, window), self.plan.windows[window]]
+        return [self.fitting.known(model, window), self.plan.windows[window], self.plan.hiding_tests]
 
     def _fill(self, unit: Unit, model: int, window: int, values: Mapping[str, NDArray[Any]]) -> None:
         fit = self.fitting.judged_fit(model, window)
