@@ -88,7 +88,7 @@ def follow(earlier: Panel, later: Panel, index_return: Floats | None, floating: 
     # Only the out-of-the-money twin is quoted. To drop those that cross the forward would be to drop the large moves.
     value[rows] = black_price(arrival.iv[rows], arrival.maturity[rows], k) + np.maximum(-sign * np.expm1(k), 0)
     before = black_price(earlier.iv, earlier.maturity, earlier.moneyness)
-    return Moves(fate, growth * value - before, np.where(rows, instrument, np.nan))
+    return Moves(fate, growth * value - before, instrument)
 
 
 def is_floating(earlier: Panel, later: Panel) -> bool:

@@ -55,8 +55,8 @@ def _hedge_warnings(summary: xr.Dataset) -> Iterator[str]:
         )
     if (share := fates[Fate.UNQUOTED] / fates.sum()) > _MANY_UNQUOTED:
         yield (
-            f"{share:.0%} of the options have no quote on the next date, and are not hedged. If quotes go missing after"
-            " large moves, as those of traded options do, all hedging errors are too small."
+            f"{share:.0%} of the options have no quote on the next date, and are not hedged. If quotes go missing more"
+            " often after large moves, all hedging errors are too small. The table 'hedges' of an export shows which."
         )
     yield from _absences(summary, "hedge ratios", "hedging test")
     yield from _test_warnings(summary, "Hedges", ratio=True)
