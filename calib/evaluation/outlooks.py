@@ -23,6 +23,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 HEDGES = ("delta", "minimum_variance_delta")
+# About that of the least float. To leave out a return that a model rules out would be to reward it.
+LEAST_LOG_DENSITY = -700
 NAIVE_DAYS = 30  # The maturity of the at-the-money volatility behind the naive forecast.
 
 

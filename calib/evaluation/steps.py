@@ -1,7 +1,7 @@
 """The steps of the hedging test, each from one date to the next.
 
-A step belongs to its later date, and to the window that tests that date. So its parameters were estimated by the earlier
-one, and dates that join a study change no finished step.
+A step belongs to its later date, and to the window that tests that date. So its parameters were estimated by the
+earlier one, and dates that join a study change no finished step.
 """
 
 from dataclasses import dataclass

@@ -37,7 +37,7 @@ def floating_panel(model, dates, seed=0, **design):
 
 def listed_panel(model, panel, state):
     """A floating panel's options, and each one's exact quote on the next date."""
-    held = panel.frame()
+    held = replace(panel, series={}).frame()
     next_day = np.minimum(panel.day + 1, panel.dates - 1)
     forward = panel.market["forward"][panel.offsets[:-1]][next_day]
     later = held.assign(date=panel.date[next_day], time=panel.time[next_day], forward=forward)

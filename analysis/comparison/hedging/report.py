@@ -7,6 +7,8 @@ import xarray as xr
 
 from ....calib.evaluation.contracts import Fate
 from ....calib.evaluation.holdout import HEDGE
+from ....calib.evaluation.outlooks import LEAST_LOG_DENSITY
+from ....calib.wording import counted
 from ...report.document import Report
 from ..inference import FEWEST_DATES, compares_ratio
 from ..measures import Comparison
@@ -50,8 +52,8 @@ def _hedge_warnings(summary: xr.Dataset) -> Iterator[str]:
         return
     if summary.attrs["estimates"] != "earlier dates":
         yield (
-            "With the scheme 'sample', parameters may come from later dates than the hedges and forecasts that use them."
-            " For what a trader could have known, use 'split', 'rolling' or 'expanding'."
+            "With the scheme 'sample', parameters may come from later dates than the hedges and forecasts that use"
+            " them. For what a trader could have known, use 'split', 'rolling' or 'expanding'."
         )
     if (share := fates[Fate.UNQUOTED] / fates.sum()) > _MANY_UNQUOTED:
         yield (
@@ -64,17 +66,21 @@ def _hedge_warnings(summary: xr.Dataset) -> Iterator[str]:
 
 def _forecast_warnings(summary: xr.Dataset) -> Iterator[str]:
     if count := int(summary["no_return"]):
-        yield f"{count:,} test dates have no return from the date before, and so no forecast."
+        yield f"There is no return from the date before, and so no forecast, on {counted(count, 'test date')}."
+    if counts := ", ".join(f"{n:,.0f} of {model}" for model, n in summary["ruled_out"].to_series().items() if n):
+        yield f"Some returns are all but ruled out. Their log densities count as {LEAST_LOG_DENSITY}: {counts}."
     yield from _absences(summary, "forecast of the return", "forecasts")
     yield from _test_warnings(summary, "Forecasts", ratio=False)
 
 
 def _absences(summary: xr.Dataset, what: str, where: str) -> Iterator[str]:
+    reasons = summary["reason"].to_series().to_dict() if "reason" in summary else {}
     for model, count in summary["missing"].to_series().items():
         if count:
             absent = summary["loss"].sel(model=model).isnull().all()
             effect = f"It is left out of the {where}" if absent else "Those dates are left out for all models"
-            yield f"{model} has no {what} on {count:,.0f} test dates. {effect}."
+            reason = f" {reasons.get(model, '')}".rstrip()
+            yield f"{model} has no {what} on {counted(int(count), 'test date')}. {effect}.{reason}"
 
 
 def _test_warnings(summary: xr.Dataset, what: str, ratio: bool) -> Iterator[str]:
@@ -90,6 +96,6 @@ def _measure_notes(summary: xr.Dataset) -> Iterator[str]:
         yield f"These forecast returns under the pricing measure, as their estimators know no physical one: {labels}."
     if labels := ", ".join(physical.index[physical > 0]):
         yield (
-            f"These forecast returns under their estimated physical measure: {labels}. Without estimator.returns = true,"
-            " a filter estimates only the state's drift: the equity premium is then zero, and jumps are as priced."
+            f"These forecast returns under their estimated physical measure: {labels}. Without estimator.returns ="
+            " true, a filter estimates only the state's drift: the equity premium is then zero, and jumps are as priced."
         )

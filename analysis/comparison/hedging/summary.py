@@ -5,14 +5,16 @@ Both groups name their tests' results as the group `comparison` does.
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 from ....calib.evaluation.holdout import HEDGE
-from ....calib.evaluation.outlooks import HEDGES
+from ....calib.evaluation.outlooks import HEDGES, LEAST_LOG_DENSITY
 from ....calib.evaluation.race import Race
 from ....calib.evaluation.steps import floats
 from ....calib.inference.long_run import long_run
 from ....calib.returns.underlying import closes_of
 from ....sim.helpers.arrays import Flags, Floats
+from ....sim.pricing.multipliers import why_no_minimum_variance
 from ..inference import FEWEST_DATES, compares_ratio, lags_for
 from ..measures import Comparison
 from ..periods import in_own_window, tested_dates
@@ -44,6 +46,7 @@ _OF_FORECASTS = {
     "dates": (("test",), "returns that all models forecast"),
     "no_return": ((), "test dates without a return"),
     "missing": (("model",), "returns that the model has no forecast of"),
+    "ruled_out": (("model",), f"returns whose log density counts as {LEAST_LOG_DENSITY}"),
     "physical": (("model",), "share of the forecasts under an estimated physical measure"),
     "log_likelihood": (("model",), "mean logarithm of the density of a log return"),
     "breaches": (("model", "quantile"), "returns under the forecast's quantile"),
@@ -62,8 +65,10 @@ def summarise_hedges(
     )
     about = {"instrument": source, "values": "interpolated" if floats(race) else "quoted"}
     about["estimates"] = "any dates" if race.design.scheme == "sample" else "earlier dates"
+    hedging = _hedging(hedges, options, race.seed).assign_attrs(about, benchmark=BLACK)
+    hedging["reason"] = ("model", _reasons(race), {"long_name": "why the model can have no such hedge, if so"})
     return {
-        HEDGING: _hedging(hedges, options, race.seed).assign_attrs(about, benchmark=BLACK),
+        HEDGING: hedging,
         FORECASTS: _forecasts(returns, options, race.seed).assign_attrs(instrument=source),
     }
 
@@ -95,6 +100,13 @@ def _hedging(hedges: xr.Dataset, options: Comparison, seed: int) -> xr.Dataset:
     return described(_OF_HEDGES, out, coords)
 
 
+def _reasons(race: Race) -> NDArray[np.object_]:
+    """For each model's each hedge, and Black's."""
+    reasons = np.full(len(HEDGES) * len(race.candidates) + 1, "", dtype=object)
+    reasons[1::2] = [why_no_minimum_variance(each.estimator.model) or "" for each in race.candidates]
+    return reasons
+
+
 def _by_hedge(sums: xr.DataArray) -> Floats:
     """(each model's each hedge and last Black's, date, side, bin of days, bin of delta)."""
     values = sums.transpose("model", "hedge", ...).values
@@ -110,7 +122,7 @@ def _pooled(sums: Floats, dates: Flags, sides: list[int]) -> Floats:
 
 
 def _gain_errors(losses: Floats, lags: int | None) -> Floats:
-    """By the delta method, from (model, date) with Black's last. A date's options err together, so they count as one."""
+    """By the delta method, from (model, date) with Black's last. A date's options err together."""
     errors, dates = np.full(len(losses), np.nan), losses.shape[1]
     if dates >= FEWEST_DATES and (black := losses[-1].mean()) > 0:
         for model in np.flatnonzero(np.isfinite(losses[:-1]).all(axis=1)):
@@ -126,7 +138,11 @@ def _forecasts(returns: xr.Dataset, options: Comparison, seed: int) -> xr.Datase
     coords = {"test": [NEXT_RETURN], "model": labels, "rival": labels, "date": returns["date"].values}
     coords["quantile"] = list(QUANTILES)
     out = blank(_OF_FORECASTS, coords)
-    log_density, probability = returns["log_density"].values, returns["probability"].values
+    log_density, probability = (
+        np.maximum(returns["log_density"].values, LEAST_LOG_DENSITY),
+        returns["probability"].values,
+    )
+    out["ruled_out"][:] = (log_density == LEAST_LOG_DENSITY).sum(axis=1)
     has_return, known = np.isfinite(returns["log_return"].values[-1]), np.isfinite(log_density + probability)
     shared = shared_dates(known)
     out["loss"][0], out["dates"][0] = np.where(known, -log_density, np.nan), shared.sum()

@@ -44,10 +44,10 @@ def hedging_table(summary: xr.Dataset, options: Comparison) -> Table:
         frame[f"{_SIDE_OF[test]} {_GAIN}"] = hedge_ranking(summary, options, test)[_GAIN]
     at, fates = summary.sel(test=HEDGE, days_bin=ALL, delta_bin=ALL), summary["fates"].values
     caption = (
-        f"{at['options'].item():,.0f} out-of-the-money options on {at['dates'].item():,.0f} test dates, each held from the"
-        f" date before and hedged with {_INSTRUMENTS[summary.attrs['instrument']]}, by the model's delta or its"
-        " minimum-variance delta (MV). Errors are in basis points of the forward. The gain is the share of the squared"
-        " errors of Black's delta, at the option's own volatility, that is saved, with its standard error in brackets."
+        f"{at['options'].item():,.0f} out-of-the-money options on {at['dates'].item():,.0f} test dates, each held"
+        f" from the date before and hedged with {_INSTRUMENTS[summary.attrs['instrument']]}, by the model's delta"
+        " or its minimum-variance delta (MV). Errors are in basis points of the forward. The gain, with its standard"
+        " error, is the share saved of the squared errors of Black's delta at the option's own volatility."
         " The Diebold-Mariano p-value (DM) is against Black's, and the model confidence set (MCS) holds the best hedge"
         f" with {100 * options.confidence:g}% confidence."
     )

@@ -1,4 +1,4 @@
-"""A comparison takes more models, more tests and later dates, as long as each finished estimate keeps its training dates."""
+"""A comparison takes more models, tests and later dates, as long as each finished estimate keeps its training dates."""
 
 import copy
 import json

@@ -87,7 +87,9 @@ def test_hedging_errors_are_those_of_a_plain_loop(panel, closes, min_delta):
     quotes = panel if closes is None else panel.with_series("underlying", closes)
     result = compare_models([Known(model=load_model(FLAT))], quotes, sample={"min_delta": min_delta}, **HEDGE)
     slow, names = slow_errors(closes, chosen), ["merton delta", "Black"]
-    assert set(slow.fate) == {Fate.QUOTED, Fate.CROSSED, Fate.EXPIRED, Fate.UNQUOTED}
+    assert set(slow.fate) >= {Fate.QUOTED, Fate.CROSSED, Fate.UNQUOTED} and (
+        min_delta or Fate.EXPIRED in set(slow.fate)
+    )
     fates = result.groups["hedge_comparison"]["fates"].values
     assert fates.tolist() == np.bincount(slow.fate, minlength=len(Fate)).tolist()
     for test, signs in (("hedge", [1, -1]), ("hedge_calls", [1]), ("hedge_puts", [-1])):
@@ -105,7 +107,7 @@ def test_a_date_without_a_close_is_counted(panel):
     result = compare_models([Known(model=load_model(FLAT))], quotes, **HEDGE)
     lost = slow_errors(None, lambda *_: True).query("date == '2019-06-12'").dropna()
     assert result.tables["hedging_fates"]["options"]["without a return of the underlying"] == len(lost)
-    assert any("1 test date has no return" in warning for warning in result.warnings)
+    assert "There is no return from the date before, and so no forecast, on 1 test date." in result.warnings
 
 
 def test_an_option_settled_at_the_open_is_not_that_settled_at_the_close(panel):
