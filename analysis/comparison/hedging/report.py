@@ -79,7 +79,7 @@ def _absences(summary: xr.Dataset, what: str, where: str) -> Iterator[str]:
         if count:
             absent = summary["loss"].sel(model=model).isnull().all()
             effect = f"It is left out of the {where}" if absent else "Those dates are left out for all models"
-            reason = f" {reasons.get(model, '')}".rstrip()
+            reason = f" That is because {reasons[model]}" if reasons.get(model) else ""
             yield f"{model} has no {what} on {counted(int(count), 'test date')}. {effect}.{reason}"
 
 
