@@ -64,6 +64,9 @@ from .pricing.american import american_vol as american_vol
 from .pricing.black import black_price as black_price
 from .pricing.black import black_vol as black_vol
 from .pricing.black import vanilla_price as vanilla_price
+from .pricing.densities import risk_neutral_density as risk_neutral_density
+from .pricing.densities import tail_probabilities as tail_probabilities
+from .pricing.greeks import greeks as greeks
 from .pricing.monte_carlo import MonteCarloPrices as MonteCarloPrices
 from .pricing.monte_carlo import monte_carlo_prices as monte_carlo_prices
 from .pricing.prices import call_and_put_prices as call_and_put_prices

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from ..contracts.model import AffineModel
-from ..helpers.arrays import Complexes
 from ..helpers.errors import InputError
 from ..helpers.values import refuse_unknown
+from ..riccati.generator import maturity_slopes
 from .model import DeclaredModel
 
 _checked: set[type] = set()
@@ -40,22 +40,10 @@ class DeclaredAffineModel(DeclaredModel, AffineModel):
         if [np.shape(part) for part in found[0]] != [(len(g), len(self.components)), g.shape]:
             raise InputError(f"The exponents of {name} must be A, of shape (len(g), factors), and B, (len(g),).")
         start, earlier, now, later = (np.column_stack([b, a]) for a, b in found)
-        slopes = self.__riccati_slopes(g, now[:, 1:])
+        slopes = maturity_slopes(self.dynamics(), g, now[:, 1:].T).T
         if not np.allclose([start, (later - earlier) / (2 * step)], [0 * start, slopes], rtol=1e-4, atol=1e-5):
             raise InputError(
                 f"The exponents of {name} do not solve the Riccati equation of its `equations`, so its prices and "
                 "its paths would be those of two models. Correct one of them, or derive it from DeclaredModel, which "
                 "needs no exponents."
             )
-
-    def __riccati_slopes(self, g: Complexes, a: Complexes) -> Complexes:
-        """Of B and A in the maturity, (len(g), 1 + factors)."""
-        motion = self.dynamics()
-        slopes = a @ motion.drift_between_jumps()
-        slopes += np.outer(g * (g - 1) / 2, [motion.variance0, *motion.variance1])
-        slopes[:, 1:] += g[:, None] * (a @ motion.leverage) + np.einsum("gi,gj,ijk->gk", a, a, motion.covariance) / 2
-        for jump in motion.all_jumps:
-            sizes: Any = jump.sizes
-            added = sizes.mgf(g, *a.T) - 1 - g * sizes.mean_return() if sizes.moves_factors else sizes.compensated(g)
-            slopes += np.outer(added, jump.intensity)
-        return slopes

@@ -5,9 +5,11 @@ from numpy.typing import ArrayLike
 
 from ..contracts.model import Model, check_model
 from ..helpers.arrays import Floats, StateLike, YearsLike
+from ..helpers.conversion import as_float
 from ..helpers.errors import InputError
 from ..helpers.grids import Grid, read_grid
 from ..helpers.states import as_states
+from ..helpers.values import number
 
 _LARGEST_K = 20.0
 
@@ -15,6 +17,14 @@ _LARGEST_K = 20.0
 def checked_state(model: Model, state: StateLike) -> Floats:
     _require_transform(model)
     return _admissible(model, as_states(state, model.components))
+
+
+def checked_dates(model: Model, state: StateLike) -> Floats:
+    """The states of a panel, (date, n)."""
+    states = checked_state(model, state)
+    if states.ndim != 2:
+        raise InputError(f"'state' must have the shape (date, component), not {states.shape}.")
+    return states
 
 
 def checked_grid(
@@ -34,6 +44,18 @@ def checked_grid(
             "They must be (..., n), (M,), and (K,) or (..., M, K)."
         )
     return Grid(states, maturities, strikes, axes), shape
+
+
+def checked_market(grid: Grid, spot: float, rate: float, dividend: float) -> tuple[float, float, float]:
+    """The three as plain numbers, for a grid whose strikes are in currency."""
+    check_limits(grid.tau)
+    if not (grid.k > 0).all():
+        raise InputError("A strike is not positive. Give strikes in currency, not as log-moneyness.")
+    return (
+        number("spot", as_float("spot", spot), 0, above=True),
+        number("rate", as_float("rate", rate)),
+        number("dividend", as_float("dividend", dividend)),
+    )
 
 
 def _require_transform(model: Model) -> None:

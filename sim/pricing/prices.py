@@ -9,12 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..contracts.model import Model
-from ..helpers.arrays import Floats, StateLike, YearsLike
+from ..helpers.arrays import Floats, Ints, StateLike, YearsLike
 from ..helpers.conversion import as_float
-from ..helpers.errors import InputError
 from ..helpers.grids import Grid
 from ..helpers.values import number, refuse_unknown
-from .arguments import check_limits, checked_grid, checked_state
+from .arguments import checked_dates, checked_grid, checked_market
 from .black import black_vega, black_vol
 from .panel import PanelPricer, Slices
 from .quadrature import quadrature_prices
@@ -27,7 +26,7 @@ TOLERANCE = 1e-12
 VOLATILITY_TOLERANCE = 1e-4
 
 # Beyond this many terms, quadrature is quicker.
-_MOST_TERMS = 2**15
+MOST_TERMS = 2**15
 # Periods are rounded up to a ladder, so that like states share a table.
 _RUNGS_AN_OCTAVE, _RUNGS = 3, 48
 _PERIODS = SHORTEST_PERIOD * 2 ** (np.arange(_RUNGS) / _RUNGS_AN_OCTAVE)
@@ -143,12 +142,7 @@ def call_and_put_prices(
         In currency.
     """
     grid, shape = checked_grid(model, state, tau, strike, "strike")
-    check_limits(grid.tau)
-    if not (grid.k > 0).all():
-        raise InputError("A strike is not positive. Give strikes in currency, not as log-moneyness.")
-    spot = number("spot", as_float("spot", spot), 0, above=True)
-    rate = number("rate", as_float("rate", rate))
-    dividend = number("dividend", as_float("dividend", dividend))
+    spot, rate, dividend = checked_market(grid, spot, rate, dividend)
     asset = spot * np.exp(-dividend * grid.tau[:, None])
     cash = grid.k * np.exp(-rate * grid.tau[:, None])
     time_value = asset * _grid_prices(model, grid._replace(k=np.log(cash / asset)), shape)
@@ -160,9 +154,7 @@ def quote_prices(
 ) -> Floats:
     """The price of each quote of a ragged panel. `state` is (date, n), and `day` gives each quote's row of it."""
     _check_tolerance(tolerance)
-    state = checked_state(model, state)
-    if state.ndim != 2:
-        raise InputError(f"'state' must have the shape (date, component), not {state.shape}.")
+    state = checked_dates(model, state)
     return _price(model, PanelPricer(day, tau, k, len(state)), state, tolerance)
 
 
@@ -178,6 +170,29 @@ def determined_vols(prices: Floats, tau: Floats, k: Floats, tolerance: float = T
     return vols
 
 
+def grid_slices(grid: Grid, shape: tuple[int, ...]) -> tuple[Slices, Floats]:
+    """A grid's options as the quotes of a panel, in the order of its entries, and the states, (date, n)."""
+    dates, maturities, components = math.prod(shape[:-2]), len(grid.tau), grid.state.shape[-1]
+    states, strikes = np.empty((*shape[:-2], components)), np.empty(shape)
+    states[...], strikes[...] = grid.state, grid.k
+    first = np.arange(dates + 1) * maturities
+    start = np.arange(dates * maturities + 1) * shape[-1]
+    slices = Slices(first, start, strikes.ravel(), grid.tau, np.tile(np.arange(maturities), dates))
+    return slices, states.reshape(dates, components)
+
+
+def shared_ranges(
+    model: Model, slices: Slices, states: Floats, tolerance: float, most_terms: int = MOST_TERMS
+) -> tuple[Ints, Floats, Floats, Ints]:
+    """For each slice the number of its table, its period and its reach. Then the slices that are left to quadrature."""
+    period, reach = slices.ranges(model, states, tolerance)
+    rung = np.searchsorted(_PERIODS[:-1], period)
+    period = _PERIODS[rung]
+    slow = np.flatnonzero(reach * period > 2 * np.pi * most_terms)
+    reach[slow] = 0
+    return slices.maturity * _RUNGS + rung, period, reach, slow
+
+
 def _check_tolerance(tolerance: float) -> None:
     number("tolerance", as_float("tolerance", tolerance), 1e-15, 1e-3)
 
@@ -189,24 +204,14 @@ def _grid_prices(
     _check_tolerance(tolerance)
     if 0 in shape:
         return np.empty(shape)
-    dates, maturities, components = math.prod(shape[:-2]), len(grid.tau), grid.state.shape[-1]
-    states, strikes = np.empty((*shape[:-2], components)), np.empty(shape)
-    states[...], strikes[...] = grid.state, grid.k
-    first = np.arange(dates + 1) * maturities
-    start = np.arange(dates * maturities + 1) * shape[-1]
-    slices = Slices(first, start, strikes.ravel(), grid.tau, np.tile(np.arange(maturities), dates))
-    most_terms = _MOST_TERMS if method == "series" else 0
-    return _price(model, slices, states.reshape(dates, components), tolerance, most_terms).reshape(shape)
+    most_terms = MOST_TERMS if method == "series" else 0
+    return _price(model, *grid_slices(grid, shape), tolerance, most_terms).reshape(shape)
 
 
-def _price(model: Model, slices: Slices, states: Floats, tolerance: float, most_terms: int = _MOST_TERMS) -> Floats:
-    period, reach = slices.ranges(model, states, tolerance)
-    rung = np.searchsorted(_PERIODS[:-1], period)
-    period = _PERIODS[rung]
-    slow = np.flatnonzero(reach * period > 2 * np.pi * most_terms)
-    reach[slow] = 0
+def _price(model: Model, slices: Slices, states: Floats, tolerance: float, most_terms: int = MOST_TERMS) -> Floats:
+    owner, period, reach, slow = shared_ranges(model, slices, states, tolerance, most_terms)
     prices = np.empty((1, len(slices.k)))
-    _sum_series(model, slices, states, slices.maturity * _RUNGS + rung, period, reach, tolerance, prices)
+    _sum_series(model, slices, states, owner, period, reach, tolerance, prices)
     for s in slow:
         quotes, date = slice(*slices.start[s : s + 2]), np.searchsorted(slices.first, s, side="right") - 1
         prices[0, quotes] = quadrature_prices(model, states[date], slices.tau[s], slices.k[quotes], tolerance)
@@ -232,7 +237,7 @@ def _sum_series(
         if terms.sum() > _TERMS_AT_ONCE and end - begin > 1:
             waiting += [(begin, (begin + end) // 2), ((begin + end) // 2, end)]
             continue
-        grid = lay_out(owner[part], slices.tau[part], period[part], reach[part], 2 * _MOST_TERMS, tolerance)
+        grid = lay_out(owner[part], slices.tau[part], period[part], reach[part], 2 * MOST_TERMS, tolerance)
         series = slices.series(model, grid)._replace(
             first=slices.first[begin : end + 1] - part.start,
             start=slices.start[part.start : part.stop + 1],

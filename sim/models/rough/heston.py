@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
@@ -13,6 +13,7 @@ from ...contracts.parameters import parameter_field
 from ...contracts.request import PathRequest
 from ...helpers.arrays import Complexes, Floats
 from ...helpers.errors import InputError
+from ...pricing.differences import maturity_differences
 from ..square_root.heston import Heston
 from .attainable import taken_back
 from .curve import TYPICAL_VARIANCE, CurveModel
@@ -102,6 +103,30 @@ class RoughHeston(CurveModel):
 
         return exponent_rows(self._equation, g, tau, envelope)
 
+    def slope_rows(self, g: Complexes, tau: Floats) -> Complexes:
+        """The slopes of `exponent_rows` in the maturity. A curve's have kinks, which differences must not cross.
+
+        :meta private:
+        """
+        from ...fractional.solver import exponent_rows
+
+        loading, forcing = self._riccati_solution(g, tau)
+        if self.curve_days is None:
+            return np.array([self.kappa * self.theta * loading, forcing])
+        # The slope of each ramp's double integral is its single one.
+        weight = self._equation.weight.copy()
+        weight[:, 0] = 0.0
+        rows = exponent_rows(self._equation._replace(integral=0 * self._equation.integral, weight=weight), g, tau)
+        rows[1] += forcing + self.kappa * loading
+        return rows
+
+    def leverage_factor(self, g: Complexes, tau: Floats) -> Complexes:
+        """Cov(d log transform, dS/S) / Var(dS/S), through the move of the whole forward variance curve.
+
+        :meta private:
+        """
+        return self.rho * self.xi * self._riccati_solution(g, tau)[0]
+
     def sample_paths(self, state: Floats, request: PathRequest) -> tuple[Floats, Floats]:
         from .heston_paths import rough_heston_paths
 
@@ -117,6 +142,14 @@ class RoughHeston(CurveModel):
 
     def _physical_keys(self) -> tuple[str, ...]:
         return "kappa", "theta"
+
+    def _riccati_solution(self, g: Complexes, tau: Floats) -> Complexes:
+        """The fractional Riccati equation's solution and its right-hand side. The solver has their integrals."""
+        from ...fractional.equation import spot_equation
+        from ...fractional.solver import exponent_rows
+
+        equation = spot_equation(self.hurst, self.kappa, 0.0, self.xi, self.rho)._replace(weight=1 - np.eye(2))
+        return maturity_differences(partial(exponent_rows, equation), g, tau)
 
     @cached_property
     def _equation(self) -> "Equation":
