@@ -78,11 +78,11 @@ def draw_lines(axes: "Axes", values: xr.DataArray, label: str, smooth: bool = Tr
     axes.set(xlabel="date", ylabel=label)
 
 
-def draw_maps(values: xr.DataArray, label: str, signed: bool, canvas: "Canvas", columns: int = 3) -> None:
+def draw_maps(values: xr.DataArray, label: str, signed: bool, canvas: "Canvas") -> None:
     """One scale for all models. A single wild bin must not wash out the others."""
     reach = float(np.quantile(np.abs(values.values[np.isfinite(values.values)]), 0.95)) or 1.0
     colours, low = ("RdBu", -reach) if signed else ("YlOrRd", 0.0)
-    all_axes = panels(canvas, len(values), columns)
+    all_axes = panels(canvas, len(values), 3)
     for number, (axes, grid) in enumerate(zip(all_axes, values, strict=True)):
         image = axes.imshow(grid.values, colours, vmin=low, vmax=reach, aspect="auto", origin="lower")
         for (row, column), value in np.ndenumerate(grid.values):
@@ -92,7 +92,7 @@ def draw_maps(values: xr.DataArray, label: str, signed: bool, canvas: "Canvas", 
                 axes.text(column, row, text, color=ink, ha="center", va="center", fontsize=8)
         deltas, days = (grid[dim].values for dim in grid.dims)
         axes.set_xticks(range(len(days)), [name.replace(" ", "\n", 1) for name in days], fontsize=8)
-        is_left, is_lowest = number % columns == 0, number + columns >= len(values)
+        is_left, is_lowest = number % 3 == 0, number + 3 >= len(values)
         axes.set_yticks(range(len(deltas)), deltas if is_left else [""] * len(deltas), fontsize=8)
         axes.set(title=grid["model"].item(), facecolor="#e8e8e8", ylabel="call delta" if is_left else "")
         axes.set_xlabel(DAYS_LABEL if is_lowest else "")

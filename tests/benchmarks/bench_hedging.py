@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from bench_long_panel import DATA
+from scipy.special import ndtr
 from timing import run_smilecube
 
 from smilecube.calib import Panel, read_quotes
@@ -51,11 +52,33 @@ def regression_gain(options):
     return 100 * (1 - squares[0] / squares[1])
 
 
+def model_corrections(path):
+    """By side and model: the share of its correction to Black's delta that would have hedged best, in hindsight, and
+    the gain if that correction is taken at the market's price in place of the model's."""
+    tables = {}
+    with tempfile.TemporaryDirectory() as folder:
+        for name in ("hedges", "residuals"):
+            run_smilecube("export", path, "--table", name, "--out", Path(folder, f"{name}.parquet"))
+            tables[name] = pd.read_parquet(Path(folder, f"{name}.parquet"))
+    keys = ["model", "date", "maturity", "strike"]
+    rows = tables["hedges"].dropna().merge(tables["residuals"][[*keys, "model_iv"]], on=keys)
+    tau, k, model_iv, market_iv = rows[["maturity", "moneyness", "model_iv", "market_iv"]].to_numpy().T
+    at_model_price = ndtr(model_iv * np.sqrt(tau) / 2 - k / (model_iv * np.sqrt(tau))) - (k < 0)
+    vegas = black_vega(market_iv, tau, k) / black_vega(model_iv, tau, k)
+    own = (rows.minimum_variance_delta - rows.black_delta) * rows.underlying_return
+    moved = (rows.minimum_variance_delta - at_model_price) * vegas * rows.underlying_return
+    error = rows.option_change - rows.black_delta * rows.underlying_return
+    terms = pd.DataFrame({"cross": own * error, "own": own**2, "moved": (error - moved) ** 2, "black": error**2})
+    sums = terms.groupby([np.where(k < 0, "puts", "calls"), rows.model]).sum()
+    return pd.DataFrame({"best share": sums.cross / sums.own, "gain % at market": 100 * (1 - sums.moved / sums.black)})
+
+
 def show(path):
     store = Store.existing(path)
     tables = {table.name: table for table in report_of(store).tables}
     for name in ("hedging", "hedging_by_side", "hedging_periods", "hedging_fates", "return_forecasts"):
         print(tables[name].title, tables[name].frame.round(3).to_string(), "", sep="\n")
+    print(model_corrections(path).round(2), end="\n\n")
     closes = pd.read_csv(CLOSES, index_col=0)["close"]
     panel = Panel.from_quotes(read_quotes(path)).with_series("underlying", closes)
     sample = SampleChoice.read(store.record("study")["sample"])

@@ -23,13 +23,12 @@ def hedge_figures(summary: xr.Dataset) -> list[Figure]:
     )
     figures = [Figure("Hedging gains over time", partial(_draw_savings, summary), caption)]
     gains = 100 * summary["gain"].sel(test=HEDGE).drop_sel(model=BLACK).transpose("model", "delta_bin", "days_bin")
-    if len(gains := gains[:, :-1, :-1].dropna("model", how="all")):
-        title, draw = (
-            "Hedging gain, by delta and maturity",
-            partial(draw_maps, gains, "gain over Black (%)", True, columns=2),
-        )
-        caption = "Calls have the deltas under about 0.5, and puts those above. Grey bins have no options."
-        figures.append(Figure(title, draw, caption, panels_size(len(gains), 2, 2.0)))
+    caption = "Calls have the deltas under about 0.5, and puts those above. Grey bins have no options."
+    # The two kinds of delta are too far apart for one scale of colours.
+    for first, name in ((1, "minimum-variance deltas"), (0, "the models' deltas")):
+        if len(maps := gains[first::2, :-1, :-1].dropna("model", how="all")):
+            draw, size = partial(draw_maps, maps, "gain over Black (%)", True), panels_size(len(maps), 3, 2.2)
+            figures.append(Figure(f"Gain of {name}, by delta and maturity", draw, caption, size))
     return figures
 
 

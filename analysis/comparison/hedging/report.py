@@ -97,5 +97,5 @@ def _measure_notes(summary: xr.Dataset) -> Iterator[str]:
     if labels := ", ".join(physical.index[physical > 0]):
         yield (
             f"These forecast returns under their estimated physical measure: {labels}. Without estimator.returns ="
-            " true, a filter estimates only the state's drift: the equity premium is then zero, and jumps are as priced."
+            " true, a filter estimates only the state's drift: there is no equity premium, and jumps are as priced."
         )

@@ -140,8 +140,7 @@ def forecast_table(summary: xr.Dataset, options: Comparison) -> Table:
         " date before. The log-likelihood is that of an average return, and its p-value (DM) is against"
         f" {summary.attrs['benchmark']}. 'under' is the percentage of returns below the forecast's quantile, and 'p of'"
         " its two-sided binomial test. 'yesterday' is the normal law at that date's at-the-money volatility of"
-        f" {NAIVE_DAYS} days. A model forecasts under the pricing measure if its estimator knows no physical one. Risk"
-        " premia then make its tails too wide."
+        f" {NAIVE_DAYS} days. A model forecasts under the pricing measure if its estimator knows no physical one."
     )
     title = "Forecasts of the next return, best first"
     frame = forecast_ranking(summary, options)

@@ -7,6 +7,7 @@ import pytest
 from scipy.stats import binomtest, norm
 from support.calibration_panels import quick
 from support.hedging import HEDGE, INDEX_HESTON, Known, floating_panel, listed_panel, surfaces_of
+from support.partial_models import OnlyTransform
 from support.toy import FLAT, DailyMeanVol, MeanVol
 
 from smilecube.analysis import compare_models, diebold_mariano
@@ -52,9 +53,11 @@ def test_interpolation_gives_the_gains_of_listed_options():
         assert ours["gain %"]["heston MV"] == pytest.approx(exact["gain %"]["heston MV"], abs=2)
 
 
-@pytest.mark.parametrize("name", ["nlls", pytest.param("ekf", marks=pytest.mark.slow)])
-def test_later_quotes_and_returns_change_no_earlier_hedge_or_forecast(name):
-    estimators = {"fixed": quick(name, INDEX_HESTON), "daily": DailyMeanVol(model=FLAT_MODEL)}
+@pytest.mark.parametrize(
+    ("name", "options"), [("nlls", {}), pytest.param("ekf", {"returns": True}, marks=pytest.mark.slow)]
+)
+def test_later_quotes_and_returns_change_no_earlier_hedge_or_forecast(name, options):
+    estimators = {"fixed": quick(name, INDEX_HESTON, **options), "daily": DailyMeanVol(model=FLAT_MODEL)}
     tables = HEDGE | {"design": {"scheme": "expanding", "train": 6, "refit": 5, "tests": ["hedge"]}}
     first = 11  # The second window's first test date.
     later, market = SHORT.day >= first, SHORT.market
@@ -122,11 +125,28 @@ def test_a_failed_fit_stands_aside(flat):
     assert result.summary("hedge")["gain %"].isna().sum() == 2
 
 
+def test_a_missing_hedge_and_an_impossible_return_are_announced():
+    models = {"bare": OnlyTransform(), "still": FLAT_MODEL.with_parameters({"sigma": 0.01})}
+    market = {name: np.where(SHORT.day > 9, 0.9, 1) * SHORT.market[name] for name in ("forward", "strike")}
+    result = compare_models(
+        {label: Known(model=each) for label, each in models.items()}, replace(SHORT, market=market), **HEDGE
+    )
+    warnings = " ".join(result.warnings)
+    assert "bare MV has no hedge ratios on 15 test dates" in warnings and "Define `dynamics`" in warnings
+    assert result.summary("hedge")["gain %"].isna().to_dict() == {
+        label: label == "bare MV" for label in result.losses("hedge")
+    }
+    # To drop the crash would spare the model that gave it no chance.
+    assert "Their log densities count as -700" in warnings
+    assert result.losses("next_return")["still"].iloc[9] == 700
+    assert result.groups["return_comparison"]["dates"] == 15
+
+
 def test_what_cannot_be_hedged_is_named():
     estimators = [Known(model=FLAT_MODEL)]
     with pytest.raises(InputError, match=r"no forwards.*with_series"):
         compare_models(estimators, replace(SHORT, market={}), **HEDGE)
-    with pytest.raises(InputError, match="add 'hedge' to design.tests"):
+    with pytest.raises(InputError, match=r"add 'hedge' to design\.tests"):
         compare_models(estimators, SHORT, design={"tests": []}).summary("next_return")
     expired = compare_models(estimators, floating_panel(INDEX_HESTON, 4, step=0.5), **HEDGE)
     assert any("No option could be hedged (81 expired by the next date)" in each for each in expired.warnings)

@@ -12,7 +12,6 @@ from support.calibration_panels import QUICK, quick
 from support.made_up_market import write_market
 from support.reports import tables_and_warnings
 from support.toy import FLAT, DailyMeanVol
-from support.trial import assert_same_bits
 
 from smilecube.analysis import compare_models
 from smilecube.analysis.comparison.hedging import scores
@@ -33,7 +32,12 @@ RACE = {
     "comparison": FEW,
 }
 ON_FILES = {key: value for key, value in RACE.items() if key not in ("model", "synthetic")}
-FIGURES = ("Hedging gains over time", "Hedging gain, by delta and maturity", "Return forecasts over time")
+GROUPS = ("hedges", "returns", "hedge_comparison", "return_comparison")
+FIGURES = (
+    "Hedging gains over time",
+    "Gain of minimum-variance deltas, by delta and maturity",
+    "Return forecasts over time",
+)
 
 
 def with_tests(study, *tests):
@@ -42,6 +46,11 @@ def with_tests(study, *tests):
 
 def group(store, name):
     return xr.open_zarr(store, group=name, consolidated=False, chunks=None).load()
+
+
+def assert_same_hedges(store, other):
+    for name in (*GROUPS, "tests"):
+        xr.testing.assert_identical(group(store, name), group(other, name))
 
 
 @pytest.fixture(scope="module")
@@ -82,12 +91,12 @@ def test_a_study_gives_the_numbers_found_in_memory_whatever_its_blocks(run_study
     monkeypatch.setattr(scores, "QUOTES_A_BLOCK", 800)
     study = ON_FILES | tables | {"models": ["heston", FLAT | {"estimator": "support.toy:DailyMeanVol"}]}
     store = run_study(study | {"index": {"file": market / "spx-index.csv"}}, quotes=market / "spx.parquet")[1]
-    for name in ("hedges", "returns", "hedge_comparison", "return_comparison"):
+    for name in GROUPS:
         stored = group(store, name)
         assert set(stored) == set(result.groups[name])
         for variable in stored:
             np.testing.assert_array_equal(result.groups[name][variable], stored[variable], f"{name}/{variable}")
-    found = tables_and_warnings(store, draw=FIGURES)[0]
+    found = tables_and_warnings(store)[0]
     for name in ("hedging", "hedging_gain_by_delta", "hedging_periods", "hedging_fates", "return_forecasts"):
         assert found[name].to_csv() == result.tables[name].to_csv(), name
 
@@ -107,7 +116,7 @@ def test_a_finished_race_takes_the_test_and_then_later_dates_and_a_model(run_stu
     assert {each[::2] for each in work if each[1] == "heston"} == {
         (kind, date) for kind in ("priced", "hedged") for date in (17, 18)
     }
-    assert_same_bits(store, run_study(larger)[1])
+    assert_same_hedges(store, run_study(larger)[1])
     with pytest.raises(InputError, match=r"'design\.tests"):
         run_study(with_tests(larger), store)
 
@@ -122,7 +131,7 @@ def test_a_race_takes_a_harder_test_and_resumes_its_hedges(run_study, work):
     Store(store).files.remove("hedges/squared_error/c")
     run_study(larger, store)
     assert {kind for kind, *_ in work} == {"hedged"}
-    assert_same_bits(store, run_study(larger)[1])
+    assert_same_hedges(store, run_study(larger)[1])
 
 
 @pytest.mark.slow
@@ -145,7 +154,7 @@ def test_a_race_takes_an_index_but_no_revised_close_or_next_quote(run_study, mar
         run_study(study | {"index": {"file": index, "carry": 0.01}}, store)
     write(17)
     run_study(study, store)
-    assert_same_bits(store, run_study(study)[1])
+    assert_same_hedges(store, run_study(study)[1])
 
     quotes.loc[quotes.index[quotes.maturity < 15 / 365][-1], "iv"] += 0.01  # Outside the sample.
     write(17)
@@ -162,9 +171,10 @@ def test_a_store_of_a_release_takes_the_test(run_study, tmp_path, work, format):
     after = run_study(with_tests(STUDIES["evaluate"], "next_date", "outer_strikes", "long_maturities", "hedge"), store)
     xr.testing.assert_equal(after[0]["rmsive"], before)
     assert {kind for kind, *_ in work} == {"hedged"}
-    assert tables_and_warnings(store)[0]["hedging"]["RMS error"].notna().all()
+    assert tables_and_warnings(store, draw=FIGURES)[0]["hedging"]["RMS error"].notna().all()
 
 
+@pytest.mark.slow
 def test_the_command_prints_the_hedges_and_exports_each_option(smilecube):
     small = ["synthetic.dates=20", "models=['heston']", "design.train=10", "estimator.search={generations=3, heats=1}"]
     printed = smilecube(
