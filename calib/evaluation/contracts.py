@@ -6,7 +6,6 @@ to the expiry, and errors in calm and in dear years are on one scale.
 
 from dataclasses import replace
 from enum import IntEnum
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -159,7 +158,7 @@ def _on_surface(earlier: Panel, later: Panel, index_return: Floats | None) -> _A
     moved = replace(earlier, maturity=maturity, moneyness=k).where(rows)
     iv, inside = np.full((2, earlier.quotes), np.nan)
     iv[rows] = carried_vols(later, moved, _extended_smile)
-    inside[rows] = carried_vols(later, moved, partial(np.interp, left=np.nan, right=np.nan))
+    inside[rows] = carried_vols(later, moved, lambda wanted, x, y: np.interp(wanted, x, y, np.nan, np.nan))
     cases = {Fate.OUT_OF_REACH: ~reached, Fate.NO_RETURN: ~rows, Fate.EXTRAPOLATED: np.isnan(inside)}
     return _Arrival(np.select(list(cases.values()), list(cases), Fate.INTERPOLATED), maturity, k, iv)
 

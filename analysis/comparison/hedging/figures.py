@@ -47,8 +47,8 @@ def _draw_savings(summary: xr.Dataset, canvas: "Canvas") -> None:
         black = losses.sel(model=BLACK, drop=True)
         for line in (100 * (black - losses).cumsum("date") / black.sum()).transpose("model", "date")[:-1]:
             model, is_minimum_variance = divmod(summary["model"].values.tolist().index(line["model"].item()), 2)
-            style = {"color": f"C{model}", "linestyle": "-" if is_minimum_variance else "--", "linewidth": 1.2}
-            axes.plot(line["date"].values, line.values, label=line["model"].item(), **style)
+            style = "-" if is_minimum_variance else "--"
+            axes.plot(line["date"], line, style, color=f"C{model}", linewidth=1.2, label=line["model"].item())
         axes.tick_params(axis="x", labelrotation=30)
     legend_above(canvas)
 

@@ -81,7 +81,7 @@ def _hedging(hedges: xr.Dataset, options: Comparison, seed: int) -> xr.Dataset:
     coords |= {"fate": hedges["fate"].values} | {dim: [*hedges[dim].values, ALL] for dim in _BINS}
     out = blank(_OF_HEDGES, coords)
     held = counts.any(axis=(1, 2, 3))
-    known = np.isfinite(squared).all(axis=(2, 3, 4)) & held
+    known = np.asarray(np.isfinite(squared).all(axis=(2, 3, 4)) & held)
     out["fates"], out["missing"] = naive["fates"].values.sum(axis=0), (held & ~known).sum(axis=1).astype(float)
     for test, sides in enumerate(([0, 1], [0], [1])):
         has_options = counts[:, sides].any(axis=(1, 2, 3))
