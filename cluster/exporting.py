@@ -25,7 +25,7 @@ _QUOTES, _RESIDUALS, _HEDGES = "quotes", "residuals", "hedges"
 
 
 def list_contents(store: Store) -> list[str]:
-    lines = [f"--table {table.name:<24}{table.title}" for table in report_of(store).tables]
+    lines = [f"--table {table.name:<23} {table.title}" for table in report_of(store).tables]
     if _has_quotes(store):
         lines.append(f"--table {_QUOTES:<24}The cleaned quotes")
     if _residuals(store) is not None:
