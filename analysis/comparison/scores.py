@@ -1,5 +1,6 @@
 """One model's pricing errors in one window, on a run of dates."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -15,7 +16,7 @@ from ...sim.pricing.black import black_price
 from ..factors.surface import DELTA_NAMES, factor_frame
 from .measures import MEASURES, STRIKE_AXES, SUMS, Comparison, error_terms, measures_of, sums_by
 
-_QUOTES_A_BLOCK, _MOST_DATES, _DATES_TO_FIT = 200_000, 500, 10
+QUOTES_A_BLOCK, _MOST_DATES, _DATES_TO_FIT = 200_000, 500, 10
 
 FITTED_FACTORS = "factors/fitted"
 # By group and name: the dimensions after the model and the window, and the meaning.
@@ -40,7 +41,7 @@ def score_coords(race: Race, options: Comparison) -> dict[str, Any]:
 
 def dates_to_hold(race: Race) -> int:
     """How many dates' quotes to have in memory at once."""
-    return max(min(_QUOTES_A_BLOCK // race.most_quotes, _MOST_DATES), 1)
+    return max(min(QUOTES_A_BLOCK // race.most_quotes, _MOST_DATES), 1)
 
 
 def dates_to_score(race: Race) -> int:
@@ -50,9 +51,9 @@ def dates_to_score(race: Race) -> int:
     return dates_to_hold(race)
 
 
-def dated(name: str, rows: slice) -> tuple[slice, ...]:
-    """The index of a run of dates in one of `SCORES`."""
-    return tuple(rows if dim == "date" else slice(None) for dim in SCORES[name][0])
+def dated(dims: Sequence[str], rows: slice) -> tuple[slice, ...]:
+    """The index of a run of dates in an array with these dimensions."""
+    return tuple(rows if dim == "date" else slice(None) for dim in dims)
 
 
 def score(
@@ -66,7 +67,7 @@ def score(
     terms = error_terms(panel, vols)
     by_test = [_daily(panel, vols, terms)]
     tested = panel.where(race.tested(window)[dates][panel.day])
-    for test in race.design.tests:
+    for test in race.design.price_tests:
         # Nothing predicts the very first date.
         judged = tested.where(left_out(tested, test) if hides_quotes(test) else tested.day + dates.start > 0)
         predicted = predict(test, judged)
