@@ -53,7 +53,9 @@ def outlook(steps: Steps, model: int, fit: Fit | None, state: Floats | None, len
     for known in _known(steps, model, fit, state, lend):
         if (rows := steps.moves.hedged & np.isin(held.day, known.steps)).any():
             day = np.searchsorted(known.steps, held.day[rows])
-            deltas = quote_deltas(known.model, known.state, day, held.maturity[rows], held.moneyness[rows])
+            deltas = quote_deltas(
+                known.model, known.state, day, held.maturity[rows], held.moneyness[rows], known.physical
+            )
             ratios[:, rows] = [getattr(deltas, name) for name in HEDGES]
         has_return = np.isfinite(log_return[known.steps])
         if len(at := known.steps[has_return]):

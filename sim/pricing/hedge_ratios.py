@@ -1,7 +1,7 @@
 """The hedge ratios of a ragged panel's quotes."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -25,18 +25,33 @@ class Deltas(NamedTuple):
     minimum_variance_delta: Floats  # Cov(d value, dF) / Var(dF). NaN where `why_no_minimum_variance` has a reason.
 
 
-def quote_deltas(model: Model, states: ArrayLike, day: ArrayLike, tau: ArrayLike, k: ArrayLike) -> Deltas:
-    """The arguments are those of `quote_prices`. But for rounding, a quote's ratios depend on no other date."""
+def quote_deltas(
+    model: Model,
+    states: ArrayLike,
+    day: ArrayLike,
+    tau: ArrayLike,
+    k: ArrayLike,
+    physical: Mapping[str, Any] | None = None,
+) -> Deltas:
+    """The arguments are those of `quote_prices`. But for rounding, a quote's ratios depend on no other date.
+
+    With `physical`, the minimum is that of the variance under that measure.
+    """
     states = checked_dates(model, states)
-    return slice_deltas(model, PanelPricer(day, tau, k, len(states)), states, _TOLERANCE)[0]
+    return slice_deltas(model, PanelPricer(day, tau, k, len(states)), states, _TOLERANCE, physical=physical)[0]
 
 
 def slice_deltas(
-    model: Model, slices: Slices, states: Floats, tolerance: float, others: Sequence[Multiplier] = ()
+    model: Model,
+    slices: Slices,
+    states: Floats,
+    tolerance: float,
+    others: Sequence[Multiplier] = (),
+    physical: Mapping[str, Any] | None = None,
 ) -> tuple[Deltas, list[Floats]]:
     """With the sums under other multipliers, which share the work."""
     known = why_no_minimum_variance(model) is None
-    hedge = minimum_variance(model, states) if known else None
+    hedge = minimum_variance(model, states, physical) if known else None
     multipliers = [DELTA, *others, hedge] if hedge else [DELTA, *others]
     price, delta, *sums = sensitivities(model, slices, states, multipliers, tolerance)
     is_put = slices.k < 0

@@ -4,7 +4,7 @@ A price is a sum over powers g of F^g K^(1 - g) exp(B + A @ state). So a derivat
 F d/dF, by A[i] for the slope in the state, and so on.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -59,10 +59,13 @@ def why_no_minimum_variance(model: Model) -> str | None:
     )
 
 
-def minimum_variance(model: Model, states: Floats) -> Multiplier | None:
-    """Cov(d., dS/S) / Var(dS/S), for a model that has it. None if that variance is infinite."""
+def minimum_variance(model: Model, states: Floats, physical: Mapping[str, Any] | None = None) -> Multiplier | None:
+    """Cov(d., dS/S) / Var(dS/S), for a model that has it. None if that variance is infinite.
+
+    Of the `physical` measure it takes the rate of jumps. A drift has no part in it.
+    """
     if model.has("dynamics"):
-        return _from_dynamics(model.dynamics(), states)
+        return _from_dynamics(model.dynamics(model.without_premium(physical)[0]), states)
     if hasattr(model, "leverage_factor"):
         return Multiplier(lambda g, tau, rows: (g + model.leverage_factor(g, tau))[None], at_one=1.0)
     with np.errstate(all="ignore"):

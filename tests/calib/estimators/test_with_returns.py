@@ -104,7 +104,7 @@ def test_what_gives_no_returns_is_refused(fitted):
         estimator.fit(panel.take_dates([0]))
     with pytest.raises(InputError, match="infinitely many"):
         KalmanFilter(model=load_model("variance_gamma"), returns=True)
-    with pytest.raises(InputError, match="physical.jump_ratio"):
+    with pytest.raises(InputError, match=r"physical\.jump_ratio"):
         KalmanFilter(model=load_model("bates"), fixed={"physical.jump_ratio": 1})
 
 

@@ -82,7 +82,7 @@ def test_mertons_returns_have_their_poisson_mixture():
     ids=["calm", "index", "svcj", "calm weekly", "svcj weekly"],
 )
 def test_the_likelihood_is_a_particle_filters(study, a_day):
-    """Small twins of the benchmark `returns`. The bars are the manual's gaps a day, and one for the particles' noise."""
+    """Small twins of the benchmark `returns`. The bar is a gap for each day, and one for the particles' noise."""
     found = beside_particles(study, 61, 20_000)
     np.testing.assert_allclose(found.ours[:2], found.particles[:2], atol=60 * a_day + 1)
 

@@ -209,3 +209,11 @@ def test_a_ragged_panel_has_each_quotes_own_ratios(monkeypatch):
     before = quote_deltas(model, states[:3], day[early], tau[early], k[early])
     assert np.array(before) == pytest.approx(np.array(found)[:, early], abs=1e-14)
     assert np.shape(quote_deltas(model, states, [], [], [])) == (3, 0)
+
+
+def test_under_a_physical_measure_without_jumps_only_the_leverage_is_hedged():
+    model = Bates(**INDEX, lambda0=2.0)
+    found = quote_deltas(model, [[0.04]], [0], [TAU], [0.06], {"jump_ratio": 0.0, "equity_premium": 0.06})
+    up, down = (option_prices(model, [0.04 + step], [TAU], [0.06]).item() for step in (1e-5, -1e-5))
+    expected = found.delta + INDEX["rho"] * INDEX["xi"] * (up - down) / 2e-5
+    assert found.minimum_variance_delta == pytest.approx(expected, abs=1e-7)

@@ -85,3 +85,10 @@ def test_a_density_that_drowns_in_rounding_is_not_passed_off_as_a_number():
     log_density, probability = return_forecast(model, None, [[0.01]], [DAY], [-0.1])
     assert np.isnan(log_density)
     assert probability == pytest.approx(-np.expm1(-0.5 * DAY), rel=1e-8)
+
+
+def test_the_equity_premium_is_in_step_with_the_expected_variance():
+    model, returns, week = Heston(kappa=5, theta=0.04, xi=1, rho=-0.7), np.array([-0.05, 0.01]), np.full(2, 7 * DAY)
+    shift = 0.06 * (week + (0.12 / 0.04 - 1) * -np.expm1(-5 * week) / 5)
+    found = return_forecast(model, {"equity_premium": 0.06}, [[0.12]] * 2, week, returns + shift)
+    np.testing.assert_allclose(found, return_forecast(model, None, [[0.12]] * 2, week, returns), rtol=1e-8)
