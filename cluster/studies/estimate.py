@@ -96,6 +96,7 @@ class Estimate(PanelStudy):
 
     def report(self, results: Results) -> Report:
         from ...analysis.report.estimate import estimate_report
+        from .tails import stored_tails_report
 
         fit = read_fit(results) if results.finished("fit") else None
         estimator: Estimator | None
@@ -120,9 +121,11 @@ class Estimate(PanelStudy):
         if fit:
             tested = tests_report(results, fit, self.hypotheses)
             report = Report(report.tables[:1]) + tested + replace(report, tables=report.tables[1:])
+        model = None
         if facts.calibrates:
-            model = estimator.model.spec() if estimator else results.store.record("study")["estimator"]["model"]
-            report += factors_report(results, model["name"])
+            model = estimator.model if estimator else load_model(results.store.record("study")["estimator"]["model"])
+            report += factors_report(results, model.spec()["name"])
+        report += stored_tails_report(results, fit, model)
         return report + remarks + self.input_report(results)
 
     def residuals(self, results: Results) -> Iterator["pd.DataFrame"]:
@@ -153,9 +156,11 @@ class Estimate(PanelStudy):
 
     def _facts_to_save(self, results: Results) -> dict[str, Any]:
         from ...analysis.report.sections import facts_to_save
+        from .tails import tails_facts
 
         fit = None if self._estimator.by_date else read_fit(results)
-        return {"estimate": vars(self._facts(results, fit)) | facts_to_save(self._estimator, fit)} | fit_facts(fit)
+        facts = {"estimate": vars(self._facts(results, fit)) | facts_to_save(self._estimator, fit)}
+        return facts | fit_facts(fit) | tails_facts(fit, self._estimator.model)
 
     def _as_recorded(self, results: Results) -> tuple[Estimator | None, EstimateFacts, Report]:
         """Without the user's code: the estimator if it is ours, the facts, and a note on those that are unknown."""

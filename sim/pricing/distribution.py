@@ -25,16 +25,21 @@ class Distribution(NamedTuple):
     above: Floats
 
 
-def distribution(model: Model, slices: Slices, states: Floats) -> Distribution:
+def series_distribution(model: Model, slices: Slices, states: Floats) -> Distribution:
     """By Breeden and Litzenberger's (1978) slopes of prices in the strike, which follow from those in the forward."""
     price, delta, gamma = sensitivities(model, slices, states, [DELTA, GAMMA])
     k, is_put = slices.k, slices.k < 0
     scale = np.exp(-k)
     density, outer = np.maximum(gamma * scale, 0), np.clip(np.where(is_put, price - delta, delta - price) * scale, 0, 1)
     below, above = np.where(is_put, outer, 1 - outer), np.where(is_put, 1 - outer, outer)
-    errors = np.multiply.outer([_DENSITY_ERROR, _PROBABILITY_ERROR], np.maximum(scale, 1))
-    with np.errstate(divide="ignore"):
-        log_density = np.where(density > errors[0], np.log(density), np.nan)
+    log_density = np.log(np.where(density > _errors(k)[0], density, np.nan))
+    return Distribution(density, log_density, below, above)
+
+
+def distribution(model: Model, slices: Slices, states: Floats) -> Distribution:
+    """The same, with small values found again to their own digits."""
+    density, log_density, below, above = series_distribution(model, slices, states)
+    k, errors = slices.k, _errors(slices.k)
     rough = np.array([density, np.minimum(below, above)])
     if not len(far := np.flatnonzero((rough < _SMALL * errors).any(axis=0))):
         return Distribution(density, log_density, below, above)
@@ -50,3 +55,7 @@ def distribution(model: Model, slices: Slices, states: Floats) -> Distribution:
     below[far[has_tail]] = np.where(is_left, fine[1], 1 - fine[1])[has_tail]
     above[far[has_tail]] = np.where(is_left, 1 - fine[1], fine[1])[has_tail]
     return Distribution(density, log_density, below, above)
+
+
+def _errors(k: Floats) -> Floats:
+    return np.multiply.outer([_DENSITY_ERROR, _PROBABILITY_ERROR], np.maximum(np.exp(-k), 1))
