@@ -46,7 +46,8 @@ class Tails(NamedTuple):
 
 def fitted_tails(fits: Sequence[Fitted], states: Floats) -> Tails:
     """`states` is (date, component), with NaN where there is none."""
-    below, models = np.full((len(states), len(_DAYS), len(_FALLS)), np.nan), {}
+    below = np.full((len(states), len(_DAYS), len(_FALLS)), np.nan)
+    models: dict[int, Model] = {}
     for model, dates in fits:
         dates = dates[np.isfinite(states[dates]).all(axis=1)]
         models |= dict.fromkeys(dates.tolist(), model)

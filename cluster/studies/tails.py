@@ -47,7 +47,7 @@ def _by_date(results: Results, model: Model) -> Tails | None:
     if estimates.ndim != 2 or not model.parameters().keys() >= set(labels):
         return None
     fits = [
-        (model.with_parameters(dict(zip(labels, estimates[date].tolist(), strict=True))), date[None])
+        (model.with_parameters(dict(zip(labels, estimates[date].tolist(), strict=True))), np.array([date]))
         for date in np.flatnonzero(np.isfinite(estimates).all(axis=1))
     ]
     return fitted_tails(fits, results.read("state"))

@@ -16,23 +16,25 @@ _LADDER = np.arange(-3.0, 25.0)  # Of log2 |a|.
 _MOST_HALVINGS = 24
 _MARGIN = 100.0  # An integral counts if it is so many times its error.
 _ROUNDING = 1e-15
+_UNDERFLOW = -800.0
 
 
 def far_tails(model: Model, states: Floats, tau: Floats, k: Floats, side: Floats) -> tuple[Floats, Floats]:
     """The logarithms of the density at k, and of the probability below k (`side` is -1) or above it (1).
 
-    Each point has its own state, (point, n). They are -inf beyond the end of the distribution, and NaN where they drown
-    in rounding even at the best tilt, as in a gap between the diffusion and jumps of nearly one size.
+    Each point has its own state, (point, n). They are NaN where they drown in rounding even at the best tilt, as in a
+    gap between the diffusion and jumps of nearly one size. If they are then known to be less than any float's, as
+    beyond the end of the distribution, they are -inf.
     """
     with np.errstate(all="ignore"):
         tilt, moment = _saddle_points(model, states, tau, k, side)
-        logs = np.full((2, len(k)), np.nan)
-        # The bound falls without end only where the return cannot get.
-        beyond = (np.abs(tilt) >= 2 ** _LADDER[-1]) & (moment - tilt * k < -1e3)
-        logs[:, beyond] = -np.inf
+        bound, logs = moment - tilt * k, np.full((2, len(k)), np.nan)
+        # At the ladder's top the bound is still falling, as it does for ever where the return cannot get.
+        beyond = (np.abs(tilt) >= 2 ** _LADDER[-1]) & (bound < _UNDERFLOW)
         if len(points := np.flatnonzero(np.isfinite(moment) & ~beyond)):
             found = _tilted_integrals(model, states[points], tau[points], k[points], tilt[points])
-            logs[:, points] = (moment - tilt * k)[points] + np.log(found / np.pi)
+            logs[:, points] = bound[points] + np.log(found / np.pi)
+    logs[np.isnan(logs) & (bound < _UNDERFLOW)] = -np.inf
     return logs[0], logs[1] - np.log(np.abs(tilt))
 
 

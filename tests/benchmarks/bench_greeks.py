@@ -4,6 +4,7 @@ Ours are all seven of `greeks`, with its checks and its Dataset. It takes about 
 """
 
 import time
+from functools import partial
 
 import numpy as np
 from foureng.greeks import cos_price_and_greeks
@@ -17,32 +18,39 @@ from smilecube.sim.pricing.hedge_ratios import quote_deltas
 
 TAU, STRIKES = np.array([30, 61, 91, 182, 273, 365]) / 365, 100 * np.exp(np.linspace(-0.3, 0.15, 20))
 SPOT, RATE, DIVIDEND = 100.0, 0.03, 0.01
+NAMES = "delta", "gamma"
 
 
-def peer_greeks(model, variances):
-    found = np.empty((2, len(variances), len(TAU), len(STRIKES)))
-    for i, variance in enumerate(variances):
+def peer_arguments(model, variances):
+    """For each smile. The peer's choice of its range is not timed, though ours is."""
+    for variance in variances:
         parameters = HestonParams(kappa=model.kappa, theta=model.theta, nu=model.xi, rho=model.rho, v0=variance)
-        for j, tau in enumerate(TAU):
+        for tau in TAU:
             forward = ForwardSpec(SPOT, RATE, DIVIDEND, tau)
             grid = cos_auto_grid(heston_cumulants(forward, parameters), N=512, L=10.0)
-            one = cos_price_and_greeks(lambda u, f=forward, p=parameters: heston_cf(u, f, p), forward, STRIKES, grid)
-            found[:, i, j] = one.delta, one.gamma
-    return found
+            yield partial(heston_cf, fwd=forward, p=parameters), forward, STRIKES, grid
 
 
 def surfaces(model, count, goal):
     variances = np.random.default_rng(0).uniform(0.01, 0.09, count)
+    smiles = list(peer_arguments(model, variances))
 
     def ours():
         return greeks(model, variances[:, None], TAU, STRIKES, spot=SPOT, rate=RATE, dividend=DIVIDEND)
 
-    gaps = np.abs(np.array([ours().delta, ours().gamma]) - peer_greeks(model, variances)).max(axis=(1, 2, 3))
-    assert gaps.max() < 1e-3, gaps
-    # Several at a time, or ours would be timed only with the caches that the peer has emptied.
-    calls = lambda: [ours() for _ in range(5)], lambda: peer_greeks(model, variances)
-    own, peer = best_times(*calls, clock=time.process_time)
-    show_ratio(f"xi = {model.xi}, {count} surfaces of 6 x 20", own / 5, peer, "fourier-option-pricer", goal)
+    def peers():
+        return [cos_price_and_greeks(*smile) for smile in smiles]
+
+    def five_of_ours():
+        """Or ours would be timed only with the caches that the peer has emptied."""
+        for _ in range(5):
+            ours()
+
+    own, peer = ours(), peers()
+    gaps = [np.abs(own[name].values.ravel() - np.ravel([getattr(each, name) for each in peer])).max() for name in NAMES]
+    assert max(gaps) < 1e-7, gaps
+    own, peer = best_times(five_of_ours, peers, clock=time.process_time)
+    show_ratio(f"xi = {model.xi}, {count} x 6 x 20 options", own / 5, peer, "fourier-option-pricer", goal)
     print(f"  Deltas differ by {gaps[0]:.0e}, and gammas by {gaps[1]:.0e}", flush=True)
 
 
@@ -57,7 +65,7 @@ def long_panel(model, dates=3000):
 
 
 for heston in (Heston(), Heston(kappa=5, theta=0.04, xi=1.0, rho=-0.7)):
-    for number, target in ((200, 100), (20, "none"), (1, "none")):
+    for number, target in ((1000, 100), (200, 100), (1, "none")):
         surfaces(heston, number, target)
 for each in (Heston(kappa=5, theta=0.04, xi=1.0, rho=-0.7), SVJ31(), SVCJ(), AFT(), RoughHeston()):
     long_panel(each)
