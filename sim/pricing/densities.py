@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 from numpy.typing import ArrayLike
 
-from ..contracts.model import Model
+from ..contracts.model import Model, check_model
 from ..helpers.arrays import StateLike, YearsLike
 from .arguments import checked_grid
 from .distribution import distribution
@@ -64,6 +64,8 @@ def tail_probabilities(model: Model, state: StateLike, tau: YearsLike, k: ArrayL
 def _on_grid(model: Model, state: StateLike, tau: YearsLike, k: ArrayLike, *names: str) -> "xr.Dataset":
     import xarray as xr
 
+    check_model(model)
+    model.require("transform", "An exact distribution", "Draw returns with simulate." if model.has("paths") else "")
     grid, shape = checked_grid(model, state, tau, k)
     dims, coords = grid_labels(grid, shape, grid.k, "moneyness")
     found = distribution(model, *grid_slices(grid, shape))

@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..contracts.model import Model
+from ..contracts.model import Model, check_model
 from ..helpers.arrays import StateLike, YearsLike
+from ..helpers.axes import is_xarray
 from ..helpers.conversion import as_calls
 from ..helpers.errors import InputError
 from .arguments import checked_grid, checked_market
@@ -50,7 +51,7 @@ def greeks(
     rate, dividend : float
         The interest rate and the yield a year, as decimals, compounded continuously.
     call : array_like of bool
-        True for calls, and False for puts. An array broadcasts by position to (..., M, K).
+        True for calls, and False for puts. A plain array broadcasts by position to (..., M, K).
 
     Returns
     -------
@@ -69,6 +70,8 @@ def greeks(
     """
     import xarray as xr
 
+    check_model(model)
+    model.require("transform", "`greeks`")
     grid, shape = checked_grid(model, state, tau, strike, "strike")
     spot, rate, dividend = checked_market(grid, spot, rate, dividend)
     calls = _checked_calls(call, shape)
@@ -101,6 +104,8 @@ def greeks(
 
 def _checked_calls(call: ArrayLike, shape: tuple[int, ...]) -> np.ndarray:
     calls = as_calls(call)
+    if calls.ndim and is_xarray(call):
+        raise InputError("'call' is matched by position, not by label. Give a plain array that fits (..., M, K).")
     if calls.ndim > len(shape) or any(
         own not in (1, size) for own, size in zip(calls.shape[::-1], shape[::-1], strict=False)
     ):

@@ -206,6 +206,7 @@ def test_labels_are_kept():
         ({"spot": 0}, "spot"),
         ({"call": "put"}, "False for a put"),
         ({"call": [True, False, True]}, "one for each"),
+        ({"call": xr.DataArray([True, False], dims="maturity")}, "not by label"),
         ({"state": xr.DataArray([[0.04]], dims=("maturity", "component"))}, "Rename it"),
     ],
 )
