@@ -14,7 +14,7 @@ from ...sim.helpers.arrays import Floats
 from ...sim.helpers.errors import InputError, NumericalFailure
 from ...sim.helpers.values import Box, number, refuse_unknown
 from ..inference.wald import Restrictions, Wald
-from ..likelihood.joint import EQUITY_PREMIUM, JUMP_RATIO, RATIOS, JointKalman
+from ..likelihood.joint import DRIFT, EQUITY_PREMIUM, JUMP_RATIO, RATIOS, REVERSION, JointKalman
 from ..likelihood.kalman import AUTOCORRELATION, STD, Carry, Kalman
 from ..likelihood.least_squares import LeastSquares
 from ..likelihood.mean_targeting import moves_every_mean
@@ -33,7 +33,7 @@ from .returns_details import returns_details
 from .time_series import RATIO_BOX, with_time_series_tests
 
 _RETURNS_BOX = {EQUITY_PREMIUM: (-1.0, 1.0), JUMP_RATIO: (0.0, 10.0)}
-_RISK_NEUTRAL = {EQUITY_PREMIUM: 0.0, JUMP_RATIO: 1.0} | dict.fromkeys(RATIOS, 1.0)
+_RISK_NEUTRAL = {EQUITY_PREMIUM: 0.0, JUMP_RATIO: 1.0, DRIFT: 0.0, REVERSION: 0.0} | dict.fromkeys(RATIOS, 1.0)
 
 
 class KalmanFilter(PanelCalibration):
@@ -54,9 +54,9 @@ class KalmanFilter(PanelCalibration):
         estimates. A model whose state jumps gets twice as many.
     returns
         Whether the filter also observes the underlying's return of every day, from `[index]` or else from the forwards.
-        It then estimates `physical.equity_premium`, the mean excess return a year, and `physical.jump_ratio`. The
-        details add `jump_probability` and `return_log_likelihood`, and `Fit.tests` compares the time series with the
-        options. Default false.
+        It then estimates `physical.equity_premium`, the mean excess return a year, and `physical.jump_ratio`.
+        `error.drift` and `error.reversion` take up its own approximations. The details add `jump_probability` and
+        `return_log_likelihood`, and `Fit.tests` compares the time series with the options. Default false.
     """
 
     physical_drift: tuple[str, ...] | None = None
@@ -65,7 +65,7 @@ class KalmanFilter(PanelCalibration):
 
     required_capabilities: ClassVar[tuple[Capability, ...]] = ("transform", "dynamics")
     # The state absorbs nearly all of a date's mean error, unless the model misfits.
-    nuisance: ClassVar[tuple[str, ...]] = (AUTOCORRELATION,)
+    nuisance: ClassVar[tuple[str, ...]] = (AUTOCORRELATION, DRIFT, REVERSION)
     report_sections: ClassVar[tuple[str, ...]] = ("returns", "search")
 
     @model_validator(mode="after")
@@ -81,15 +81,15 @@ class KalmanFilter(PanelCalibration):
 
     def box(self) -> Box:
         """The default bounds of the model's parameters, the physical drift's and the errors', by label."""
-        physical = self.model.physical_box()
-        names = {label: entry_of(label).name for label in physical}
-        if self.physical_drift is not None:
-            refuse_unknown(self.physical_drift, set(names.values()), "parameter of the drift")
-            physical = {label: physical[label] for label, name in names.items() if name in self.physical_drift}
         noise = {STD: (LEAST_STD[self.errors], 1e4 * LEAST_STD[self.errors]), AUTOCORRELATION: (-0.99, 0.99)}
-        physical |= {label: _RETURNS_BOX[label] for label in self._of_returns()}
+        if not self.returns:
+            return self.model.search_box() | self._drift_box() | noise
+        physical = self._drift_box() | {label: _RETURNS_BOX[label] for label in self._of_returns()}
+        noise[DRIFT] = -2.0, 2.0
+        if self.model.dynamics().state_jumps and moves_every_mean(self.model, self._free_drift()):
+            noise[REVERSION] = -50.0, 50.0
         # A test of the time series frees these, by giving them bounds.
-        ratios = {label: ends for label, ends in RATIO_BOX.items() if self.returns and label in self.bounds}
+        ratios = {label: ends for label, ends in RATIO_BOX.items() if label in self.bounds}
         return self.model.search_box() | physical | noise | ratios
 
     def space(self, box: Box | None = None) -> Space:
@@ -125,7 +125,9 @@ class KalmanFilter(PanelCalibration):
         """The quotes' errors give no curvature in the parameters that only the time series determines."""
         if not self.returns:
             return slopes.hessian
-        of_series = [label.startswith(PHYSICAL_PREFIX) or label in RATIOS for label in self.space().box]
+        of_series = [
+            label.startswith(PHYSICAL_PREFIX) or label in (DRIFT, REVERSION, *RATIOS) for label in self.space().box
+        ]
         return measured_hessian(outcome.problem, outcome.point, slopes, np.array(of_series))
 
     def thinned(self, objective: Objective) -> Objective:
@@ -140,7 +142,7 @@ class KalmanFilter(PanelCalibration):
         """The physical drift starts as the risk-neutral one, and the errors as large as least squares leaves them."""
         values = super().complete(panel, values)
         guess = {label: values.get(label.removeprefix(PHYSICAL_PREFIX), 0.0) for label in self.box()}
-        guess |= {label: _RISK_NEUTRAL[label] for label in (*self._of_returns(), *RATIOS) if label in guess}
+        guess |= {label: _RISK_NEUTRAL[label] for label in _RISK_NEUTRAL if self.returns and label in guess}
         if STD not in values:
             guess[STD] = self._error_size(panel, {label: values[label] for label in self.model.search_box()})
         return guess | values
@@ -149,7 +151,7 @@ class KalmanFilter(PanelCalibration):
         """Filter the panel with the fit's estimate, from its own first date or from the state `before` it."""
         likelihood, more, of_returns = self._likelihood().refined(), {}, np.zeros(panel.dates)
         if isinstance(likelihood, JointKalman):
-            out, _, by_day = likelihood.run_by_day(panel, fit.estimate, None, alone=True, before=before)
+            out, _, by_day, _ = likelihood.run_by_day(panel, fit.estimate, None, alone=True, before=before)
             more = returns_details(closes_of(panel), daily_steps(panel, before.date if before else None), by_day)
             of_returns = np.nan_to_num(more["return_log_likelihood"][1])
         else:
@@ -215,7 +217,7 @@ class KalmanFilter(PanelCalibration):
         return self._likelihood().split(fit.estimate)[1]
 
     def truth(self, model: Model, physical: Mapping[str, Any] | None) -> tuple[dict[str, float], dict[str, Floats]]:
-        """Also the physical drift, and an `error.autocorrelation` of 0. `error.std` is not known."""
+        """Also the physical drift, and an `error.autocorrelation` of 0. The other `error` parameters are not known."""
         known = super().truth(model, physical)[0]
         if known:
             known |= model.physical_parameters(physical)
@@ -230,18 +232,26 @@ class KalmanFilter(PanelCalibration):
         # After a jump the state is several times its prediction, and two linearisations would bias every estimate.
         jumps = self.model.has("dynamics") and self.model.dynamics().state_jumps
         iterations = 2 * self.iterations if jumps else self.iterations
-        kind = JointKalman if self.returns and joint else Kalman
-        return kind(self.model, self.errors, iterations, self.confined, targeted, of_returns=self._of_returns())
+        options = self.model, self.errors, iterations, self.confined, targeted
+        if self.returns and joint:
+            return JointKalman(*options, of_returns=self._of_returns(), finds_premium=EQUITY_PREMIUM not in self.fixed)
+        return Kalman(*options, of_returns=self._of_returns())
 
     def _of_returns(self) -> tuple[str, ...]:
         if not self.returns:
             return ()
         return (EQUITY_PREMIUM, JUMP_RATIO) if self.model.dynamics().all_jumps else (EQUITY_PREMIUM,)
 
+    def _drift_box(self) -> Box:
+        physical = self.model.physical_box()
+        if self.physical_drift is None:
+            return physical
+        names = {label: entry_of(label).name for label in physical}
+        refuse_unknown(self.physical_drift, set(names.values()), "parameter of the drift")
+        return {label: physical[label] for label, name in names.items() if name in self.physical_drift}
+
     def _free_drift(self) -> list[str]:
-        physical = (label for label in self.box() if label.startswith(PHYSICAL_PREFIX))
-        settled = {*self.fixed, *self.bounds, *self._of_returns()}
-        return [label for label in physical if label not in settled]
+        return [label for label in self._drift_box() if label not in self.fixed and label not in self.bounds]
 
     def _error_size(self, panel: Panel, values: Mapping[str, float]) -> float:
         typical = 1e3 * LEAST_STD[self.errors]

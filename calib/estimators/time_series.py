@@ -18,7 +18,7 @@ from ...sim.helpers.errors import NumericalFailure
 from ...sim.helpers.seeds import generator
 from ..context import Context
 from ..inference.wald import Wald
-from ..likelihood.joint import RATIOS
+from ..likelihood.joint import DRIFT, RATIOS, REVERSION
 from ..optimise.objective import Likelihood
 from ..panel import Panel
 from ..parametric_bootstrap import simulate_from_fit
@@ -83,10 +83,11 @@ def _simulated_scores(
     estimator: PanelCalibration, likelihood: Likelihood, fit: Fit, seed: int, panel: Panel, number: int
 ) -> tuple[Floats, Floats] | None:
     """The sum of the ratios' scores, and of their products. None if the path or the filter breaks down."""
+    truth = {**fit.estimate, DRIFT: 0.0, REVERSION: 0.0}
     try:
         drawn = simulate_from_fit(estimator, panel, fit, generator(seed, "time series", number), None, None)
-        anchor, at = likelihood.anchor(drawn, likelihood.evaluate(drawn, fit.estimate))
-        moved = [likelihood.evaluate_near(drawn, {**fit.estimate, label: 1 + _STEP}, anchor) for label in RATIO_BOX]
+        anchor, at = likelihood.anchor(drawn, likelihood.evaluate(drawn, truth))
+        moved = [likelihood.evaluate_near(drawn, truth | {label: 1 + _STEP}, anchor) for label in RATIO_BOX]
     except NumericalFailure:
         return None
     scores = (np.array([each.terms for each in moved]) - at.terms) / _STEP

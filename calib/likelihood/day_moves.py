@@ -27,10 +27,16 @@ class DayMoves(NamedTuple):
     jump_cov: Floats
 
 
-def day_moves(dynamics: Dynamics, premium: float, horizon: Floats) -> DayMoves:
+def day_moves(
+    dynamics: Dynamics, premium: float, horizon: Floats, drift: float = 0.0, reversion: float = 0.0
+) -> DayMoves:
+    """`drift` adds to the return's, and `reversion` to the speed at which each component reverts."""
     n, count = len(dynamics.drift0), len(horizon)
     horizons = np.append(horizon, horizon / 2) if dynamics.all_jumps else horizon
-    mean0, mean1, cov0, cov1 = _between_jumps(dynamics, premium).transition(horizons)
+    diffusion = _between_jumps(dynamics, premium)
+    diffusion.drift0[n] += drift
+    diffusion.drift1[:n, :n] -= reversion * np.eye(n)
+    mean0, mean1, cov0, cov1 = diffusion.transition(horizons)
     cov0[:, n, n] += dynamics.variance0 * horizons
     rates, means, covariances = _jump_parts(dynamics)
     # A jump comes halfway on average. What it adds to the state then decays, and makes the rest of the step noisier.

@@ -1,4 +1,9 @@
-"""The likelihood of the underlying's returns and the quotes together, for any affine model."""
+"""The likelihood of the underlying's returns and the quotes together, for any affine model.
+
+A slight error in the shape of a calm day's law passes for a drift, which would bias the equity premium and the jump
+ratio. So two parameters take it up: `DRIFT` in the return, and `REVERSION` in a state that jumps. The premium and the
+state's drift are then tied to the means of the returns and the states, and the ratio rests on the count of jumps.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -10,17 +15,21 @@ from ...sim.contracts.model import Model
 from ...sim.contracts.parameters import PHYSICAL_PREFIX
 from ...sim.helpers.arrays import Floats, Ints
 from ...sim.helpers.errors import NumericalFailure
+from ...sim.paths.equity_premium import equity_loadings
 from ...sim.pricing.tables import Grid
+from ..optimise.problem import Evaluation
 from ..panel import Panel
 from ..returns.underlying import Steps, daily_steps
 from .day_moves import day_moves
 from .filter_kernels import Filtered
 from .joint_kernels import RESIDUALS_A_DATE, Days, FilteredDays, run_joint_filter
 from .kalman import AUTOCORRELATION, BROKE_DOWN, STD, Carry, Kalman, unfilled
+from .mean_targeting import mean_penalty
 from .mixture_kernels import Ratios
 from .workspace import PricingWorkspace
 
 EQUITY_PREMIUM, JUMP_RATIO = PHYSICAL_PREFIX + "equity_premium", PHYSICAL_PREFIX + "jump_ratio"
+DRIFT, REVERSION = "error.drift", "error.reversion"
 RATIOS = tuple(f"series.{name}" for name in Ratios._fields)
 
 
@@ -32,6 +41,8 @@ class Calendar(NamedTuple):
     horizons: Floats
     gaps: Floats
     gap_of_date: Ints
+    years: Floats  # (date,), those of the known returns that lead to it
+    gain: Floats  # (date,), the sum of those returns, as proportions
 
     @classmethod
     def of(cls, panel: Panel, before: Carry | None) -> "Calendar":
@@ -40,14 +51,37 @@ class Calendar(NamedTuple):
             horizons, of_day = np.unique(steps.horizon.round(12), return_inverse=True)
             clock = np.append(0, np.cumsum(horizons[of_day]))
             gaps, of_date = np.unique(np.diff(clock[steps.offsets]).round(9), return_inverse=True)
-            return cls(steps, Days(steps.offsets, of_day, steps.log_return), horizons, gaps, of_date)
+            known = np.isfinite(steps.log_return)
+            years, gain = (
+                steps.by_date(np.where(known, each, 0)) for each in (steps.horizon, np.expm1(steps.log_return))
+            )
+            return cls(steps, Days(steps.offsets, of_day, steps.log_return), horizons, gaps, of_date, years, gain)
 
         return build() if before else panel.memo("calendar", build)
 
 
+class JointRun(NamedTuple):
+    out: Filtered
+    grid: Grid
+    by_day: FilteredDays
+    surprise: Floats  # (date,): the returns that lead to it, less the premium on them. NaN without any.
+
+
 @dataclass(frozen=True)
 class JointKalman(Kalman):
-    """Its values also have `EQUITY_PREMIUM`, `JUMP_RATIO` if the model jumps, and for a test the `RATIOS`."""
+    """Its values also have `EQUITY_PREMIUM`, `DRIFT`, any `JUMP_RATIO` and `REVERSION`, and in a test `RATIOS`."""
+
+    finds_premium: bool = True
+
+    def evaluate_near(self, panel: Panel, values: Mapping[str, float], anchor: Grid | None) -> Evaluation:
+        out, grid, _, surprise = self.run_by_day(panel, values, anchor, alone=False, before=None)
+        found, known = self.evaluation(panel, out, grid), np.isfinite(surprise)
+        if not self.finds_premium:
+            return found
+        terms, surprises = found.terms.copy(), surprise[known, None]
+        penalty, residual = mean_penalty(surprises, np.zeros_like(surprises))
+        terms[known] += penalty
+        return Evaluation(terms, np.append(found.residuals, residual), grid)
 
     def split(self, values: Mapping[str, float]) -> tuple[Model, dict[str, Any]]:
         model, physical = super().split(values)
@@ -66,17 +100,17 @@ class JointKalman(Kalman):
 
     def run_by_day(
         self, panel: Panel, values: Mapping[str, float], grid: Grid | None, alone: bool, before: Carry | None
-    ) -> tuple[Filtered, Grid, FilteredDays]:
+    ) -> JointRun:
         model, physical = self.split(values)
         workspace = PricingWorkspace.of(panel, model, self.errors, self.precise)
         grid = grid or workspace.grid(model, alone)
         series, work, rows = workspace.tables(model, grid)
         calendar, premium = Calendar.of(panel, before), physical.pop("equity_premium")
         dynamics, days = model.dynamics(physical or None), len(calendar.steps.end)
-        moves = day_moves(dynamics, premium, calendar.horizons)
+        moves = day_moves(dynamics, premium, calendar.horizons, values[DRIFT], values.get(REVERSION, 0))
         ratios = Ratios(*(float(values.get(label, 1)) for label in RATIOS))
         out = unfilled(workspace, panel.quotes + RESIDUALS_A_DATE * panel.dates + days, before)
-        by_day = FilteredDays(np.empty(days), np.empty(days))
+        by_day = FilteredDays(np.empty(days), np.empty(days), np.full(panel.dates, np.nan))
         options = ratios, float(values[STD]), float(values[AUTOCORRELATION]), self.iterations, self.confined
         inputs = series, workspace.targets, workspace.cone, moves, calendar.days
         if not run_joint_filter(*inputs, *options, work, rows, out, by_day):
@@ -85,4 +119,6 @@ class JointKalman(Kalman):
         mean0, mean1 = (each[calendar.gap_of_date] for each in dynamics.transition(calendar.gaps)[:2])
         follows = np.diff(calendar.days.offsets) > 0
         out.predicted[follows] = (mean0 + (mean1 * out.state[:-1, None]).sum(axis=2))[follows]
-        return out, grid, by_day
+        loadings, midway = equity_loadings(dynamics, premium), (out.state[:-1] + out.predicted) / 2
+        surprise = calendar.gain - calendar.years * (loadings[0] + midway @ loadings[1:])
+        return JointRun(out, grid, by_day, np.where(calendar.years > 0, surprise, np.nan))

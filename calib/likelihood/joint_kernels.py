@@ -11,7 +11,19 @@ from .cone import BARRIER, Cone, cone_minimum, workspace
 from .day_moves import DayMoves
 from .errors import Targets, linearise
 from .filter_kernels import FIRST_ITERATIONS, JITTER, Filtered, draw_near, scaled_errors, vague
-from .mixture_kernels import Mixture, Ratios, collapse, new_mixture, observe_return, predict
+from .mixture_kernels import (
+    AFTER_A_JUMP,
+    CALM,
+    Mixture,
+    Ratios,
+    collapse,
+    jump_probabilities,
+    new_mixture,
+    normalise,
+    observe_return,
+    predict,
+    predict_after_jump,
+)
 
 RESIDUALS_A_DATE = 3
 
@@ -27,6 +39,7 @@ class Days(NamedTuple):
 class FilteredDays(NamedTuple):
     log_likelihood: Floats  # Of the return, given all returns and quotes before it.
     jump_probability: Floats  # Given also the return, and any quotes of that day.
+    any_jump: Floats  # (date,): the probability of one since the date before, given the date's quotes.
 
 
 @kernel
@@ -58,31 +71,45 @@ def run_joint_filter(
     precision, factor, pull, free, start = np.empty((n, n)), np.empty((n, n)), np.empty(n), np.empty(n), np.empty(n)
     weight, ones = 1 / (std * std), np.ones(rows.shape[1])
     of_days = out.residuals[quotes + RESIDUALS_A_DATE * dates :]
+    jumped, jumped_cov, all_parts = np.empty(n), np.empty((n, n)), len(weights)
+    own_parts = all_parts - AFTER_A_JUMP if all_parts > CALM else CALM
     for date in range(dates):
         x, cov, first, stop = out.state[date + 1], out.covariance[date + 1], days.offsets[date], days.offsets[date + 1]
-        begins, parts, of_returns = first == stop, len(weights), 0.0
+        begins, parts, of_returns, log_calm, log_jumped = first == stop, 1, 0.0, 0.0, 0.0
         for i in range(n):
-            x[i] = prior.mean[0, i] = out.predicted[date, i] if begins else out.state[date, i]
+            x[i] = jumped[i] = prior.mean[0, i] = out.predicted[date, i] if begins else out.state[date, i]
             for j in range(n):
                 cov[i, j] = out.covariance[date, i, j]
         if begins:
             vague(cone, x, prior.cov[0])
-            prior.log_weight[0], parts = 0.0, 1
+            prior.log_weight[0] = 0.0
         for day in range(first, stop):
+            parts, is_last = own_parts if day == first else all_parts, day == stop - 1
             predict(moves, days.horizon[day], ratios, x, cov, prior, scratch)
+            if parts > own_parts:
+                predict_after_jump(moves, days.horizon[day], ratios, jumped, jumped_cov, prior, scratch)
+                for part in range(parts):
+                    prior.log_weight[part] += log_calm if part < own_parts else log_jumped
             if not np.isnan(days.log_return[day]):
-                observe_return(prior, days.log_return[day])
-            by_day.log_likelihood[day], by_day.jump_probability[day] = collapse(prior, parts, free, cov, weights)
+                observe_return(prior, parts, days.log_return[day])
+            by_day.log_likelihood[day] = normalise(prior, parts, weights)
+            by_day.jump_probability[day] = jump_probabilities(weights)[0]
             # The last day's weight stays in the mixture, for the quotes to add to.
-            of_days[day] = -by_day.log_likelihood[day] if day < stop - 1 else 0.0
+            of_days[day] = 0.0 if is_last else -by_day.log_likelihood[day]
             of_returns += of_days[day]
+            log_calm = np.log(collapse(prior, weights, 0, parts if is_last else CALM, free, cov))
             if not _precision_of(cov, JITTER, factor, precision, n) < np.inf:
                 return False
             _admit(cone, precision, free, x, pull, space)
+            if parts > CALM and not is_last:
+                log_jumped = np.log(collapse(prior, weights, CALM, parts, free, jumped_cov))
+                if not _precision_of(jumped_cov, JITTER, factor, precision, n) < np.inf:
+                    return False
+                _admit(cone, precision, free, jumped, pull, space)
         for part in range(parts):
             prior.log_weight[part] -= _precision_of(prior.cov[part], JITTER, factor, precisions[part], n)
 
-        count, log_weight, jump_probability = 0, 0.0, 0.0
+        count, log_weight = 0, 0.0
         for _ in range(max(iterations, FIRST_ITERATIONS) if begins else iterations):
             count = linearise(series, targets, date, x, work, rows, moments)
             for i in range(n + 1):
@@ -92,12 +119,13 @@ def run_joint_filter(
                 start[i] = x[i]
             if not (moments[0, 0] < np.inf and _update(prior, precisions, parts, moments, start, posterior, factor)):
                 return False
-            log_weight, jump_probability = collapse(posterior, parts, free, cov, weights)
+            log_weight = normalise(posterior, parts, weights)
+            collapse(posterior, weights, 0, parts, free, cov)
             if not _precision_of(cov, 0.0, factor, precision, n) < np.inf:
                 return False
             out.on_edge[date] = _admit(cone, precision, free, x, pull, space) and count > 0
         if not begins:
-            by_day.jump_probability[stop - 1] = jump_probability
+            by_day.jump_probability[stop - 1], by_day.any_jump[date] = jump_probabilities(weights)
 
         # As in `run_filter`, the errors are those at an admissible state or one near it, and the way there costs.
         best, step = pull, start

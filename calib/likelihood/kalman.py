@@ -83,7 +83,9 @@ class Kalman(Likelihood):
         return at.extra, at
 
     def evaluate_near(self, panel: Panel, values: Mapping[str, float], anchor: Grid | None) -> Evaluation:
-        out, grid = self.run(panel, values, anchor)
+        return self.evaluation(panel, *self.run(panel, values, anchor))
+
+    def evaluation(self, panel: Panel, out: Filtered, grid: Grid) -> Evaluation:
         if not self.targeted:
             return Evaluation(out.terms, out.residuals, grid)
         terms, steps = out.terms.copy(), panel.follows

@@ -25,6 +25,11 @@ class Steps(NamedTuple):
     log_return: Floats
     horizon: Floats
 
+    def by_date(self, values: Floats) -> Floats:
+        """The sum over each date's steps, and NaN if it has none."""
+        counts = np.diff(self.offsets)
+        return np.where(counts > 0, np.bincount(np.repeat(np.arange(len(counts)), counts), values, len(counts)), np.nan)
+
 
 def closes_of(panel: Panel) -> Closes:
     if panel.underlying is None:

@@ -19,21 +19,15 @@ DESIGNS = {
     "heston": (weekly(INDEX), 100, None, {}),
     "svcj": (weekly(SVCJ), 100, None, {}),
     "persistent": (weekly(INDEX), 100, None, PERSISTENT),
-    "misfit": (weekly(SVCJ), 50, SVCJ["model"] | {"name": "heston"}, PERSISTENT),
+    "misfit": (weekly(SVCJ), 50, INDEX["model"], PERSISTENT),
 }
 
 for name in sys.argv[1:] or DESIGNS:
     study, panels, fitted, design = DESIGNS[name]
-    if fitted:
-        fitted = {key: fitted[key] for key in INDEX["model"]}
     summaries, p_values, regressions = [], [], []
     for number in range(panels):
         summary, tests, fit, panel = joint_trial(study, number, fitted, dates=2520, **design)
-        summaries.append(
-            summary.loc[["physical.equity_premium"]]
-            if fitted
-            else summary.drop(summary.filter(like="error.", axis=0).index)
-        )
+        summaries.append(summary.loc[["physical.equity_premium"]] if fitted else summary)
         p_values.append(tests)
         if name == "svcj":
             regressions.append(float(ratio_by_regression(fit, panel)["estimate"]))

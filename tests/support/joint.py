@@ -40,7 +40,7 @@ def at_the_truth(study, **options):
     model = load_model(study["model"])
     estimator = KalmanFilter(model=model, **{"returns": True} | options)
     truth = estimator.truth(model, study["synthetic"]["physical"])[0] | {"error.std": study["synthetic"]["noise"]}
-    return estimator, Fit(truth, {}, model)
+    return estimator, Fit(dict.fromkeys(estimator.labels(), 0.0) | truth, {}, model)
 
 
 def beside_particles(study, dates, particles, replication=0):
@@ -63,8 +63,8 @@ def joint_trial(study, replication, fitted=None, **design):
         at_the_truth(study | {"model": fitted or study["model"]}),
         panel_of(study, replication, **design),
     )
-    fit = estimator.fit(panel, Context(replication, start=truth.estimate))
-    summary = fit.summary().assign(truth=pd.Series(truth.estimate))
+    fit = estimator.fit(panel, Context(replication, start=truth.model.parameters() if fitted else truth.estimate))
+    summary = fit.summary().assign(truth=pd.Series(truth.estimate)).filter(regex="^(?!error)", axis=0)
     return summary, {name: fit.tests[name].p_value for name in TESTS}, fit, panel
 
 

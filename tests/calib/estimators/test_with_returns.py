@@ -115,7 +115,7 @@ def test_intervals_cover_and_tests_keep_their_size(study):
     summaries, p_values, fits, panels = zip(
         *(joint_trial(weekly(study), each, dates=750) for each in range(5)), strict=True
     )
-    found = coverage(summaries).drop("error.std")
+    found = coverage(summaries)
     assert found.coverage.mean() > 0.95 - 3 * np.sqrt(0.0475 / 15)
     assert (pd.DataFrame(p_values) < 0.05).to_numpy().mean() < 0.05 + 3 * np.sqrt(0.0475 / 15)
     if study is SVCJ:

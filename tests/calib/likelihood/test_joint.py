@@ -10,19 +10,31 @@ from support.joint import CALM, INDEX, SVCJ, at_the_truth, beside_particles, wee
 
 from smilecube.calib import Panel
 from smilecube.calib.likelihood.day_moves import day_moves
-from smilecube.calib.likelihood.mixture_kernels import Ratios, new_mixture, predict
+from smilecube.calib.likelihood.mixture_kernels import (
+    AFTER_A_JUMP,
+    Mixture,
+    Ratios,
+    new_mixture,
+    predict,
+    predict_after_jump,
+)
+from smilecube.calib.likelihood.mixture_kernels import CALM as CALM_PARTS
 from smilecube.sim import load_model, simulate
 from smilecube.sim.panels.synthetic import PanelDesign, synthetic_surfaces
 
 DAY = 1 / 252
 
 
-def moments_of_a_day(model, physical, state, ratios=(1.0, 1.0, 1.0)):
-    """The mixture's mean and covariance of the next state and the return, from a known state."""
+def moments_of_a_day(model, physical, state, ratios=(1.0, 1.0, 1.0), belief=0.0, after_jump=False):
+    """The mixture's mean and covariance of the next state and the return, from a state with that `belief`."""
     physical, premium = model.without_premium(physical)
     moves = day_moves(model.dynamics(physical), premium, np.array([DAY]))
     mixture, scratch = new_mixture(moves)
-    predict(moves, 0, Ratios(*ratios), state, np.zeros((len(state),) * 2), mixture, scratch)
+    (predict_after_jump if after_jump else predict)(
+        moves, 0, Ratios(*ratios), state, belief * np.outer(state, state), mixture, scratch
+    )
+    if len(mixture.log_weight) > CALM_PARTS:
+        mixture = Mixture(*(np.split(each, [-AFTER_A_JUMP])[after_jump] for each in mixture))
     weight, lower = np.exp(mixture.log_weight), np.tril(mixture.cov)
     assert weight.sum() == pytest.approx(1)
     mean, parts = weight @ mixture.mean, lower + np.tril(lower, -1).swapaxes(1, 2)
@@ -40,6 +52,15 @@ def test_a_days_mixture_has_the_moments_of_simulated_days(name):
     products = (drawn - mean)[:, :, None] * (drawn - mean)[:, None]
     for found, draws in ((mean, drawn), (covariance, products)):
         assert (np.abs(found - draws.mean(axis=0)) <= 4 * draws.std(axis=0) / np.sqrt(len(draws))).all()
+
+
+@pytest.mark.parametrize("after_jump", [False, True])
+def test_an_uncertain_state_adds_its_own_covariance(after_jump):
+    model, state = load_model(SVCJ["model"]), np.array([0.01])
+    mean, covariance = moments_of_a_day(model, None, state, belief=0.8, after_jump=after_jump)
+    mean0, mean1, cov0, cov1 = (each.item() for each in model.dynamics().transition(DAY))
+    assert mean[0] == pytest.approx(mean0 + mean1 * 0.01, rel=1e-4)
+    assert covariance[0, 0] == pytest.approx(cov0 + cov1 * 0.01 + 0.8 * (mean1 * 0.01) ** 2, rel=1e-2)
 
 
 def test_the_ratios_change_one_quantity_each():
