@@ -44,11 +44,9 @@ def on_dates(name: str, given: Any, date: Dates, allow_missing: bool) -> Floats:
 
 
 def stamped(name: str, given: Any) -> tuple[Dates, Floats]:
-    """All the dates and values of such a series, in order."""
+    """All the dates and values of such a series, in order. One that is no price is NaN."""
     series = _dated(name, given).sort_index()
-    date, values = series.index.to_numpy(), series.to_numpy(float)
-    _check_values(name, values, date)
-    return date, values
+    return series.index.to_numpy(), series.where((series > 0) & (series < np.inf)).to_numpy(float)
 
 
 def from_columns(table: "pd.DataFrame", date: Dates, offsets: NDArray[Any]) -> dict[str, Floats]:

@@ -73,7 +73,7 @@ def _time_series(details: "xr.Dataset", tests: Mapping[str, Wald]) -> Report:
     # Bonferroni's bound, since each row is tested.
     if len(rejected := frame.index[frame["p-value"] < _LEVEL / len(frame)]):
         report.warnings.append(
-            f"The time series rejects the {' and the '.join(rejected)} that the options imply. The estimates follow the"
+            f"The time series rejects what the options imply: {', '.join(rejected)}. The estimates follow the"
             " options, which are many more, so do not take them for the motion of the index. Try a model with jumps or"
             " more factors."
         )

@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 HEDGES = ("delta", "minimum_variance_delta")
 # About that of the least float. To leave out a return that a model rules out would be to reward it.
 LEAST_LOG_DENSITY = -700
+UNRESOLVED_LOG_DENSITY = -21  # A density that rounding hides is under about 1e-9.
 NAIVE_DAYS = 30  # The maturity of the at-the-money volatility behind the naive forecast.
 
 
@@ -60,7 +61,8 @@ def outlook(steps: Steps, model: int, fit: Fit | None, state: Floats | None, len
         has_return = np.isfinite(log_return[known.steps])
         if len(at := known.steps[has_return]):
             start = known.state[has_return]
-            forecast[:2, at] = return_forecast(known.model, known.physical, start, horizon[at], log_return[at])
+            log_density, below = return_forecast(known.model, known.physical, start, horizon[at], log_return[at])
+            forecast[:2, at] = np.where(np.isnan(log_density), UNRESOLVED_LOG_DENSITY, log_density), below
             forecast[2, at] = known.physical is not None
     return Outlook(ratios, *forecast)
 

@@ -7,7 +7,7 @@ import xarray as xr
 
 from ....calib.evaluation.contracts import Fate
 from ....calib.evaluation.holdout import HEDGE
-from ....calib.evaluation.outlooks import LEAST_LOG_DENSITY
+from ....calib.evaluation.outlooks import LEAST_LOG_DENSITY, UNRESOLVED_LOG_DENSITY
 from ....calib.wording import counted
 from ...report.document import Report
 from ..inference import FEWEST_DATES, compares_ratio
@@ -68,7 +68,10 @@ def _forecast_warnings(summary: xr.Dataset) -> Iterator[str]:
     if count := int(summary["no_return"]):
         yield f"There is no return from the date before, and so no forecast, on {counted(count, 'test date')}."
     if counts := ", ".join(f"{n:,.0f} of {model}" for model, n in summary["ruled_out"].to_series().items() if n):
-        yield f"Some returns are all but ruled out. Their log densities count as {LEAST_LOG_DENSITY}: {counts}."
+        yield (
+            f"Some returns are all but ruled out, and may decide the log-likelihood: {counts}. A log density that is"
+            f" too small to resolve counts as {UNRESOLVED_LOG_DENSITY}, and none as less than {LEAST_LOG_DENSITY}."
+        )
     yield from _absences(summary, "forecast of the return", "forecasts")
     yield from _test_warnings(summary, "Forecasts", ratio=False)
 

@@ -8,7 +8,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from ....calib.evaluation.holdout import HEDGE
-from ....calib.evaluation.outlooks import HEDGES, LEAST_LOG_DENSITY
+from ....calib.evaluation.outlooks import HEDGES, LEAST_LOG_DENSITY, UNRESOLVED_LOG_DENSITY
 from ....calib.evaluation.race import Race
 from ....calib.evaluation.steps import floats
 from ....calib.inference.long_run import long_run
@@ -46,7 +46,7 @@ _OF_FORECASTS = {
     "dates": (("test",), "returns that all models forecast"),
     "no_return": ((), "test dates without a return"),
     "missing": (("model",), "returns that the model has no forecast of"),
-    "ruled_out": (("model",), f"returns whose log density counts as {LEAST_LOG_DENSITY}"),
+    "ruled_out": (("model",), f"returns with a log density of {UNRESOLVED_LOG_DENSITY} or less"),
     "physical": (("model",), "share of the forecasts under an estimated physical measure"),
     "log_likelihood": (("model",), "mean logarithm of the density of a log return"),
     "breaches": (("model", "quantile"), "returns under the forecast's quantile"),
@@ -142,7 +142,7 @@ def _forecasts(returns: xr.Dataset, options: Comparison, seed: int) -> xr.Datase
         np.maximum(returns["log_density"].values, LEAST_LOG_DENSITY),
         returns["probability"].values,
     )
-    out["ruled_out"][:] = (log_density == LEAST_LOG_DENSITY).sum(axis=1)
+    out["ruled_out"][:] = (log_density <= UNRESOLVED_LOG_DENSITY).sum(axis=1)
     has_return, known = np.isfinite(returns["log_return"].values[-1]), np.isfinite(log_density + probability)
     shared = shared_dates(known)
     out["loss"][0], out["dates"][0] = np.where(known, -log_density, np.nan), shared.sum()

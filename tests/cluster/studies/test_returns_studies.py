@@ -60,9 +60,10 @@ def test_a_study_has_the_fit_and_the_bootstrap_of_a_program(fitted, panel):
     assert tables["likelihoods"]["days"].tolist() == [295, 60]
     assert tables["time_series"]["p-value"].notna().all()
     assert "The 295 returns of the underlying are those of the quotes' forwards" in remarks
-    assert "Returns and jumps" in as_page(report_of(Store.existing(fitted)), "")
+    assert "Returns and jumps" in as_page("", report_of(Store.existing(fitted)), "")
 
 
+@pytest.mark.slow
 def test_an_index_with_its_carry_stands_in_for_the_forwards(client, fitted, panel, tmp_path):
     closes = pd.Series(
         panel.market["forward"][panel.offsets[:-1]] * np.exp(0.03 * panel.time), panel.date, name="close"
