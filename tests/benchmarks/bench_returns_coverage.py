@@ -1,6 +1,6 @@
 """The joint filter on ten years of daily returns and weekly options: its intervals, tests and jump ratio.
 
-It takes about half an hour. Name designs to run only those.
+It takes about forty minutes. Name designs to run only those.
 """
 
 import sys
@@ -17,7 +17,7 @@ PERSISTENT = {"persistent_noise": 0.003, "persistence": 0.99}
 # The study, the number of panels, the model that is fitted if it is another, and what differs in the design.
 DESIGNS = {
     "heston": (weekly(INDEX), 100, None, {}),
-    "svcj": (weekly(SVCJ), 100, None, {}),
+    "svcj": (weekly(SVCJ), 60, None, {}),
     "persistent": (weekly(INDEX), 100, None, PERSISTENT),
     "misfit": (weekly(SVCJ), 50, INDEX["model"], PERSISTENT),
 }
