@@ -178,6 +178,9 @@ def _equity_premium(view: PremiaView) -> list[Table]:
     by_date = in_months(view.root["equity_premium"]).transpose("date", "months").to_pandas()
     frame = pd.DataFrame({"mean": by_date.mean(), "least": by_date.min(), "greatest": by_date.max()})
     caption = "The expected excess return a year, up to each horizon, over the dates. It moves with the variance."
+    if "equity_premium" not in view.given and "lower" in view.root:
+        low, high = (float(view.root[end].sel(parameter="physical.equity_premium")) for end in ("lower", "upper"))
+        caption += f" The 95% interval of its long-run mean is {low:.3f} to {high:.3f}."
     return [Table("equity_premium", "Equity premium", frame, caption, measure="mean")]
 
 

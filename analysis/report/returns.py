@@ -28,6 +28,11 @@ def add_returns(report: Report, view: FitView) -> None:
         report.figures += found.figures
         report.warnings += found.warnings
         report.unlisted += found.unlisted
+    if view.bootstrap and (view.bootstrap.scheme == "within_day" or view.bootstrap.states == "fitted"):
+        report.warnings.append(
+            "Every replication has the same returns, so the bootstrap's errors of the physical parameters are far too"
+            " small. Quote the estimator's own, or set bootstrap.scheme = 'block'."
+        )
 
 
 def returns_report(fit: Fit) -> Report:
@@ -61,13 +66,14 @@ def _likelihoods(details: "xr.Dataset") -> Table:
 
 
 def _time_series(details: "xr.Dataset", tests: Mapping[str, Wald]) -> Report:
-    frame = details[["implied_by_options", "shown_by_series", "difference_std_error"]].to_pandas()
-    frame.columns = pd.Index(["options", "time series", "error of the gap"])
+    frame = details[["implied_by_options", "shown_by_series", "series_lower", "series_upper"]].to_pandas()
+    frame.columns = pd.Index(["options", "time series", "lower", "upper"])
     frame["p-value"] = [tests[name].p_value for name in frame.index]
     frame["note"] = [tests[name].note for name in frame.index]
     caption = (
-        "At the mean state, and without jumps. Leverage is the correlation of the return with the spot variance. In"
-        " Heston's model the rows are rho, xi and the root of the variance. If the model is true, the columns agree."
+        "From a second fit, in which the two may differ. If the model is true they agree. lower and upper end the time"
+        " series' 95% interval, given the options' value. All are at the mean state and without jumps: in Heston's"
+        " model, rho, xi and the root of the variance."
     )
     report = Report([Table("time_series", "The options against the time series", frame, caption)])
     # Bonferroni's bound, since each row is tested.

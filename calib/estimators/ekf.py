@@ -114,7 +114,10 @@ class KalmanFilter(PanelCalibration):
             return super().fit(panel, context)
         log_return = daily_steps(panel).log_return
         if not np.isfinite(log_return).any():
-            raise InputError("There is no return between these dates. Give more dates, or remove estimator.returns.")
+            raise InputError(
+                "There is no return between these dates. Give more dates and the underlying's price on each, or remove"
+                " estimator.returns."
+            )
         fit = super().fit(panel, context)
         if missing := np.isnan(log_return).sum():
             note = f"{missing:,} of the {len(log_return):,} returns are left out, for want of the underlying's price."
@@ -226,6 +229,12 @@ class KalmanFilter(PanelCalibration):
                 known[label] = (physical or {}).get(label.removeprefix(PHYSICAL_PREFIX), _RISK_NEUTRAL[label])
         known[AUTOCORRELATION] = 0.0
         return {label: known[label] for label in self.labels() if label in known}, {}
+
+    def _check_labels(self, labels: list[str]) -> None:
+        if idle := sorted(_RETURNS_BOX.keys() & set(labels) - self.box().keys()):
+            cause = "this model has no jumps. Remove it." if self.returns else "only 'returns = true' estimates it."
+            raise InputError(f"'{idle[0]}' is given, but {cause}")
+        super()._check_labels(labels)
 
     def _likelihood(self, joint: bool = True) -> Kalman:
         targeted = moves_every_mean(self.model, self._free_drift())

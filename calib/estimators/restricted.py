@@ -41,7 +41,7 @@ class Restricted(Estimator):
 
     @model_validator(mode="after")
     def _check_limits(self) -> Self:
-        refuse_unknown([*self.fixed, *self.bounds, *(self.start or ())], self.box(), "parameter")
+        self._check_labels([*self.fixed, *self.bounds, *(self.start or ())])
         for label, (low, high) in self.bounds.items():
             if label in self.fixed:
                 raise InputError(f"'{label}' is both fixed and bounded. Remove one of the two.")
@@ -84,6 +84,9 @@ class Restricted(Estimator):
         """
         context = context or Context()
         return replace(context, start=self.start) if context.start is None else context
+
+    def _check_labels(self, labels: list[str]) -> None:
+        refuse_unknown(labels, self.box(), "parameter")
 
     def _check_start(self, start: Mapping[str, float]) -> None:
         for label, value in start.items():

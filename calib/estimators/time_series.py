@@ -54,12 +54,18 @@ def with_time_series_tests(estimator: PanelCalibration, fit: Fit, panel: Panel, 
     bias, simulations = _bias(estimator, fit, panel, context)
     widening = 1 + 1 / simulations if simulations else 1.0
     values = dict(free.estimate) | {label: free.estimate[label] - bias[label] for label in RATIO_BOX}
-    covariance = widening * free.covariance.loc[list(RATIO_BOX), list(RATIO_BOX)].to_numpy()
-    slopes = np.array([shown({**values, each: values[each] + _STEP}) - shown(values) for each in RATIO_BOX]).T / _STEP
+    intervals = free.conf_int()
+    shown_ends = [
+        shown(
+            values | {each: values[each] + np.sqrt(widening) * (end[each] - free.estimate[each]) for each in RATIO_BOX}
+        )
+        for end in (intervals["lower"], intervals["upper"])
+    ]
     found: dict[str, tuple[Any, str]] = {
         "implied_by_options": (shown(values, ratios=False), "at the mean state, as the options imply it"),
         "shown_by_series": (shown(values), "at the mean state, as the time series shows it"),
-        "difference_std_error": (np.sqrt((slopes @ covariance @ slopes.T).diagonal()), "standard error of their gap"),
+        "series_lower": (np.min(shown_ends, axis=0), "lower end of that one's 95% interval, given the options' value"),
+        "series_upper": (np.max(shown_ends, axis=0), "upper end of that interval"),
     }
     variables = {name: ("quantity", array, {"long_name": meaning}) for name, (array, meaning) in found.items()}
     gaps = {label: (values[label] - 1) / np.sqrt(widening) for label in RATIO_BOX}

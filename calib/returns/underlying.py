@@ -50,15 +50,17 @@ def date_returns(panel: Panel) -> DateReturns:
 def daily_steps(panel: Panel, since: np.datetime64 | None = None) -> Steps:
     """With `since`, the first date goes on from that earlier one."""
     closes = closes_of(panel)
-    first, *_ = places = _places(closes, np.append(panel.date[0] if since is None else since, panel.date))
-    at = places[1:]
-    counts = np.where(np.append(True, panel.follows[1:]), np.diff(at, prepend=first), 0)
+    dates = np.append(panel.date[0] if since is None else since, panel.date)
+    usable = closes.usable(dates)
+    places = np.searchsorted(usable, _places(closes, dates))
+    counts = np.where(np.append(True, panel.follows[1:]), np.diff(places), 0)
     offsets = np.append(0, np.cumsum(counts))
-    end = np.repeat(at + 1 - offsets[1:], counts) + np.arange(offsets[-1])
-    horizon = closes.clock[end] - closes.clock[end - 1]
+    step = np.repeat(places[1:] + 1 - offsets[1:], counts) + np.arange(offsets[-1])
+    start, end = usable[step - 1], usable[step]
+    horizon = closes.clock[end] - closes.clock[start]
     if not (horizon > 0).all():
         raise InputError("Returns need dates whose 'time' increases. Correct that column, or leave it out.")
-    return Steps(offsets, end, closes.log_price[end] - closes.log_price[end - 1], horizon)
+    return Steps(offsets, end, closes.log_price[end] - closes.log_price[start], horizon)
 
 
 def _places(closes: Closes, date: np.ndarray) -> Ints:

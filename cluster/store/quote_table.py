@@ -61,7 +61,7 @@ def write_closes(arrays: Arrays, closes: Closes) -> list[str]:
     arrays.put("underlying/day", ["day"], closes.date, coordinate_attrs("date"))
     arrays.put("underlying/clock", ["day"], closes.clock, {"long_name": "trading time", "units": "years"})
     arrays.put("underlying/log_price", ["day"], closes.log_price, {"long_name": "log of the price, less the carry"})
-    arrays.annotate("underlying", {"source": closes.source})
+    arrays.annotate("underlying", {"source": closes.source, "passed_over": closes.passed_over})
     return ["underlying/day", "underlying/clock", "underlying/log_price"]
 
 

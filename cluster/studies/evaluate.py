@@ -29,7 +29,6 @@ from .own_code import lacks_code, own_names, saving
 from .panel_study import PanelStudy
 from .results import Results
 from .stages import Load, Step, Unit, Work
-from .underlying import store_underlying
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -163,9 +162,6 @@ class Evaluate(PanelStudy):
         plan.check()
         self.comparison.check_columns(table.columns)
         return plan
-
-    def _store_returns(self, results: Results) -> list[str]:
-        return store_underlying(self.index, results)
 
     def _hedge_report(self, results: Results) -> Report:
         from ...analysis.comparison.hedging.report import hedge_report

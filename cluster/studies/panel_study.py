@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from functools import cached_property, partial
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from pydantic import Field
@@ -111,7 +111,7 @@ class PanelStudy(Study):
         if self.sample.model_dump() != SampleChoice().model_dump():
             yield Load("sample", "choosing the sample", self._choose, on_driver=True)
         if self.uses_returns:
-            yield Load("underlying", "reading returns", partial(store_underlying, self._index_file()), on_driver=True)
+            yield Load("underlying", "reading returns", self._store_returns, on_driver=True)
 
     def input_report(self, results: Results) -> Report:
         if not results.finished("quotes"):
@@ -136,6 +136,9 @@ class PanelStudy(Study):
             return Synthetic(load_model(self.model), self.synthetic, self.seed)
         options = self.data.model_dump(exclude={"quotes", "path"}, exclude_unset=True)
         return source_of(self.data.quotes, options, self.data.path)
+
+    def _store_returns(self, results: Results) -> list[str]:
+        return store_underlying(self._index_file(), self.is_synthetic, results)
 
     def _index_file(self) -> IndexFile | None:
         """A user's study may have a key `index` of its own."""

@@ -5,6 +5,8 @@ import pandas as pd
 import pytest
 
 from smilecube.calib import Panel
+from smilecube.calib.returns.agreement import disagreement
+from smilecube.calib.returns.closes import Closes
 from smilecube.calib.returns.underlying import daily_steps, date_returns
 from smilecube.calib.sample import SampleChoice
 from smilecube.sim import InputError
@@ -67,6 +69,35 @@ def test_a_market_that_trades_at_weekends_keeps_calendar_time():
     days = pd.date_range(DAYS[0], DAYS[-1])
     panel = quotes(WEDNESDAYS).with_series("underlying", pd.Series(np.arange(1.0, len(days) + 1), days))
     np.testing.assert_allclose(daily_steps(panel).horizon, np.full(21, 1 / 365))
+
+
+def test_a_file_that_fills_closed_days_has_the_same_returns():
+    filled = CLOSES.asfreq("D").ffill()
+    filled["2019-07-06"] *= 1.01  # A stray Saturday.
+    panel = quotes(WEDNESDAYS).with_series("underlying", filled)
+    assert panel.closes.passed_over == 7
+    np.testing.assert_allclose(daily_steps(panel).log_return, LOG_RETURNS["2019-06-27":"2019-07-17"])
+    np.testing.assert_allclose(daily_steps(panel).horizon, 1 / 252)
+
+
+def test_weekly_prices_serve_a_weekly_sample_of_daily_quotes():
+    daily = quotes(DAYS).with_series("underlying", CLOSES[WEDNESDAYS], allow_missing=True)
+    steps = daily_steps(SampleChoice(weekday="wednesday").apply(daily)[0])
+    np.testing.assert_allclose(steps.log_return, np.diff(np.log(CLOSES[WEDNESDAYS])))
+    np.testing.assert_allclose(steps.horizon, np.array([5, 4, 5]) / 252)
+
+
+def test_an_index_is_checked_against_the_forwards():
+    date, time = np.datetime64("2019-01-01", "s") + np.arange(100) * np.timedelta64(1, "D"), np.arange(100) / 365
+    true = np.cumsum(np.random.default_rng(0).normal(0, 0.01, 100))
+    forwards, late, mistyped = (
+        Closes.on_dates(date, time, each, "index")
+        for each in (true, np.append(0, true[:-1]), true - (date == date[-1]))
+    )
+    assert disagreement(forwards, forwards) == ""
+    assert "differ most on 2019-04-10" in disagreement(mistyped, forwards)
+    with pytest.raises(InputError, match="a day late"):
+        disagreement(late, forwards)
 
 
 def test_quotes_without_forwards_ask_for_prices():

@@ -49,6 +49,10 @@ def find(asked: Asked, results: Results) -> Mapping[str, Any]:
         else float(np.ptp(training["time"].values))
     )
     prices = asked.index.prices() if asked.index else swaps.get("index")
+    closes, origin = results.table.closes, "index.file" if asked.index else "the forwards"
+    if not asked.index and closes is not None and closes.source == "index":
+        prices = xr.DataArray(np.exp(closes.log_price), {"date": closes.date}, "date").dropna("date")
+        origin = "the stored fit's index.file"
     findings = Findings(
         model=model,
         physical={**drift, **asked.physical},
@@ -65,7 +69,7 @@ def find(asked: Asked, results: Results) -> Mapping[str, Any]:
     factors, missing = findings.factors(asked.levels)
     groups = factors | findings.forecasts() | findings.premia()
     remarks = Report(notes=[f"The physical drift is {source}."])
-    remarks += _on_the_fit(asked, results) + _on_the_prices(asked, prices) + Report(notes=missing)
+    remarks += _on_the_fit(asked, results) + _on_the_prices(origin, prices) + Report(notes=missing)
     # The fit has written these coordinates.
     root = groups.pop("").drop_vars(["date", "time", "component"])
     facts = {"groups": list(groups), "physical": findings.measure, "drift_years": None if is_known else years}
@@ -120,11 +124,9 @@ def _on_the_fit(asked: Asked, results: Results) -> Report:
     return remarks
 
 
-def _on_the_prices(asked: Asked, prices: xr.DataArray | None) -> Report:
+def _on_the_prices(origin: str, prices: xr.DataArray | None) -> Report:
     if prices is None:
         return Report(
             warnings=["The quotes have no forwards, so there are no payoffs and no forecasts. Set index.file."]
         )
-    return Report(
-        notes=[f"Realised variance and returns are those of {'index.file' if asked.index else 'the forwards'}."]
-    )
+    return Report(notes=[f"Realised variance and returns are those of {origin}."])

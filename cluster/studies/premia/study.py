@@ -18,6 +18,7 @@ from ....sim.contracts.absent import AbsentModel
 from ....sim.helpers.errors import InputError
 from ....sim.models.registry import load_model
 from ....sim.panels.synthetic import PanelDesign
+from ...store.quote_table import write_closes
 from ..base import estimator_of, resolved_estimator
 from ..fitted import factors_report, stored_residuals
 from ..own_code import lacks_code, left_out, saved, saving
@@ -53,7 +54,7 @@ class Premia(PanelStudy):
         Whether to start from the parameters in `[model]`, in place of a global search. False by default.
     physical
         The `[physical]` table: what differs under the physical measure, such as `kappa` and `theta`, or `M` and `beta`,
-        `jump_ratio` and `equity_premium`. What is given is not estimated. Empty by default.
+        `jump_ratio` and `equity_premium`. What is given replaces any estimate. Empty by default.
     months
         The maturities of the premia and the horizons of the forecasts, in months, up to 120. By default 1, 3, 6, 9 and
         12.
@@ -128,9 +129,6 @@ class Premia(PanelStudy):
     def uses_returns(self) -> bool:
         return self._estimator.uses_returns
 
-    def _is_index_used(self) -> bool:
-        return True
-
     def gather(self) -> Any:
         if not self.fit:
             return None
@@ -197,6 +195,18 @@ class Premia(PanelStudy):
     @property
     def _has_other_quotes(self) -> bool:
         return not isinstance(self.data.quotes, str | os.PathLike) or self.data.quotes != self.fit
+
+    def _is_index_used(self) -> bool:
+        return True
+
+    def _store_returns(self, results: Results) -> list[str]:
+        """A stored fit's own quotes come with its own returns."""
+        closes = open_estimate(self.fit).table.closes if self.fit and not self.index else None
+        if closes is None or closes.source != "index":
+            return super()._store_returns(results)
+        if self._has_other_quotes:
+            raise InputError(f"The fit in {self.fit} saw the returns of an index. Give [index] for these quotes too.")
+        return write_closes(results.store.arrays, closes)
 
     def _settled(self, results: Results) -> "Premia":
         """This study, with the model, estimator and sample of its stored fit."""

@@ -137,7 +137,7 @@ def test_a_missing_hedge_and_an_impossible_return_are_announced():
         label: label == "bare MV" for label in result.losses("hedge")
     }
     # To drop the crash would spare the model that gave it no chance.
-    assert "1 of still" in warnings and "none as less than -700" in warnings
+    assert "10 of still" in warnings and "none as less than -700" in warnings
     assert result.losses("next_return")["still"].iloc[9] == 700
     assert result.groups["return_comparison"]["dates"] == 15
 

@@ -52,7 +52,7 @@ def test_the_tests_find_a_time_series_of_another_leverage_and_volatility_of_vari
     estimator, start = at_the_truth(CALM)
     fit = estimator.fit(panel, Context(start=start.estimate))
     found = fit.details.isel(quantity=[0, 1])
-    assert (np.abs(found.shown_by_series - [-0.3, 0.45]) < 3 * found.difference_std_error).all()
+    assert (np.abs(found.shown_by_series - [-0.3, 0.45]) < 0.75 * (found.series_upper - found.series_lower)).all()
     np.testing.assert_allclose(found.implied_by_options, [-0.7, 0.3], atol=0.01)
     assert max(fit.tests[name].p_value for name in ("leverage", "volatility of variance")) < 0.001
 
@@ -104,7 +104,7 @@ def test_what_gives_no_returns_is_refused(fitted):
         estimator.fit(panel.take_dates([0]))
     with pytest.raises(InputError, match="infinitely many"):
         KalmanFilter(model=load_model("variance_gamma"), returns=True)
-    with pytest.raises(InputError, match=r"physical\.jump_ratio"):
+    with pytest.raises(InputError, match="only 'returns = true' estimates it"):
         KalmanFilter(model=load_model("bates"), fixed={"physical.jump_ratio": 1})
 
 

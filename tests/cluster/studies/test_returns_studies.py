@@ -76,6 +76,14 @@ def test_an_index_with_its_carry_stands_in_for_the_forwards(client, fitted, pane
     assert np.flatnonzero(found.isna()).tolist() == [9, 10]
     np.testing.assert_allclose(found.dropna(), forwards[found.dropna().index], atol=1e-12)
     assert "index.file has no price on 1 of the quotes' dates, the first being 2000-01-19" in remarks
+    run(
+        {"study": "premia", "fit": tmp_path / "a.zarr", "months": [1]}, tmp_path / "premia.zarr", client, progress=False
+    )
+    assert shown(tmp_path / "premia.zarr")[1].count("are those of index.file") == 1
+    assert "returns are those of the stored fit's index.file" in shown(tmp_path / "premia.zarr")[1]
+    with pytest.raises(InputError, match="The quotes are synthetic"):
+        other = STUDY | {"seed": 5, "synthetic": SYNTHETIC, "index": study["index"]}
+        run(other, tmp_path / "other.zarr", client, progress=False)
 
     run(study | {"estimator": {"name": "nlls", "start": START}}, tmp_path / "b.zarr", client, progress=False)
     assert "[index] is not used" in shown(tmp_path / "b.zarr")[1]
