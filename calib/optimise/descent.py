@@ -21,7 +21,7 @@ MOST_LEGS = 3  # How often a descent starts again beyond a mirror or a corner.
 def descend(
     method: GaussNewton | NelderMead, problem: PanelProblem, journal: Journal, stage: str, start: Floats
 ) -> State:
-    """Go on where only the cube, and not the model, holds the descent: at a mirror, or in a closed corner."""
+    """Go on where only the cube, and not the model, holds the descent: at a mirror, a closed corner or a cliff."""
     space, end = problem.objective.space, method.run(journal, stage, start)
     for leg in range(MOST_LEGS if end["values"][-1] < np.inf else 0):
         point, value = np.array(end["point"]), end["values"][-1]
@@ -31,6 +31,11 @@ def descend(
         if onward is None or not (beyond := method.run(journal, f"{stage}_{leg}", onward))["values"][-1] < value:
             break
         end = joined(end, beyond)
+    # A cliff's edge has no slopes, and so no standard errors. An optimum beyond it serves, even if it fits worse.
+    if end["values"][-1] < np.inf and (onward := space.over_the_cliff(np.array(end["point"]))) is not None:
+        beyond = method.run(journal, f"{stage}_cliff", onward)
+        if beyond["values"][-1] < np.inf and space.over_the_cliff(np.array(beyond["point"])) is None:
+            return joined(end, beyond)
     return end
 
 

@@ -14,6 +14,7 @@ from ...sim.helpers.errors import InputError
 
 # A one-signed parameter is searched on a logarithmic scale down to this share of its range, and linearly below.
 KNEE = 0.02
+_CLIFF = 1e-5  # A point so near to one, as a share of the range, is stuck there.
 NUDGE = 1e-3  # Out of a corner, as a share of the range.
 
 
@@ -103,6 +104,20 @@ class Space:
                         opened = back
                 found += [np.where(np.arange(len(point)) == i, end, opened) for end in (0.0, 1.0)]
         return found
+
+    def over_the_cliff(self, point: Floats) -> Floats | None:
+        """The point just beyond, if the least step would make a free physical parameter leap to a held value.
+
+        That happens where Feller's condition begins to fail.
+        """
+        if not self.equivalent:
+            return None
+        free = np.array([label in self.equivalent for label in self.box]) & (point > 0) & ~self.held(point)
+        for step in _CLIFF * np.vstack([np.eye(len(point)), -np.eye(len(point))]):
+            with suppress(InputError):
+                if (leaps := free & self.held(moved := np.clip(point + step, 0, 1))).any():
+                    return np.where(leaps, 0.0, moved)
+        return None
 
     def slopes(self, point: Floats) -> Floats:
         """The derivatives of the free parameters, (parameter, coordinate)."""

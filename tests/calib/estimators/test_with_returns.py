@@ -122,3 +122,16 @@ def test_intervals_cover_and_tests_keep_their_size(study):
         regressed = np.array([float(ratio_by_regression(*each)["estimate"]) for each in zip(fits, panels, strict=True)])
         filtered = np.array([each.estimate["physical.jump_ratio"] for each in fits])
         assert np.mean((filtered - 0.6) ** 2) < np.mean((regressed - 0.6) ** 2)
+
+
+@pytest.mark.parametrize("returns", [False, True])
+def test_a_fit_does_not_stick_where_fellers_condition_begins_to_fail(returns):
+    """The quotes ask for a xi just beyond it, and the path for a physical theta that only a lower xi would free."""
+    study = CALM | {"model": CALM["model"] | {"xi": 0.495}}
+    estimator, truth = at_the_truth(study, returns=returns)
+    panel = panel_of(study, 0, dates=150, step=1 / 52, physical={"kappa": 8, "theta": 0.06})
+    start = truth.estimate | {"xi": 0.48, "physical.kappa": 8, "physical.theta": 0.06}
+    fit = estimator.fit(panel, Context(start=start, details=False, profiles=False))
+    assert fit.status != "not converged"
+    assert 1e-3 < fit.std_error["xi"] < 0.02
+    assert fit.estimate["xi"] == pytest.approx(0.495, abs=4 * fit.std_error["xi"])
