@@ -2,7 +2,7 @@
 
 A slight error in the shape of a calm day's law passes for a drift, which would bias the equity premium and the jump
 ratio. So two parameters take it up: `DRIFT` in the return, and `REVERSION` in a state that jumps. The premium and the
-state's drift are then tied to the means of the returns and the states, and the ratio rests on the count of jumps.
+state's drift are then tied to the means of the returns and the states, and do not pull the jump ratio along.
 """
 
 from collections.abc import Mapping

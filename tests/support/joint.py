@@ -59,11 +59,10 @@ def beside_particles(study, dates, particles, replication=0):
 
 def joint_trial(study, replication, fitted=None, **design):
     """A fit from the truth: its summary beside the truth, its tests' p-values, and the fit with its panel."""
-    (estimator, truth), panel = (
-        at_the_truth(study | {"model": fitted or study["model"]}),
-        panel_of(study, replication, **design),
-    )
-    fit = estimator.fit(panel, Context(replication, start=truth.model.parameters() if fitted else truth.estimate))
+    (estimator, truth), panel = at_the_truth(study), panel_of(study, replication, **design)
+    if fitted:
+        estimator = estimator.replace(model=load_model(fitted))
+    fit = estimator.fit(panel, Context(replication, start=estimator.model.parameters() if fitted else truth.estimate))
     summary = fit.summary().assign(truth=pd.Series(truth.estimate)).filter(regex="^(?!error)", axis=0)
     return summary, {name: fit.tests[name].p_value for name in TESTS}, fit, panel
 

@@ -17,7 +17,7 @@ def textbook_filter(model, physical, panel, before, iterations):
 
     The update takes the raw innovation, as printed. The likelihood then centres the mean of the errors it leaves.
     """
-    time, x, covariance, mean_error = before
+    time, x, covariance, mean_error, _ = before
     for date in range(panel.dates):
         day = panel.take_dates([date])
         mean0, mean1, cov0, cov1 = model.dynamics(physical).transition(day.time[0] - time)
