@@ -19,7 +19,7 @@ DESIGNS = {
     "heston": (weekly(INDEX), 100, None, {}),
     "svcj": (weekly(SVCJ), 60, None, {}),
     "persistent": (weekly(INDEX), 100, None, PERSISTENT),
-    "misfit": (weekly(SVCJ), 50, INDEX["model"], PERSISTENT),
+    "misfit": (weekly(SVCJ), 20, INDEX["model"], PERSISTENT),
 }
 
 for name in sys.argv[1:] or DESIGNS:

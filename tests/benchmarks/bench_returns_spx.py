@@ -1,6 +1,6 @@
 """The joint filter on the long panel's Wednesdays and the index's daily closes. It prints the manual's estimates.
 
-It takes about a quarter of an hour. Given a folder, it keeps its stores there.
+It takes about twenty minutes. Given a folder, it keeps its stores there.
 """
 
 import sys
