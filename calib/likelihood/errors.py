@@ -114,7 +114,13 @@ def errors_after(rows: Floats, step: Floats, out: Floats) -> None:
     """The linearised errors once the state has moved by `step`."""
     for q in range(len(out)):
         out[q] = rows[0, q]
-    for i in range(len(step)):
-        slope, length = rows[1 + i], step[i]
+    add_rows(rows, 1, step, out)
+
+
+@inline
+def add_rows(rows: Floats, first: int, weights: Floats, out: Floats) -> None:
+    """Add the rows from `first` on to `out`, each times its weight."""
+    for i in range(len(weights)):
+        weight = weights[i]
         for q in range(len(out)):
-            out[q] += length * slope[q]
+            out[q] += weight * rows[first + i, q]

@@ -7,8 +7,10 @@ import numpy as np
 from ...sim.helpers.arrays import Flags, Floats, Ints
 from ...sim.kernels.jit import inline, kernel
 from ..optimise.small_matrices import factorise, invert, solve
-from .cone import BARRIER, LEEWAY, Cone, cone_minimum, workspace
-from .errors import Targets, dot, errors_after, linearise
+from .cone import LEEWAY, Cone, workspace
+from .errors import Targets, dot, errors_after
+from .expansion import Expansion
+from .tape import OFF, RECORD, Tape, admit, after_turn, observe
 
 FIRST_ITERATIONS = 8  # Where a series begins the prior is vague, and one linearisation about it would be poor.
 JITTER = 1e-14  # Added to the state's variances, which vanish for an idle factor.
@@ -48,6 +50,8 @@ def run_filter(
     confined: bool,
     work: Any,
     rows: Floats,
+    expansion: Expansion,
+    tape: Tape,
     out: Filtered,
 ) -> bool:
     """Fill `out`. False if the filter broke down."""
@@ -55,7 +59,7 @@ def run_filter(
     moments, space = np.empty((n + 1, n + 1)), workspace(cone)
     prior, precision, hessian, factor = np.empty((n, n)), np.empty((n, n)), np.empty((n, n)), np.empty((n, n))
     pull, step = np.empty(n), np.empty(n)
-    weight, ones = 1 / (std * std), np.ones(rows.shape[1])
+    weight, ones, turn = 1 / (std * std), np.ones(rows.shape[1]), -1
     for date in range(len(out.terms)):
         x, mean, gap = out.state[date + 1], out.predicted[date], moves.gap[date]
         if gap < 0:
@@ -68,8 +72,11 @@ def run_filter(
         for i in range(n):
             x[i] = mean[i]
         count = 0
-        for _ in range(max(iterations, FIRST_ITERATIONS) if gap < 0 else iterations):
-            count = linearise(series, targets, date, x, work, rows, moments)
+        for again in range(max(iterations, FIRST_ITERATIONS) if gap < 0 else iterations):
+            if again and tape.mode == RECORD:
+                after_turn(series, targets, date, turn, step, False, work, rows, expansion, tape)
+            turn += 1
+            count = observe(series, targets, date, turn, x, work, rows, moments, tape)
             if not moments[0, 0] < np.inf:
                 return False
             for i in range(n):
@@ -78,7 +85,7 @@ def run_filter(
                     hessian[i, j] = factor[i, j] = precision[i, j] + weight * moments[1 + i, 1 + j]
                     pull[i] += precision[i, j] * mean[j] + weight * moments[1 + i, 1 + j] * x[j]
                 step[i] = x[i]
-            out.on_edge[date] = count > 0 and cone_minimum(cone, hessian, pull, BARRIER, x, space)
+            out.on_edge[date] = count > 0 and admit(cone, turn, hessian, pull, x, space, tape)
         if not factorise(factor, n):
             return False
         invert(factor, out.covariance[date + 1], n)
@@ -89,6 +96,8 @@ def run_filter(
         best = x if confined else pull
         for i in range(n):
             step[i] = best[i] - step[i]
+        if tape.mode != OFF:
+            after_turn(series, targets, date, turn, step, True, work, rows, expansion, tape)
         expected_error = 0.0 if gap < 0 else autocorrelation * out.mean_error[date]
         residuals = out.residuals[targets.offsets[date] : targets.offsets[date + 1]]
         out.mean_error[date + 1], squares = scaled_errors(rows, step, ones, std, expected_error, residuals)

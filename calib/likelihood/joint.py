@@ -23,10 +23,9 @@ from ..returns.underlying import Steps, daily_steps
 from .day_moves import day_moves
 from .filter_kernels import Filtered
 from .joint_kernels import RESIDUALS_A_DATE, Days, FilteredDays, run_joint_filter
-from .kalman import AUTOCORRELATION, BROKE_DOWN, STD, Carry, Kalman, unfilled
+from .kalman import AUTOCORRELATION, BROKE_DOWN, STD, Carry, Kalman, Observed, Physical
 from .mean_targeting import mean_penalty
 from .mixture_kernels import Ratios
-from .workspace import PricingWorkspace
 
 EQUITY_PREMIUM, JUMP_RATIO = PHYSICAL_PREFIX + "equity_premium", PHYSICAL_PREFIX + "jump_ratio"
 DRIFT, REVERSION = "error.drift", "error.reversion"
@@ -73,8 +72,10 @@ class JointKalman(Kalman):
 
     finds_premium: bool = True
 
-    def evaluate_near(self, panel: Panel, values: Mapping[str, float], anchor: Grid | None) -> Evaluation:
-        out, grid, _, surprise = self.run_by_day(panel, values, anchor, alone=False, before=None)
+    def _evaluate(
+        self, panel: Panel, model: Model, physical: Physical, values: Mapping[str, float], quotes: Observed
+    ) -> Evaluation:
+        out, grid, _, surprise = self._filter_by_day(panel, model, physical, values, quotes, None)
         found, known = self.evaluation(panel, out, grid), np.isfinite(surprise)
         if not self.finds_premium:
             return found
@@ -88,32 +89,35 @@ class JointKalman(Kalman):
         own = {label.removeprefix(PHYSICAL_PREFIX): values[label] for label in self.of_returns}
         return model, {**(physical or {}), **own}
 
-    def run(
-        self,
-        panel: Panel,
-        values: Mapping[str, float],
-        grid: Grid | None = None,
-        alone: bool = False,
-        before: Carry | None = None,
-    ) -> tuple[Filtered, Grid]:
-        return self.run_by_day(panel, values, grid, alone, before)[:2]
-
     def run_by_day(
         self, panel: Panel, values: Mapping[str, float], grid: Grid | None, alone: bool, before: Carry | None
     ) -> JointRun:
         model, physical = self.split(values)
-        workspace = PricingWorkspace.of(panel, model, self.errors, self.precise)
-        grid = grid or workspace.grid(model, alone)
-        series, work, rows = workspace.tables(model, grid)
-        calendar, premium = Calendar.of(panel, before), physical.pop("equity_premium")
+        return self._filter_by_day(panel, model, physical, values, self.quotes(panel, model, grid, alone), before)
+
+    def _filter(self, *arguments: Any) -> Filtered:  # type: ignore[override]
+        return self._filter_by_day(*arguments).out
+
+    def _filter_by_day(
+        self,
+        panel: Panel,
+        model: Model,
+        physical: Physical,
+        values: Mapping[str, float],
+        quotes: Observed,
+        before: Carry | None,
+    ) -> JointRun:
+        workspace, grid, (series, work, rows), expansion, tape = quotes
+        calendar, physical = Calendar.of(panel, before), dict(physical or {})
+        premium = physical.pop("equity_premium")
         dynamics, days = model.dynamics(physical or None), len(calendar.steps.end)
         moves = day_moves(dynamics, premium, calendar.horizons, values[DRIFT], values.get(REVERSION, 0))
         ratios = Ratios(*(float(values.get(label, 1)) for label in RATIOS))
-        out = unfilled(workspace, panel.quotes + RESIDUALS_A_DATE * panel.dates + days, before)
+        out = self.unfilled(workspace, panel.quotes + RESIDUALS_A_DATE * panel.dates + days, before)
         by_day = FilteredDays(np.empty(days), np.empty(days), np.full(panel.dates, np.nan))
         options = ratios, float(values[STD]), float(values[AUTOCORRELATION]), self.iterations, self.confined
         inputs = series, workspace.targets, workspace.cone, moves, calendar.days
-        if not run_joint_filter(*inputs, *options, work, rows, out, by_day):
+        if not run_joint_filter(*inputs, *options, work, rows, expansion, tape, out, by_day):
             raise NumericalFailure(BROKE_DOWN)
         # A date's prediction must not know the returns that lead to it.
         mean0, mean1 = (each[calendar.gap_of_date] for each in dynamics.transition(calendar.gaps)[:2])

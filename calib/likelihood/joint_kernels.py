@@ -9,7 +9,8 @@ from ...sim.kernels.jit import inline, kernel
 from ..optimise.small_matrices import factorise, invert, solve
 from .cone import BARRIER, Cone, cone_minimum, workspace
 from .day_moves import DayMoves
-from .errors import Targets, linearise
+from .errors import Targets
+from .expansion import Expansion
 from .filter_kernels import FIRST_ITERATIONS, JITTER, Filtered, draw_near, scaled_errors, vague
 from .mixture_kernels import (
     AFTER_A_JUMP,
@@ -24,6 +25,7 @@ from .mixture_kernels import (
     predict,
     predict_after_jump,
 )
+from .tape import OFF, RECORD, Tape, after_turn, observe
 
 RESIDUALS_A_DATE = 3
 
@@ -56,6 +58,8 @@ def run_joint_filter(
     confined: bool,
     work: Any,
     rows: Floats,
+    expansion: Expansion,
+    tape: Tape,
     out: Filtered,
     by_day: FilteredDays,
 ) -> bool:
@@ -69,7 +73,7 @@ def run_joint_filter(
     precisions, weights = np.empty((len(prior.log_weight), n, n)), np.empty(len(prior.log_weight))
     moments, space = np.empty((n + 1, n + 1)), workspace(cone)
     precision, factor, pull, free, start = np.empty((n, n)), np.empty((n, n)), np.empty(n), np.empty(n), np.empty(n)
-    weight, ones = 1 / (std * std), np.ones(rows.shape[1])
+    weight, ones, turn = 1 / (std * std), np.ones(rows.shape[1]), -1
     of_days = out.residuals[quotes + RESIDUALS_A_DATE * dates :]
     jumped, jumped_cov, all_parts = np.empty(n), np.empty((n, n)), len(weights)
     own_parts = all_parts - AFTER_A_JUMP if all_parts > CALM else CALM
@@ -110,8 +114,11 @@ def run_joint_filter(
             prior.log_weight[part] -= _precision_of(prior.cov[part], JITTER, factor, precisions[part], n)
 
         count, log_weight = 0, 0.0
-        for _ in range(max(iterations, FIRST_ITERATIONS) if begins else iterations):
-            count = linearise(series, targets, date, x, work, rows, moments)
+        for again in range(max(iterations, FIRST_ITERATIONS) if begins else iterations):
+            if again and tape.mode == RECORD:
+                after_turn(series, targets, date, turn, start, False, work, rows, expansion, tape)
+            turn += 1
+            count = observe(series, targets, date, turn, x, work, rows, moments, tape)
             for i in range(n + 1):
                 for j in range(n + 1):
                     moments[i, j] *= weight
@@ -135,6 +142,8 @@ def run_joint_filter(
         for i in range(n):
             step[i] = best[i] - start[i]
             free[i] -= best[i]
+        if tape.mode != OFF:
+            after_turn(series, targets, date, turn, step, True, work, rows, expansion, tape)
         of_state = _half_square(precision, free, 0) - log_weight - _gain(moments, step)
         expected_error = 0.0 if begins else autocorrelation * out.mean_error[date]
         residuals = out.residuals[targets.offsets[date] : targets.offsets[date + 1]]

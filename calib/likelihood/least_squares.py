@@ -1,6 +1,6 @@
 """Nested least squares, (2.12) and (2.13) of Gruber (2015): states by least squares, inside a Gaussian likelihood."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
@@ -9,13 +9,13 @@ import numpy as np
 from ...sim.contracts.model import Model
 from ...sim.helpers.arrays import Floats, Ints
 from ...sim.helpers.errors import NumericalFailure
-from ...sim.pricing.panel import rows_tolerance
 from ...sim.pricing.tables import Grid
 from ..optimise.objective import Likelihood
 from ..optimise.problem import Evaluation
 from ..panel import Panel
 from ..regression.products import orthonormal_terms
 from ..regression.surface import Term
+from .expansion import Expansion, can_expand, exponents_of
 from .group_kernels import Cells, group_likelihood
 from .groups import UNWEIGHTED, Groups
 from .state_kernels import fit_states, respond, state_responses
@@ -81,17 +81,20 @@ class LeastSquares(Likelihood):
         tables = workspace.tables(self.model.with_parameters(values), anchor.grid, self.rough)
         return self._respond(panel, workspace, tables, anchor)
 
-    def tangents(self, panel: Panel, at: Evaluation, near: Iterable[Mapping[str, float]]) -> list[Evaluation] | None:
-        if self.groups != UNWEIGHTED or not self.confined:
+    def tangents(
+        self, panel: Panel, values: Mapping[str, float], at: Evaluation, near: Sequence[Mapping[str, float]]
+    ) -> Iterator[Evaluation] | None:
+        workspace, (states, errors, _, grid, (series, work, rows)) = self._workspace(panel), at.extra
+        if not can_expand(workspace.targets, len(grid.g), states.shape[1], len(near)):
             return None
-        workspace, (states, errors, _, grid, tables) = self._workspace(panel), at.extra
-        models, tolerance = map(self.model.with_parameters, near), rows_tolerance(grid, self.rough)
-        exponents = np.array([model.rows_for_prices(grid.g, grid.tau, tolerance) for model in models])
-        moved = tangent_errors(tables.series, exponents, workspace.targets, workspace.cone, tables.work, states, errors)
+        exponents = exponents_of([self.model.with_parameters(each) for each in near], grid, self.rough)
+        expansion, moved = Expansion.of(series, exponents, states.shape[1]), np.empty((len(near), panel.quotes))
+        exact = self.groups != UNWEIGHTED or not self.confined
+        tangent_errors(series, expansion, workspace.targets, workspace.cone, exact, work, rows, states, errors, moved)
         if not np.isfinite(moved).all():
             raise NumericalFailure("The model's transform is not finite at these parameters.")
         cells, least = self._cells(panel), workspace.targets.least_variance
-        return [Evaluation(*group_likelihood(each, cells, least)[:2]) for each in moved]
+        return (Evaluation(*group_likelihood(each, cells, least)[:2]) for each in moved)
 
     def deviations(self, panel: Panel, errors: Floats) -> tuple[Floats, Floats]:
         """For every group, the standard deviations of a quote's own shock and of the shared one."""

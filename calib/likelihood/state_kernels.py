@@ -71,7 +71,7 @@ def fit_states(
                     pull[i] = moments[0, 1 + i]
                     for j in range(n):
                         pull[i] += hessian[i, j] * step[j]
-                _leave(moments, pull, _noise(rows[0], targets, date), step, space[0])
+                leave(moments, pull, noise(rows[0], targets, date), step, space[0])
             errors_after(rows, step, out)
             if settled:
                 outcome[date] = ON_EDGE if on_edge else INSIDE
@@ -129,18 +129,18 @@ def respond(series: Any, targets: Targets, work: Any, rows: Floats, states: Floa
             for j in range(n):
                 step[i] += responses[date, i, j] * (barrier * responses[date, n, j] - moments[0, 1 + j])
             x[i], slope[i] = states[date, i] + step[i], moments[0, 1 + i]
-        if not targets.confined and _free_step(moments, slope, _noise(rows[0], targets, date), factor) > SLACK / 2:
+        if not targets.confined and _free_step(moments, slope, noise(rows[0], targets, date), factor) > SLACK / 2:
             # The tangent beyond the edge turns with the state, so it is taken anew.
             linearise(series, targets, date, x, work, rows, moments)
             for i in range(n):
                 step[i], slope[i] = 0.0, moments[0, 1 + i]
-            _leave(moments, slope, _noise(rows[0], targets, date), step, factor)
+            leave(moments, slope, noise(rows[0], targets, date), step, factor)
         errors_after(rows, step, errors[targets.offsets[date] : targets.offsets[date + 1]])
     return errors
 
 
 @inline
-def _noise(errors: Floats, targets: Targets, date: int) -> float:
+def noise(errors: Floats, targets: Targets, date: int) -> float:
     """The variance of a date's errors that are independent, from second differences along each smile.
 
     A misfit is smooth across strikes. Counted as noise, it would widen the leeway and then use it.
@@ -155,12 +155,13 @@ def _noise(errors: Floats, targets: Targets, date: int) -> float:
 
 
 @inline
-def _leave(moments: Floats, slope: Floats, variance: float, step: Floats, factor: Floats) -> None:
-    """Add to `step` the move toward the free optimum, up to `LEEWAY`. `slope` is that of half the squared errors."""
+def leave(moments: Floats, slope: Floats, variance: float, step: Floats, factor: Floats) -> bool:
+    """Add to `step` any move toward the free optimum, up to `LEEWAY`. `slope` is that of half the squared errors."""
     distance = _free_step(moments, slope, variance, factor)
     if distance > SLACK:
         for i in range(len(step)):
             step[i] -= slope[i] * min(distance - SLACK, LEEWAY) / distance
+    return distance > SLACK
 
 
 @inline

@@ -1,80 +1,98 @@
-"""The errors under many slightly changed models, from one pass over the quotes.
-
-A small change in the parameters adds dB + dA x to the transform's exponent, just as one more component of the state
-would. So the series gives the prices' slopes in the parameters as it gives those in the state.
-"""
+"""The errors of nested least squares under many slightly changed models, from one pass over the quotes."""
 
 from typing import Any
 
 import numpy as np
 
-from ...sim.helpers.arrays import Complexes, Floats
+from ...sim.helpers.arrays import Floats
 from ...sim.kernels.jit import inline, kernel
-from ...sim.kernels.vectors import WIDTH, load, repeat, store
-from ...sim.pricing import series as summing
-from ...sim.pricing.series import EXPONENTS, Series
+from ...sim.pricing.changes import ALONG, PRICES, SUMS, pair
 from ..optimise.small_matrices import factorise, solve
 from .cone import BARRIER, Cone, barrier_slopes, workspace
-from .errors import Targets, linearise
+from .errors import Targets, add_rows, linearise
+from .expansion import Expansion, expand, moments_after
+from .state_kernels import leave, noise
 
 
 @kernel
 def tangent_errors(
-    series: Any, exponents: Complexes, targets: Targets, cone: Cone, work: Any, states: Floats, errors: Floats
-) -> Floats:
-    """The `errors` at the best `states`, (model, quote), under models with these `exponents`, (model, 1 + n, column).
+    series: Any,
+    expansion: Expansion,
+    targets: Targets,
+    cone: Cone,
+    exact: bool,
+    work: Any,
+    rows: Floats,
+    states: Floats,
+    errors: Floats,
+    out: Floats,
+) -> None:
+    """Fill `out`, (model, quote), with what becomes of the `errors` at the best `states`, which follow by one step.
 
-    The states follow by a Gauss-Newton step (Kaufman 1975). That gives the exact slope of the sum of squares, but not
-    of a weighted one.
+    Unless that is `exact`, it is a Gauss-Newton step (Kaufman 1975). This gives the exact slope of the sum of squares
+    at admissible states, but not of a weighted one.
     """
-    models, n = len(exponents), states.shape[1]
-    known, columns = series.table.shape
-    table, changes = np.empty((known + 2 * models, columns)), np.empty((models, 2, 1 + n, columns))
-    for row in range(known):
-        for j in range(columns):
-            table[row, j] = series.table[row, j]
-    for m in range(models):
-        for i in range(1 + n):
-            for j in range(columns):
-                changes[m, 0, i, j] = exponents[m, i, j].real - table[EXPONENTS + 2 * i, j]
-                changes[m, 1, i, j] = exponents[m, i, j].imag - table[EXPONENTS + 2 * i + 1, j]
-    first, start, k, column, terms, period, highest, _, tolerance = series
-    wider, size = Series(first, start, k, column, terms, period, highest, table, tolerance), 1 + n + models
-    rows, moments, space = summing.output(wider, size + 2), np.empty((size, size)), workspace(cone)
-    hessian, step, moved = np.empty((n, n)), np.empty(n), np.empty((models, len(errors)))
+    models, n = len(out), states.shape[1]
+    base, moments, space = np.empty((n + 1, n + 1)), np.empty((n + 1, n + 1)), workspace(cone)
+    slopes, hessian = np.empty((n + models, n + 1, n + 1)), np.empty((n, n))
+    push, shift, beyond, step, slope = np.empty(n), np.empty(n), np.empty(n), np.empty(n), np.empty(n)
+    turns, by_quote = np.empty((n + models, rows.shape[1])), expansion.changes.by_quote
     for date in range(len(states)):
         x, low = states[date], targets.offsets[date]
-        for s in range(first[date], first[date + 1]):
-            _add_rows(changes, x, column[s], terms[s], table)
-        count = linearise(wider, targets, date, x, work, rows, moments)
+        count = linearise(series, targets, date, x, work, rows, base)
         if count == 0:
             continue
+        leaves = False
         for i in range(n):
-            for j in range(n):
-                hessian[i, j] = moments[1 + i, 1 + j]
-        barrier_slopes(cone, x, BARRIER * (moments[0, 0] / count + targets.least_variance), step, hessian, space)
-        follows = factorise(hessian, n)
-        for m in range(models):
-            for q in range(count):
-                moved[m, low + q] = errors[low + q] + rows[1 + n + m, q]
+            beyond[i], slope[i] = 0.0, base[0, 1 + i]
+        if not targets.confined:
+            leaves = leave(base, slope, noise(rows[0], targets, date), beyond, space[0])
+        wanted = ALONG if leaves else SUMS if exact else PRICES
+        expand(series, targets, date, x, beyond, wanted, work, rows, expansion, slopes)
+        if leaves:
+            _fill_turns(expansion, rows, beyond, count, turns)
+        follows, barrier = False, BARRIER * (base[0, 0] / count + targets.least_variance)
+        for attempt in range(2):  # Newton's matrix, or where that is not positive, Gauss's.
+            for i in range(n):
+                for j in range(n):
+                    hessian[i, j] = base[1 + i, 1 + j] if attempt else slopes[i, 0, 1 + j]
+            barrier_slopes(cone, x, barrier, push, hessian, space)
+            follows = factorise(hessian, n)
             if follows:
+                break
+        for m in range(models):
+            moved, own = out[m, low : low + count], slopes[n + m]
+            for i in range(n):
+                shift[i] = BARRIER * own[0, 0] / count * push[i] - own[0, 1 + i] if follows else 0.0
+            if follows:
+                solve(hessian, shift, n)
+            for q in range(count):
+                moved[q] = rows[0, q] + by_quote[q, m]
+            add_rows(rows, 1, shift, moved)
+            if leaves:
+                moments_after(base, slopes, m, shift, moments)
                 for i in range(n):
-                    step[i] = moments[1 + n + m, 1 + i]
-                solve(hessian, step, n)
-                for i in range(n):
-                    for q in range(count):
-                        moved[m, low + q] -= step[i] * rows[1 + i, q]
-    return moved
+                    step[i], slope[i] = -beyond[i], moments[0, 1 + i]
+                leave(moments, slope, noise(moved, targets, date), step, space[0])
+                add_rows(rows, 1, step, moved)
+                add_rows(turns, 0, shift, moved)
+                for q in range(count):
+                    moved[q] += turns[n + m, q]
+            for q in range(count):
+                moved[q] = errors[low + q] + (moved[q] - rows[0, q])
 
 
 @inline
-def _add_rows(changes: Floats, x: Floats, column: int, terms: int, table: Floats) -> None:
-    """Write a slice's dB + dA x to the table's last rows: the real and the imaginary part for each model."""
-    parts, span = 2 * len(changes), table.shape[1]
-    for part in range(parts):
-        for j in range(column, column + terms, WIDTH):
-            at = part * (1 + len(x)) * span + j
-            value = load(changes, at)
-            for i in range(len(x)):
-                value = value + repeat(x[i]) * load(changes, at + (1 + i) * span)
-            store(table, (len(table) - parts + part) * span + j, value)
+def _fill_turns(expansion: Expansion, rows: Floats, step: Floats, count: int, turns: Floats) -> None:
+    """After `expand`, the changes of the errors' slope along the step, (direction, quote)."""
+    n, width, by_quote = len(step), expansion.changes.width, expansion.changes.by_quote
+    for q in range(count):
+        bend = 0.0
+        for i in range(n):
+            bend += rows[1 + i, q] * step[i] * expansion.bend[q]
+        for i in range(n):
+            turns[i, q] = bend * rows[1 + i, q]
+            for j in range(n):
+                turns[i, q] += step[j] * by_quote[q, 2 * width + pair(i, j)]
+        for m in range(len(turns) - n):
+            turns[n + m, q] = bend * by_quote[q, m] + by_quote[q, width + m]

@@ -32,18 +32,29 @@ class Slopes:
 def differentiate(problem: Problem, point: Floats, at: Evaluation) -> Slopes:
     """By one-sided differences that stay in the cube. A coordinate that can move neither way has zero slopes."""
     steps = np.where(point + STEP > 1, -STEP, STEP)
-    base, *moved = problem.nearby(point, at, point + np.diag(steps))
-    if failed := [i for i, evaluation in enumerate(moved) if evaluation is None and STEP <= point[i] <= 1 - STEP]:
+    scores, jacobian, failed = _differences(problem, point, at, steps)
+    if failed := [i for i in failed if STEP <= point[i] <= 1 - STEP]:
         steps[failed] *= -1
-        base, *moved = problem.nearby(point, at, point + np.diag(steps))
-    base = base or at
-    scores = (np.array([(each or base).terms for each in moved]) - base.terms) / steps[:, None]
-    jacobian = np.array([(each or base).residuals for each in moved])
-    jacobian -= base.residuals
-    jacobian /= steps[:, None]
+        scores, jacobian, _ = _differences(problem, point, at, steps)
     hessian = jacobian @ jacobian.T
     # Less the difference's own bias, which in a narrow valley would outweigh the slope along it.
     return Slopes(at, scores, jacobian, scores.sum(axis=1) - steps / 2 * hessian.diagonal(), hessian)
+
+
+def _differences(problem: Problem, point: Floats, at: Evaluation, steps: Floats) -> tuple[Floats, Floats, list[int]]:
+    """The scores, the Jacobian, and the coordinates whose step failed. Each evaluation is dropped once it is used."""
+    evaluations = iter(problem.nearby(point, at, point + np.diag(steps)))
+    base, failed = next(evaluations) or at, []
+    scores, jacobian = np.empty((len(steps), len(base.terms))), np.empty((len(steps), len(base.residuals)))
+    for i, moved in enumerate(evaluations):
+        if moved is None:
+            moved = base
+            failed.append(i)
+        np.subtract(moved.terms, base.terms, out=scores[i])
+        np.subtract(moved.residuals, base.residuals, out=jacobian[i])
+    scores /= steps[:, None]
+    jacobian *= 1 / steps[:, None]
+    return scores, jacobian, failed
 
 
 def slopes_at(problem: Problem, point: Floats, at: Evaluation | None = None) -> Slopes:

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -37,9 +38,20 @@ class Likelihood(ABC):
     def evaluate_near(self, panel: Panel, values: Mapping[str, float], anchor: Any) -> Evaluation:
         """Right to first order, with every discrete choice as at the anchor."""
 
-    def tangents(self, panel: Panel, at: Evaluation, near: Iterable[Mapping[str, float]]) -> list[Evaluation] | None:
-        """The likelihood at all the values `near` those of `at`, if it has a quicker way than one by one."""
+    def tangents(
+        self, panel: Panel, values: Mapping[str, float], at: Evaluation, near: Sequence[Mapping[str, float]]
+    ) -> Iterable[Evaluation | None] | None:
+        """The likelihood at all points `near` the `values` of `at`, if it has a quicker way than one by one."""
         return None
+
+
+def finite(evaluate: Callable[[], Evaluation]) -> Evaluation | None:
+    """None where the parameters are inadmissible, or the likelihood has no finite value."""
+    try:
+        evaluation = evaluate()
+    except (InputError, NumericalFailure):
+        return None
+    return evaluation if math.isfinite(evaluation.value) else None
 
 
 @dataclass(frozen=True)
@@ -53,15 +65,13 @@ class Objective:
         return panel.memo(select, lambda: select(panel)) if select else panel
 
     def evaluate(self, panel: Panel, point: Floats, anchor: Any = None) -> Evaluation | None:
-        try:
+        def evaluate() -> Evaluation:
             values = self.space.values(point)
             if anchor is None:
-                evaluation = self.likelihood.evaluate(self.part(panel), values)
-            else:
-                evaluation = self.likelihood.evaluate_near(self.part(panel), values, anchor)
-        except (InputError, NumericalFailure):
-            return None
-        return evaluation if math.isfinite(evaluation.value) else None
+                return self.likelihood.evaluate(self.part(panel), values)
+            return self.likelihood.evaluate_near(self.part(panel), values, anchor)
+
+        return finite(evaluate)
 
     def value(self, panel: Panel, point: Floats) -> float:
         return value_of(self.evaluate(panel, point))
@@ -78,11 +88,12 @@ class PanelProblem(Problem):
     def values(self, points: Floats) -> Floats:
         return np.array(self.context.evaluate(self.objective.value, self.panel, list(points)))
 
-    def nearby(self, point: Floats, at: Evaluation, points: Floats) -> list[Evaluation | None]:
+    def nearby(self, point: Floats, at: Evaluation, points: Floats) -> Iterable[Evaluation | None]:
         likelihood, part = self.objective.likelihood, self.objective.part(self.panel)
         with suppress(InputError, NumericalFailure):  # Then one by one, which tells the points that fail.
-            if tangents := likelihood.tangents(part, at, map(self.objective.space.values, points)):
-                return [at, *tangents]
+            values, *near = map(self.objective.space.values, [point, *points])
+            if tangents := likelihood.tangents(part, values, at, near):
+                return chain([at], tangents)
         anchor, base = likelihood.anchor(part, at)
         return [base, *self.context.evaluate(partial(self.objective.evaluate, anchor=anchor), self.panel, list(points))]
 

@@ -1,7 +1,7 @@
 """What the optimisers know of an objective: a function on the unit cube, near to a sum of squares."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -37,7 +37,7 @@ class Problem(ABC):
         """The objective at each row. This is where a problem may use many workers."""
         return np.array([value_of(self.evaluate(point)) for point in points])
 
-    def nearby(self, point: Floats, at: Evaluation, points: Floats) -> list[Evaluation | None]:
+    def nearby(self, point: Floats, at: Evaluation, points: Floats) -> Iterable[Evaluation | None]:
         """Evaluations at `point` and then at `points`, which are so close that noise must not tell them apart."""
         return [at, *(self.evaluate(other) for other in points)]
 

@@ -1,6 +1,6 @@
 """The profile likelihood of one parameter: the best objective at each of its values, the others being free."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -50,7 +50,7 @@ class _Slice(Problem):
     def evaluate(self, point: Floats) -> Evaluation | None:
         return self.whole.evaluate(self.filled(point))
 
-    def nearby(self, point: Floats, at: Evaluation, points: Floats) -> list[Evaluation | None]:
+    def nearby(self, point: Floats, at: Evaluation, points: Floats) -> Iterable[Evaluation | None]:
         return self.whole.nearby(self.filled(point), at, self.filled(points))
 
     def minimum(self, starts: list[Floats], tolerance: float, journal: Journal, stage: str) -> tuple[Floats, float]:

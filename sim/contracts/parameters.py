@@ -138,6 +138,12 @@ class Parameter:
         return tuple([self._number(f"{name}[{i}]", entry) for i, entry in enumerate(entries)])
 
     def _matrix(self, name: str, value: Any, rows: int, columns: int) -> tuple[tuple[float, ...], ...]:
+        if (rows, columns) == (2, 2):  # A search builds thousands of these.
+            match value:
+                case [[float(a), float(b)], [float(c), float(d)]] if (
+                    self.low < min(a, b, c, d) and max(a, b, c, d) < self.high and math.isfinite(a + b + c + d)
+                ):
+                    return (float(a), float(b)), (float(c), float(d))
         if not (is_list(value) and len(value) == rows and all(is_list(row) and len(row) == columns for row in value)):
             raise InputError(f"'{name}' must be a {rows} x {columns} matrix. Give it as a list of rows.")
         return tuple([tuple([self._number(name, entry) for entry in row]) for row in value])

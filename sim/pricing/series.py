@@ -24,7 +24,7 @@ from ..kernels.wide import prefer_wide_vectors
 # Rows of a table. After these come the real and the imaginary part of B, and of each component's A.
 WEIGHT, FLOOR, LOG_FLOOR, EXPONENTS = 0, 1, 2, 3
 # Rows of the workspace.
-_REAL, _IMAGINARY, _SPARE_REAL, _SPARE_IMAGINARY, _COSINE, _SINE, _ROOT, _COUNT = range(8)
+REAL, IMAGINARY, _SPARE_REAL, _SPARE_IMAGINARY, COSINE, SINE, ROOT, COUNT = range(8)
 # Strikes whose sums advance together, so that no step waits for the one before.
 _STRIKES = 3 * WIDTH
 # Vectorised loops run over whole blocks, as their remainders would be slow and might round otherwise.
@@ -55,7 +55,7 @@ def workspace(series: Series) -> Floats:
             terms += series.terms[s]
         most = max(most, terms, _quotes(series, date))
     # An odd number of cache lines, so that the rows do not evict each other.
-    return np.zeros((_COUNT + 1, _in_blocks(most) + BLOCK + WIDTH))
+    return np.zeros((COUNT + 1, _in_blocks(most) + BLOCK + WIDTH))
 
 
 @kernel
@@ -94,44 +94,44 @@ def price_date(series: Series, date: int, x: Floats, work: Floats, out: Floats) 
             terms -= WIDTH
         lower = repeat(exp(-lift))
         for j in range(0, terms, WIDTH):
-            store(work, _REAL * length + used + j, _exponent(table, column + j, x))
-            store(work, _IMAGINARY * length + used + j, _exponent(table, span + column + j, x))
+            store(work, REAL * length + used + j, _exponent(table, column + j, x))
+            store(work, IMAGINARY * length + used + j, _exponent(table, span + column + j, x))
             store(work, _SPARE_REAL * length + used + j, load(table, WEIGHT * span + column + j))
             store(work, _SPARE_IMAGINARY * length + used + j, load(table, FLOOR * span + column + j) * lower)
-        work[_COUNT, s - begin] = terms
+        work[COUNT, s - begin] = terms
         used += terms
         step = 2 * math.pi / series.period[s]
         for q in range(np.uint64(series.start[s]), np.uint64(series.start[s + 1])):
-            work[_SINE, q - np.uint64(base)], work[_ROOT, q - np.uint64(base)] = step, series.k[q]
+            work[SINE, q - np.uint64(base)], work[ROOT, q - np.uint64(base)] = step, series.k[q]
 
     for j in range(_in_blocks(used)):
-        size = exp(work[_REAL, j])
+        size = exp(work[REAL, j])
         faded = 2 * (size - work[_SPARE_IMAGINARY, j])
         faded = 0.0 if faded < 0.0 else faded
         size = (faded if faded < size else size) * work[_SPARE_REAL, j]
-        sine, cosine = sincos(work[_IMAGINARY, j])
-        work[_REAL, j], work[_IMAGINARY, j] = size * cosine, size * sine
+        sine, cosine = sincos(work[IMAGINARY, j])
+        work[REAL, j], work[IMAGINARY, j] = size * cosine, size * sine
     quotes = series.start[end] - base
     for j in range(0, BLOCK, WIDTH):
-        store(work, _ROOT * length + quotes + j, repeat(0.0))
+        store(work, ROOT * length + quotes + j, repeat(0.0))
     for q in range(_in_blocks(quotes)):
-        k = work[_ROOT, q]
-        work[_SINE, q], work[_COSINE, q] = sincos(work[_SINE, q] * k)
-        work[_ROOT, q] = exp(k / 2)
+        k = work[ROOT, q]
+        work[SINE, q], work[COSINE, q] = sincos(work[SINE, q] * k)
+        work[ROOT, q] = exp(k / 2)
 
     used = 0
     for s in range(begin, end):
-        terms, column = int(work[_COUNT, s - begin]), series.column[s]
+        terms, column = int(work[COUNT, s - begin]), series.column[s]
         low, high = series.start[s] - base, series.start[s + 1] - base
-        _sum_terms(work, _REAL * length + used, terms, low, high, out, 0)
+        _sum_terms(work, REAL * length + used, terms, low, high, out, 0)
         one, copies = repeat(1.0), repeat(1 / math.expm1(series.period[s] / 2))
         for q in range(low, high, WIDTH):
-            root = load(work, _ROOT * length + q)
+            root = load(work, ROOT * length + q)
             store(out, q, load(out, q) + (one + root * root) * copies + smaller(root * root, one))
         for row in range(1, len(out)):
             at = (EXPONENTS + 2 * row) * span + column
             for j in range(0, terms, WIDTH):
-                a, b = load(work, _REAL * length + used + j), load(work, _IMAGINARY * length + used + j)
+                a, b = load(work, REAL * length + used + j), load(work, IMAGINARY * length + used + j)
                 c, d = load(table, at + j), load(table, at + span + j)
                 store(work, _SPARE_REAL * length + j, a * c - b * d)
                 store(work, _SPARE_IMAGINARY * length + j, a * d + b * c)
@@ -177,7 +177,7 @@ def _sum_terms(work: Floats, at: int, terms: int, low: int, high: int, out: Floa
     """-e^(k/2) sum Re[c_j e^(-ijhk)] by Horner's rule. It spills past `high`, where the next slice overwrites it."""
     length = work.shape[1]
     for q in range(low, high, _STRIKES):
-        cosine, sine, root = _COSINE * length + q, _SINE * length + q, _ROOT * length + q
+        cosine, sine, root = COSINE * length + q, SINE * length + q, ROOT * length + q
         c0, c1, c2 = load(work, cosine), load(work, cosine + WIDTH), load(work, cosine + 2 * WIDTH)
         s0, s1, s2 = load(work, sine), load(work, sine + WIDTH), load(work, sine + 2 * WIDTH)
         zero = a0 = a1 = a2 = b0 = b1 = b2 = repeat(0.0)

@@ -1,0 +1,122 @@
+"""One date's errors and their moments to first order, in the state and under many slightly changed models.
+
+A likelihood sees the quotes through these alone. So it can be repeated for each changed model without pricing again,
+which gives its exact slopes at a small share of the cost.
+"""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from ...sim.contracts.model import Model
+from ...sim.helpers.arrays import Complexes, Floats
+from ...sim.kernels.jit import inline, kernel
+from ...sim.kernels.products import multiply
+from ...sim.kernels.vectors import WIDTH
+from ...sim.pricing.changes import PRICES, Changes, pair, price_changes, whole
+from ...sim.pricing.panel import rows_tolerance
+from ...sim.pricing.series import Series
+from ...sim.pricing.tables import Grid
+from .errors import Targets
+
+MOST_BYTES = 200e6  # Of the table of changes. Beyond this, the models are priced one by one.
+
+
+class Expansion(NamedTuple):
+    """The directions are the state's n entries, and then the changed models. A model's step is the whole change."""
+
+    changes: Changes
+    along: Floats  # (direction, 1 + n): the changes of the errors' slope along a step, times each row of `linearise`
+    scale: Floats  # (quote,): an error's slope in the price
+    bend: Floats  # (quote,): that slope's own relative slope in the error
+    weights: Floats  # (quote, product)
+    products: Floats  # (product, direction)
+
+    @classmethod
+    def of(cls, series: Series, exponents: Sequence[Complexes], n: int) -> Self:
+        changes = Changes.of(series, exponents)
+        quotes, products = len(changes.by_quote), whole((1 + n) ** 2)
+        along = np.zeros((n + changes.models, 1 + n))
+        weights, sums = np.zeros((quotes, products)), np.zeros((products, changes.width + whole(n)))
+        return cls(changes, along, np.ones(quotes), np.zeros(quotes), weights, sums)
+
+    @classmethod
+    def empty(cls) -> Self:
+        line, matrix, cube = np.empty(0), np.empty((0, 0)), np.empty((0, 0, 0))
+        changes = Changes(0, 0, 0, cube, matrix, matrix, matrix, cube, matrix, matrix)
+        return cls(changes, matrix, line, line, matrix, matrix)
+
+
+def exponents_of(models: Sequence[Model], grid: Grid, rough: bool = False) -> list[Complexes]:
+    return [model.rows_for_prices(grid.g, grid.tau, rows_tolerance(grid, rough)) for model in models]
+
+
+def can_expand(targets: Targets, columns: int, n: int, models: int) -> bool:
+    """Regressed errors and a curve's prior are not expanded."""
+    return not (len(targets.basis) or len(targets.curve_scale)) and 16 * columns * (1 + n) * whole(models) <= MOST_BYTES
+
+
+@kernel
+def expand(
+    series: Any,
+    targets: Targets,
+    date: int,
+    x: Floats,
+    step: Floats,
+    wanted: int,
+    work: Any,
+    rows: Floats,
+    expansion: Expansion,
+    slopes: Floats,
+) -> None:
+    """After `linearise` at x, write each direction's change of the moments to `slopes`.
+
+    With `PRICES`, the errors' slopes in the state count as fixed.
+    """
+    changes, along, scale, bend, weights, products = expansion
+    n, width, pairs, by_quote = len(x), changes.width, changes.pairs, changes.by_quote
+    low, count = targets.offsets[date], targets.offsets[date + 1] - targets.offsets[date]
+    of_state = 2 * width + pairs
+    for q in range(count if targets.in_vols else 0):
+        vol, k = rows[n + 2, q], targets.moneyness[low + q]
+        variance, extrapolated = vol * vol * targets.maturity[low + q], rows[0, q] < vol - targets.market[low + q] - 1e-12
+        scale[q] = rows[n + 1, q]
+        bend[q] = 0.0 if extrapolated or wanted == PRICES else (variance / 4 - k * k / variance) / vol
+    for v in range(1 + n):
+        for q in range(count):
+            changes.weights[q, v] = weights[q, v] = rows[v, q]
+    for i in range(n):
+        for q in range(count):
+            by_quote[q, of_state + i] = rows[1 + i, q]
+        for v in range(1 + n):
+            for q in range(count):
+                weights[q, (1 + i) * (1 + n) + v] = rows[v, q] * rows[1 + i, q] * bend[q]
+    price_changes(series, changes, date, x, step, scale, wanted, work)
+    for entry in range(0, products.shape[1], WIDTH):
+        source = (entry if entry < width else of_state + entry - width), by_quote.shape[1]
+        shape, target = ((1 + n) ** 2, count), (entry, products.shape[1])
+        multiply(weights, (1, weights.shape[1]), shape, by_quote, source, products, target, False)
+    for d in range(len(slopes)):
+        entry = width + d if d < n else d - n
+        for v in range(1 + n):
+            slopes[d, 0, v], along[d, v] = products[v, entry], 0.0
+            for i in range(n):
+                of_prices = changes.by_weight[v, pair(i, d) if d < n else pairs + i * width + entry]
+                slopes[d, 1 + i, v] = of_prices + products[(1 + i) * (1 + n) + v, entry]
+                along[d, v] += step[i] * slopes[d, 1 + i, v]
+        for i in range(1 + n):
+            for v in range(i + 1):
+                slopes[d, i, v] = slopes[d, v, i] = slopes[d, i, v] + slopes[d, v, i]
+
+
+@inline
+def moments_after(base: Floats, slopes: Floats, model: int, shift: Floats, moments: Floats) -> None:
+    """Under a changed model, or with a negative `model` the same one, once the state has moved by `shift`."""
+    n = len(shift)
+    for i in range(1 + n):
+        for j in range(i + 1):
+            change = slopes[n + model, i, j] if model >= 0 else 0.0
+            for d in range(n):
+                change += slopes[d, i, j] * shift[d]
+            moments[i, j] = moments[j, i] = base[i, j] + change

@@ -1,0 +1,192 @@
+"""How one date's prices, and their slopes in the state, change under many slightly changed models at once.
+
+A small change in the parameters adds dE = dB + dA x to the transform's exponent. It multiplies each term of a price's
+series by dE, and each term of its slope in x[i] by A[i] dE + dA[i]. So all changes are products of one matrix of terms
+with a matrix whose columns are the models. Where only weighted sums over the quotes are needed, the weights go first.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from ..helpers.arrays import Complexes, Floats
+from ..helpers.errors import NumericalFailure
+from ..kernels.jit import inline, kernel
+from ..kernels.products import TILE, multiply
+from ..kernels.vectors import WIDTH, aligned_empty, load, load_one, repeat, store
+from ..kernels.wide import prefer_wide_vectors
+from .series import COSINE, COUNT, EXPONENTS, IMAGINARY, REAL, ROOT, SINE, Series
+
+# What `price_changes` finds: the changes of the prices, also weighted sums of those of their slopes, and also each
+# quote's change of slope along a step.
+PRICES, SUMS, ALONG = range(3)
+_CHUNK = 16  # So many terms at a time stay in the fastest cache.
+
+
+class Changes(NamedTuple):
+    """The models fill `width` columns, and the state's pairs `pairs`. Both are whole vectors."""
+
+    models: int
+    width: int
+    pairs: int
+    table: Floats  # (column, real or imaginary, entry): dB, each dA[i], and then A[i] A[j] by `pair`
+    weights: Floats  # (quote, 1 + n), given
+    by_quote: Floats  # (quote, entry): the prices' changes, those of their slopes along the step, the pairs, and room
+    by_weight: Floats  # (1 + n, entry): the pairs, and then the changes of the slope in each x[i]
+    factors: Floats  # (block, term, lane): as in `by_quote`, and then as in `by_weight`, with which it shares the pairs
+    terms: Floats  # (term, quote), with a row for the real part and one for minus the imaginary
+    sums: Floats  # (term, weight)
+
+    @classmethod
+    def of(cls, series: Series, exponents: Sequence[Complexes]) -> Self:
+        """From each changed model's `exponents`, (1 + n, column), on the series' own grid."""
+        n, columns = (len(series.table) - EXPONENTS) // 2 - 1, series.table.shape[1]
+        width, pairs, weights = whole(len(exponents)), whole(n * (n + 1) // 2), whole(1 + n)
+        quotes = whole(int(np.diff(series.start[series.first]).max(initial=0))) + WIDTH
+        table = _room(columns, 2, (1 + n) * width + pairs)
+        if not _tabulate(series.table, np.array(exponents, complex).reshape(-1, 1 + n, columns), width, table):
+            raise NumericalFailure("The model's transform is not finite at these parameters.")
+        return cls(
+            len(exponents),
+            width,
+            pairs,
+            table,
+            _room(quotes, weights),
+            _room(quotes, 2 * width + pairs + whole(n)),
+            _room(weights, pairs + n * width),
+            _room(((2 + n) * width + pairs) // WIDTH, 2 * _CHUNK, WIDTH),
+            _room(2 * _CHUNK + 2, quotes),
+            _room(2 * _CHUNK, weights),
+        )
+
+
+def whole(count: int) -> int:
+    """Rounded up to whole vectors."""
+    return -(-count // WIDTH) * WIDTH
+
+
+def _room(*shape: int) -> Floats:
+    room = aligned_empty(int(np.prod(shape))).reshape(shape)
+    room.fill(0.0)
+    return room
+
+
+@inline
+def pair(i: int, j: int) -> int:
+    """Where the second derivative in x[i] and x[j] stands among the pairs."""
+    return i * (i + 1) // 2 + j if j <= i else j * (j + 1) // 2 + i
+
+
+@kernel
+def _tabulate(base: Floats, exponents: Complexes, width: int, table: Floats) -> bool:
+    """False unless all changes are finite."""
+    models, rows, columns = exponents.shape
+    total = 0.0
+    for start in range(0, columns, _CHUNK):
+        for i in range(rows):
+            real, imaginary = EXPONENTS + 2 * i, EXPONENTS + 2 * i + 1
+            for m in range(models):
+                for j in range(start, min(start + _CHUNK, columns)):
+                    a, b = exponents[m, i, j].real - base[real, j], exponents[m, i, j].imag - base[imaginary, j]
+                    table[j, 0, i * width + m], table[j, 1, i * width + m] = a, b
+                    total += a + b
+            for other in range(1, i + 1):
+                to = rows * width + pair(i - 1, other - 1)
+                for j in range(start, min(start + _CHUNK, columns)):
+                    a, b = base[real, j], base[imaginary, j]
+                    c, d = base[EXPONENTS + 2 * other, j], base[EXPONENTS + 2 * other + 1, j]
+                    table[j, 0, to], table[j, 1, to] = a * c - b * d, a * d + b * c
+    return abs(total) < np.inf
+
+
+@kernel
+def price_changes(
+    series: Series, changes: Changes, date: int, x: Floats, step: Floats, scale: Floats, wanted: int, work: Floats
+) -> None:
+    """Fill `by_quote` and `by_weight`, with each quote times its `scale`. `work` is as `price_date` left it at x."""
+    prefer_wide_vectors()
+    _, width, pairs, _, weights, by_quote, by_weight, factors, terms, sums = changes
+    begin, n, entries, lanes = series.first[date], len(x), by_quote.shape[1], weights.shape[1]
+    base, used, room = series.start[begin], 0, terms.shape[1]
+    explicit = 2 * width + pairs if wanted == ALONG else width
+    for at in range(0, by_weight.size, WIDTH):
+        store(by_weight, at, repeat(0.0))
+    for s in range(begin, series.first[date + 1]):
+        low, quotes = series.start[s] - base, series.start[s + 1] - series.start[s]
+        count = int(work[COUNT, s - begin])
+        for q in range(low, low + quotes + TILE):
+            for entry in range(0, explicit, WIDTH):
+                store(by_quote, q * entries + entry, repeat(0.0))
+        for done in range(0, count, _CHUNK):
+            size = min(_CHUNK, count - done)
+            _fill_terms(work, used + done, size, low, quotes, scale, done == 0, terms)
+            _fill_factors(series.table, changes, series.column[s] + done, size, x, step, wanted != PRICES)
+            for entry in range(0, explicit, WIDTH):
+                source, target = (entry * 2 * _CHUNK, WIDTH), (low * entries + entry, entries)
+                multiply(terms, (1, room), (quotes, 2 * size), factors, source, by_quote, target, True)
+            if wanted == PRICES:
+                continue
+            for lane in range(0, lanes, WIDTH):
+                source, target = (low * lanes + lane, lanes), (lane, lanes)
+                multiply(terms, (room, 1), (2 * size, quotes), weights, source, sums, target, False)
+            for entry in range(0, by_weight.shape[1], WIDTH):
+                source, target = ((2 * width + entry) * 2 * _CHUNK, WIDTH), (entry, by_weight.shape[1])
+                multiply(sums, (1, lanes), (1 + n, 2 * size), factors, source, by_weight, target, True)
+        used += count
+
+
+@inline
+def _fill_terms(
+    work: Floats, at: int, size: int, low: int, quotes: int, scale: Floats, first: bool, terms: Floats
+) -> None:
+    """-e^(k/2) c_j e^(-ijhk). The last two rows keep the conjugate of the factor on c_j for the next chunk."""
+    length, room, zero = work.shape[1], terms.shape[1], repeat(0.0)
+    for q in range(0, quotes, WIDTH):
+        cosine, sine = load(work, COSINE * length + low + q), load(work, SINE * length + low + q)
+        kept = 2 * _CHUNK * room + q
+        c, s = load(terms, kept), load(terms, kept + room)
+        if first:
+            c, s = zero - load(work, ROOT * length + low + q) * load(scale, low + q), zero
+        for j in range(size):
+            a, b = load_one(work, REAL * length + at + j), load_one(work, IMAGINARY * length + at + j)
+            store(terms, 2 * j * room + q, a * c + b * s)
+            store(terms, (2 * j + 1) * room + q, a * s - b * c)
+            c, s = c * cosine - s * sine, s * cosine + c * sine
+        store(terms, kept, c)
+        store(terms, kept + room, s)
+
+
+@inline
+def _fill_factors(
+    base: Floats, changes: Changes, column: int, size: int, x: Floats, step: Floats, second: bool
+) -> None:
+    """What multiplies each term, in a row for the real part and one for the imaginary."""
+    table, factors, width, pairs = changes.table, changes.factors, changes.width, changes.pairs
+    n, entries, span, block = len(x), table.shape[2], base.shape[1], 2 * _CHUNK
+    for j in range(size):
+        start, row = 2 * (column + j) * entries, 2 * j * WIDTH
+        for m in range(0, width, WIDTH):
+            a, b = load(table, start + m), load(table, start + entries + m)
+            for i in range(n):
+                at, level = start + (1 + i) * width + m, load_one(x, i)
+                a, b = a + level * load(table, at), b + level * load(table, at + entries)
+            store(factors, m * block + row, a)
+            store(factors, m * block + row + WIDTH, b)
+            if not second:
+                continue
+            along_a = along_b = repeat(0.0)
+            for i in range(n):
+                at, of_base = start + (1 + i) * width + m, (EXPONENTS + 2 + 2 * i) * span + column + j
+                c, d = load_one(base, of_base), load_one(base, of_base + span)
+                real, imaginary = load(table, at) + a * c - b * d, load(table, at + entries) + a * d + b * c
+                to, length = ((2 + i) * width + pairs + m) * block + row, load_one(step, i)
+                store(factors, to, real)
+                store(factors, to + WIDTH, imaginary)
+                along_a, along_b = along_a + length * real, along_b + length * imaginary
+            store(factors, (width + m) * block + row, along_a)
+            store(factors, (width + m) * block + row + WIDTH, along_b)
+        for p in range(0, pairs if second else 0, WIDTH):
+            at, to = start + (1 + n) * width + p, (2 * width + p) * block + row
+            store(factors, to, load(table, at))
+            store(factors, to + WIDTH, load(table, at + entries))
