@@ -20,7 +20,13 @@ from smilecube.cluster.studies.registry import load_study
 BIN = Path(sys.executable).parent
 EXAMPLES = ROOT / "cluster" / "examples"
 BLOCKS = [block for page in PAGES for block in blocks_of(page)]
-each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+
+
+def each_of(pages):
+    return pytest.mark.parametrize("page", pages, ids=lambda page: str(page.relative_to(ROOT).with_suffix("")))
+
+
+each_page = each_of(PAGES)
 
 
 def run_in(folder, page):
@@ -56,7 +62,7 @@ def market(tmp_path_factory):
 
 
 @pytest.mark.slow
-@each_page
+@each_of(sorted({block.page for block in BLOCKS if block.runs}))
 def test_the_page_runs(page, market, tmp_path):
     done = run_in(shutil.copytree(market, tmp_path / "work"), page)
     print(done.stdout)
@@ -110,8 +116,13 @@ def test_the_tests_benchmarks_and_built_ins_that_are_named_exist(page):
 
 def test_the_readme_leads_to_every_page():
     readme = prose_of(ROOT / "README.md")
-    pages = [page.relative_to(ROOT) for page in PAGES[1:] if page.parent.name == "docs" or page.name == "README.md"]
-    assert not [page for page in pages if f"]({page})" not in readme]
+    pages = [page for page in PAGES[1:] if page.parent.name != "reference" or page.name == "README.md"]
+    assert not [page for page in pages if f"]({page.relative_to(ROOT)})" not in readme]
+
+
+def test_the_part_to_read_stays_short():
+    pages = [ROOT / "README.md", *(ROOT / "docs" / "guide").glob("*.md")]
+    assert sum(len(page.read_text("utf-8").split()) for page in pages) < 26_600
 
 
 def test_the_commands_have_the_options_shown():

@@ -43,6 +43,10 @@ class Block:
         return found and found[1]
 
     @property
+    def runs(self):
+        return self.language in ("python", "sh") and "not run" not in self.orders
+
+    @property
     def script(self):
         """Shell code with each command on one line, and made small."""
 
