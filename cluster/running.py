@@ -69,7 +69,7 @@ def run(
     Returns
     -------
     xarray.Dataset
-        The root of the store, opened lazily. docs/store.md lists its variables for each kind of study.
+        The root of the store, opened lazily. docs/topics/store.md lists its variables for each kind of study.
 
     Raises
     ------

@@ -26,7 +26,7 @@ class ReadOptions(Settings):
     ----------
     layout
         The layout's name, if it is not to be recognised.
-        docs/quote-files.md lists the names.
+        docs/topics/quote-files.md lists the names.
     columns
         The file's column for a field, such as strike=Basispreis.
         A table from field to heading, for the columns that are not recognised.

@@ -17,8 +17,8 @@ from .docstrings import field_entry, is_ours, own_docstring
 from .markup import anchor, code_names, paragraphs, table, type_text, value_text, with_limits
 
 INTRODUCTION = """A key without a default must be given. One whose default is "none" may be left out.
-The keys of `[model]` are those of [the models](../models.md),
-and `[sweep]` takes [any of the keys here](../study-files.md#sweeps)."""
+The keys of `[model]` are those of [the models](../topics/models.md),
+and `[sweep]` takes [any of the keys here](../topics/study-files.md#sweeps)."""
 
 
 def chapters():

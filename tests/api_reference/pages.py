@@ -11,7 +11,7 @@ NOTICE = "<!-- Written by `make reference`. Edit the docstrings, not this page. 
 CONVENTIONS = """Times are in years, which are calendar days over 365, and volatilities are decimals.
 `k` and `moneyness` are log(K/F). A price is that of the out-of-the-money option over the discounted forward,
 unless the function takes a spot and a strike.
-[Durations and labels](../pricing.md#durations-and-labels) says how arguments are read."""
+[Durations and labels](../topics/pricing.md#durations-and-labels) says how arguments are read."""
 
 
 def pages_and_gaps():

@@ -1,4 +1,4 @@
-"""Coverage, size, width and power at the market's parameters: the table in docs/inference.md.
+"""Coverage, size, width and power at the market's parameters: the table in docs/results/coverage.md.
 
 It takes about 70 minutes on two cores. Arguments choose among the parts, as in `bench_coverage.py heston tests`.
 """

@@ -1,6 +1,6 @@
 """`hedging-race` on index options from 2007 to 2015, beside Hull and White's regression on the same options.
 
-It prints the table of docs/hedging.md. Given a finished store, it only reads that.
+It prints the table of docs/results/market.md. Given a finished store, it only reads that.
 """
 
 import sys

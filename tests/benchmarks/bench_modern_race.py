@@ -1,6 +1,6 @@
 """`modern-race` on thirteen years of index options, as a whole command on two workers.
 
-It prints the table of docs/out-of-sample.md.
+It prints the table of docs/results/market.md.
 """
 
 import sys

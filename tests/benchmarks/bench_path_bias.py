@@ -1,4 +1,4 @@
-"""How far simulated prices are from Fourier prices, by scheme and step: the table in docs/paths.md.
+"""How far simulated prices are from Fourier prices, by scheme and step: the table in docs/results/accuracy.md.
 
 It runs for about 20 s.
 """

@@ -1,6 +1,6 @@
 """The six models of `model-race` on real quotes and on its own synthetic ones, as whole commands on two workers.
 
-It runs for about five minutes, and prints the table in docs/out-of-sample.md.
+It runs for about five minutes, and prints the figures in docs/results/coverage.md.
 """
 
 import os

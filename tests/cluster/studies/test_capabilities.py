@@ -23,7 +23,7 @@ NEAR = {
 
 
 def test_the_manuals_model_gives_the_reference_prices(tmp_path, monkeypatch):
-    (block,) = (each for each in blocks_of(ROOT / "docs" / "extending.md") if each.file_name == "my_svcj.py")
+    (block,) = (each for each in blocks_of(ROOT / "docs/topics/extending.md") if each.file_name == "my_svcj.py")
     (tmp_path / "my_svcj.py").write_text(block.code)
     monkeypatch.syspath_prepend(tmp_path)
     assert len(block.code.splitlines()) <= 25 and "exponents" not in block.code
