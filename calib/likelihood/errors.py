@@ -27,6 +27,7 @@ class Targets(NamedTuple):
     basis: Floats
     # (date,) if the state is a curve, and otherwise empty. Neighbouring entries are expected to differ by about this.
     curve_scale: Floats
+    twin: Ints  # (date,): the first date with the same quotes, as in a resample. Least squares solves only that one.
 
 
 @kernel
@@ -124,3 +125,11 @@ def add_rows(rows: Floats, first: int, weights: Floats, out: Floats) -> None:
         weight = weights[i]
         for q in range(len(out)):
             out[q] += weight * rows[first + i, q]
+
+
+@inline
+def copy_from(source: Floats, start: int, out: Floats) -> None:
+    """An assignment of slices would compile far more slowly."""
+    source = source[start:]
+    for i in range(len(out)):
+        out[i] = source[i]

@@ -8,7 +8,7 @@ from ...sim.helpers.arrays import Floats, Ints
 from ...sim.kernels.jit import inline, kernel
 from ..optimise.small_matrices import factorise, invert, solve
 from .cone import BARRIER, LEEWAY, Cone, barrier_slopes, cone_minimum, workspace
-from .errors import Targets, errors_after, linearise
+from .errors import Targets, copy_from, errors_after, linearise
 
 INSIDE, ON_EDGE, UNSETTLED = 0, 1, 2
 MOST_STEPS = 40
@@ -32,6 +32,12 @@ def fit_states(
         x, out = states[date], errors[targets.offsets[date] : targets.offsets[date + 1]]
         if len(out) == 0:
             outcome[date] = INSIDE
+            continue
+        twin = targets.twin[date]
+        if twin != date:
+            outcome[date] = outcome[twin]
+            copy_from(states[twin], 0, x)
+            copy_from(errors, targets.offsets[twin], out)
             continue
         allowed, length = np.inf, 1.0
         for attempt in range(MOST_STEPS):

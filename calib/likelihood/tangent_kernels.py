@@ -9,7 +9,7 @@ from ...sim.kernels.jit import inline, kernel
 from ...sim.pricing.changes import ALONG, PRICES, SUMS, pair
 from ..optimise.small_matrices import factorise, solve
 from .cone import BARRIER, Cone, barrier_slopes, workspace
-from .errors import Targets, add_rows, linearise
+from .errors import Targets, add_rows, copy_from, linearise
 from .expansion import Expansion, expand, moments_after
 from .state_kernels import leave, noise
 
@@ -39,6 +39,11 @@ def tangent_errors(
     turns, by_quote = np.empty((n + models, rows.shape[1])), expansion.changes.by_quote
     for date in range(len(states)):
         x, low = states[date], targets.offsets[date]
+        twin = targets.twin[date]
+        if twin != date:
+            for m in range(models):
+                copy_from(out[m], targets.offsets[twin], out[m, low : targets.offsets[date + 1]])
+            continue
         count = linearise(series, targets, date, x, work, rows, base)
         if count == 0:
             continue

@@ -9,7 +9,7 @@ from ...sim.kernels.jit import inline, kernel
 from ...sim.pricing.changes import SUMS
 from ..optimise.small_matrices import factorise, invert, solve
 from .cone import BARRIER, Cone, barrier_slopes, cone_minimum
-from .errors import Targets, add_rows, linearise
+from .errors import Targets, add_rows, copy_from, linearise
 from .expansion import Expansion, expand, moments_after
 
 OFF, RECORD, REPLAY = range(3)
@@ -99,8 +99,7 @@ def after_turn(
             errors[q] = changes[q] if tape.model >= 0 else 0.0
         add_rows(kept, 0, mix, errors)
         for i in range(1, 1 + n):
-            for q in range(count):
-                rows[i, q] = kept[i, q]
+            copy_from(kept[i], 0, rows[i, :count])
         return
     if count == 0:
         return
@@ -113,8 +112,7 @@ def after_turn(
             changes[q] = expansion.changes.by_quote[q, m]
     factor = np.empty((1 + n, 1 + n))
     for v in range(1 + n):
-        for q in range(count):
-            kept[v, q] = rows[v, q]
+        copy_from(rows[v], 0, kept[v])
         for i in range(v + 1):
             factor[v, i] = tape.moments[turn, 0, v, i]
         factor[v, v] += _RIDGE * factor[v, v] + 1e-200

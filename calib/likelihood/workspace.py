@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from ...sim.contracts.model import Model
-from ...sim.helpers.arrays import Floats
+from ...sim.helpers.arrays import Floats, Ints
 from ...sim.pricing.black import black_price
 from ...sim.pricing.panel import CALIBRATION_TERMS, CALIBRATION_TOLERANCE, PanelPricer
 from ...sim.pricing.series import Series, output, workspace
@@ -56,6 +56,7 @@ class PricingWorkspace:
             confined=True,
             basis=np.empty((0, 0)),
             curve_scale=_mean_variances(panel) if curve else np.empty(0),
+            twin=_twins(panel),
         )
         (level, lowest), centre = _variances(panel), cone.centre()
         if curve:  # Its entries are each a whole variance, and not shares of one.
@@ -119,6 +120,20 @@ def unresolved(panel: Panel, model: Model, states: Floats) -> int:
         panel if known.all() else panel.take_dates(np.flatnonzero(known)), model, "volatility", True
     )
     return int(np.count_nonzero(workspace.prices(model, states[known]) < workspace.targets.least_price))
+
+
+def _twins(panel: Panel) -> Ints:
+    own = np.arange(panel.dates)
+    if (panel.date[1:] > panel.date[:-1]).all():
+        return own
+    _, first, which = np.unique(panel.date, return_index=True, return_inverse=True)
+    counts = np.diff(panel.offsets)
+    twin = np.where(counts[first[which]] == counts, first[which], own)
+    rows = np.arange(panel.quotes) + (panel.offsets[twin] - panel.offsets[:-1])[panel.day]
+    for column in (panel.maturity, panel.moneyness, panel.iv):
+        differing = panel.day[column[rows] != column]
+        twin[differing] = differing
+    return twin
 
 
 def _mean_variances(panel: Panel) -> Floats:
