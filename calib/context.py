@@ -20,7 +20,7 @@ class Checkpoint(Protocol):
 
 @dataclass(frozen=True)
 class Context:
-    """What a study lends to a fit. Only `seed` and `start` may affect the estimate.
+    """What a study lends to a fit. Only `seed`, `start` and `refit` may affect the estimate.
 
     Parameters
     ----------
@@ -48,6 +48,9 @@ class Context:
         Gives the number of tasks that can run at once. For advice only.
     advise
         Called with a sentence that tells the user once how to use the run better. It is not stored.
+    refit
+        Whether `start` is the estimate of the panel from which this one was drawn, and only the estimate, its errors
+        and its status are wanted. False by default.
     """
 
     seed: int = 0
@@ -60,6 +63,7 @@ class Context:
     each: Callable[[Task, Sequence[Any]], Iterator[tuple[int, Any]]] | None = None
     workers: Callable[[], int] | None = None
     advise: Callable[[str], None] | None = None
+    refit: bool = False
 
     def evaluate(self, task: Task, panel: Panel, items: Sequence[Any]) -> list[Any]:
         """Run a task on each item, on the workers if there are any.

@@ -25,7 +25,8 @@ class Refits:
     def of_panel(self, panel: Panel, fit: Fit, number: int, lend: Lend) -> dict[str, Any]:
         """Unless it failed, also the entries of `by_parameter`, and `functions`, (function, spot_vol)."""
         seed = derived_seed(self.seed, "refit", number)
-        context = lend(number, seed=seed, start=fit.estimate or None, details=False, profiles=self.options.knows_truth)
+        wanted = {"details": False, "profiles": self.options.knows_truth, "refit": True}
+        context = lend(number, seed=seed, start=fit.estimate or None, **wanted)
         again, status, reason = self._refit(panel, fit, self.seed, number, context)
         found: dict[str, Any] = {"status": status, "reason": reason}
         if again and (labels := self.estimator.labels()):

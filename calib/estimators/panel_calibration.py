@@ -10,6 +10,7 @@ from pydantic import Field
 
 from ...sim.contracts.capabilities import Capability
 from ...sim.contracts.model import Model
+from ...sim.contracts.parametrised import is_built_in
 from ...sim.helpers.arrays import Flags, Floats
 from ...sim.helpers.errors import InputError
 from ..inference.long_run import FEWEST_DATES, LongRun, long_run
@@ -153,6 +154,9 @@ class PanelCalibration(Calibration):
         context, objective = self.started(context), self.objective()
         self._check_size(objective, panel)
         thinned = self.thinned(objective) if self.search.screen_dates else None
+        if context.refit and context.start is not None:
+            near = objective.space.values(objective.space.point(self.complete(panel, context.start)))
+            objective = replace(objective, likelihood=objective.likelihood.around(near))
         outcome = self.search.minimise(objective, self._screen(objective), self.complete, panel, context, thinned)
         values = objective.space.values(outcome.point)
         model = self.model.with_parameters({label: values[label] for label in self.model.search_box()})
@@ -162,10 +166,13 @@ class PanelCalibration(Calibration):
             std_error=uncertainty.precision.std_error(self.labels()),
             precision=uncertainty.precision,
             model=model,
-            diagnostics={"objective": float(outcome.polish[-1])} | self.weights(panel, model),
+            diagnostics={"objective": float(outcome.polish[-1])},
             status=uncertainty.status(outcome.converged, self.nuisance),
             dates=panel.date[np.diff(objective.part(panel).offsets) > 0],
         )
+        if context.refit and is_built_in(type(self)):  # A user's subclass may go on to use the states.
+            return replace(fit, notes=tuple(notes))
+        fit = replace(fit, diagnostics={**fit.diagnostics, **self.weights(panel, model)})
         tracked = self.track(fit, panel)
         share = float(tracked.on_edge.mean())
         if self.confined and share > EDGE_SHARE:

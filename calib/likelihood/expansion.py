@@ -14,7 +14,7 @@ from ...sim.helpers.arrays import Complexes, Floats
 from ...sim.kernels.jit import inline, kernel
 from ...sim.kernels.products import multiply
 from ...sim.kernels.vectors import WIDTH
-from ...sim.pricing.changes import PRICES, Changes, pair, price_changes, whole
+from ...sim.pricing.changes import PRICES, TOTALS, Changes, pair, price_changes, whole
 from ...sim.pricing.panel import rows_tolerance
 from ...sim.pricing.series import Series
 from ...sim.pricing.tables import Grid
@@ -76,13 +76,8 @@ def expand(
     """
     changes, along, scale, bend, weights, products = expansion
     n, width, pairs, by_quote = len(x), changes.width, changes.pairs, changes.by_quote
-    low, count = targets.offsets[date], targets.offsets[date + 1] - targets.offsets[date]
-    of_state = 2 * width + pairs
-    for q in range(count if targets.in_vols else 0):
-        vol, k = rows[n + 2, q], targets.moneyness[low + q]
-        variance, extrapolated = vol * vol * targets.maturity[low + q], rows[0, q] < vol - targets.market[low + q] - 1e-12
-        scale[q] = rows[n + 1, q]
-        bend[q] = 0.0 if extrapolated or wanted == PRICES else (variance / 4 - k * k / variance) / vol
+    count, of_state = targets.offsets[date + 1] - targets.offsets[date], 2 * width + pairs
+    _differentiate_vols(targets, date, n, rows, wanted != PRICES, expansion)
     for v in range(1 + n):
         for q in range(count):
             changes.weights[q, v] = weights[q, v] = rows[v, q]
@@ -96,18 +91,71 @@ def expand(
     for entry in range(0, products.shape[1], WIDTH):
         source = (entry if entry < width else of_state + entry - width), by_quote.shape[1]
         shape, target = ((1 + n) ** 2, count), (entry, products.shape[1])
-        multiply(weights, (1, weights.shape[1]), shape, by_quote, source, products, target, False)
+        multiply(weights, (0, 1, weights.shape[1]), shape, by_quote, source, products, target, False)
     for d in range(len(slopes)):
         entry = width + d if d < n else d - n
         for v in range(1 + n):
             slopes[d, 0, v], along[d, v] = products[v, entry], 0.0
             for i in range(n):
-                of_prices = changes.by_weight[v, pair(i, d) if d < n else pairs + i * width + entry]
+                of_prices = changes.by_weight[v, _entry(changes, n, i, d)]
                 slopes[d, 1 + i, v] = of_prices + products[(1 + i) * (1 + n) + v, entry]
                 along[d, v] += step[i] * slopes[d, 1 + i, v]
         for i in range(1 + n):
             for v in range(i + 1):
                 slopes[d, i, v] = slopes[d, v, i] = slopes[d, i, v] + slopes[d, v, i]
+
+
+@kernel
+def expand_force(
+    series: Any,
+    targets: Targets,
+    date: int,
+    x: Floats,
+    step: Floats,
+    work: Any,
+    rows: Floats,
+    expansion: Expansion,
+    slopes: Floats,
+) -> None:
+    """A cheaper `expand`, whose `slopes` are right only for the squared errors' gradient after the `step`."""
+    changes, n, count = expansion.changes, len(x), targets.offsets[date + 1] - targets.offsets[date]
+    weights, by_weight, width, pairs = changes.weights, changes.by_weight, changes.width, changes.pairs
+    _differentiate_vols(targets, date, n, rows, True, expansion)
+    for q in range(count):
+        moved = 0.0
+        for i in range(n):
+            moved += rows[1 + i, q] * step[i]
+        weights[q, 0], factor = rows[0, q] + moved, 1 + expansion.bend[q] * (rows[0, q] + 2 * moved)
+        for i in range(n):
+            weights[q, 1 + i], weights[q, 1 + n + i] = rows[1 + i, q], rows[1 + i, q] * factor
+    price_changes(series, changes, date, x, step, expansion.scale, TOTALS, work)
+    for d in range(len(slopes)):
+        for i in range(n):
+            force = by_weight[i, pairs + n * width + d - n] if d >= n else 0.0
+            for q in range(count if d < n else 0):
+                force += weights[q, 1 + n + i] * rows[1 + d, q]
+            force += by_weight[0, _entry(changes, n, i, d)]
+            for j in range(n):
+                force += step[j] * by_weight[1 + i, _entry(changes, n, j, d)]
+            slopes[d, 0, 1 + i] = slopes[d, 1 + i, 0] = force
+
+
+@inline
+def _entry(changes: Changes, n: int, i: int, direction: int) -> int:
+    """Where `by_weight` has the change of the slopes in x[i]."""
+    return pair(i, direction) if direction < n else changes.pairs + i * changes.width + direction - n
+
+
+@inline
+def _differentiate_vols(targets: Targets, date: int, n: int, rows: Floats, bends: bool, expansion: Expansion) -> None:
+    """Fill `scale` and `bend` from what `linearise` left. For errors in price they stay one and zero."""
+    low, stop = targets.offsets[date], targets.offsets[date + 1]
+    maturity, moneyness, market = targets.maturity[low:], targets.moneyness[low:], targets.market[low:]
+    for q in range(stop - low if targets.in_vols else 0):
+        vol, k = rows[n + 2, q], moneyness[q]
+        variance, on_tangent = vol * vol * maturity[q], rows[0, q] < vol - market[q] - 1e-12
+        expansion.scale[q] = rows[n + 1, q]
+        expansion.bend[q] = 0.0 if on_tangent or not bends else (variance / 4 - k * k / variance) / vol
 
 
 @inline

@@ -10,7 +10,7 @@ from ..optimise.small_matrices import factorise, invert, solve
 from .cone import LEEWAY, Cone, workspace
 from .errors import Targets, dot, errors_after
 from .expansion import Expansion
-from .tape import OFF, RECORD, Tape, admit, after_turn, observe
+from .tape import OFF, RECORD, Tape, admit, after_early_turn, after_turn, observe
 
 FIRST_ITERATIONS = 8  # Where a series begins the prior is vague, and one linearisation about it would be poor.
 JITTER = 1e-14  # Added to the state's variances, which vanish for an idle factor.
@@ -74,7 +74,7 @@ def run_filter(
         count = 0
         for again in range(max(iterations, FIRST_ITERATIONS) if gap < 0 else iterations):
             if again and tape.mode == RECORD:
-                after_turn(series, targets, date, turn, step, False, work, rows, expansion, tape)
+                after_early_turn(series, targets, date, turn, x, work, rows, expansion, tape)
             turn += 1
             count = observe(series, targets, date, turn, x, work, rows, moments, tape)
             if not moments[0, 0] < np.inf:

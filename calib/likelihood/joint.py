@@ -107,7 +107,7 @@ class JointKalman(Kalman):
         quotes: Observed,
         before: Carry | None,
     ) -> JointRun:
-        workspace, grid, (series, work, rows), expansion, tape = quotes
+        workspace, grid, (series, work, rows), expansion, tape, _ = quotes
         calendar, physical = Calendar.of(panel, before), dict(physical or {})
         premium = physical.pop("equity_premium")
         dynamics, days = model.dynamics(physical or None), len(calendar.steps.end)

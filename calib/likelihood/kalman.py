@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from ...sim.contracts.dynamics import Dynamics
 from ...sim.contracts.model import Model
 from ...sim.contracts.parameters import PHYSICAL_PREFIX
 from ...sim.helpers.arrays import Floats, Ints
@@ -46,6 +47,16 @@ class Observed(NamedTuple):
     tables: Tables
     expansion: Expansion
     tape: Tape
+    transitions: dict[bytes, tuple[Floats, ...]]
+
+    def transition(self, dynamics: Dynamics, gaps: Floats) -> tuple[Floats, ...]:
+        """Replays share those that their parameters leave as they are."""
+        if dynamics.more_jumps:
+            return dynamics.transition(gaps)
+        key = dynamics.drift0.tobytes() + dynamics.drift1.tobytes() + dynamics.covariance.tobytes()
+        if key not in self.transitions:
+            self.transitions[key] = dynamics.transition(gaps)
+        return self.transitions[key]
 
 
 @dataclass(frozen=True)
@@ -86,7 +97,7 @@ class Kalman(Likelihood):
     def quotes(self, panel: Panel, model: Model, grid: Grid | None, alone: bool = False) -> Observed:
         workspace = PricingWorkspace.of(panel, model, self.errors, self.precise)
         grid = grid or workspace.grid(model, alone)
-        return Observed(workspace, grid, workspace.tables(model, grid), *_untaped())
+        return Observed(workspace, grid, workspace.tables(model, grid), *_untaped(), {})
 
     def evaluate(self, panel: Panel, values: Mapping[str, float]) -> Evaluation:
         return self.evaluate_near(panel, values, None)
@@ -134,9 +145,9 @@ class Kalman(Likelihood):
         quotes: Observed,
         before: Carry | None,
     ) -> Filtered:
-        workspace, _, (series, work, rows), expansion, tape = quotes
+        workspace, _, (series, work, rows), expansion, tape, _ = quotes
         gaps, which = _gaps(panel, before.time) if before else panel.memo(_gaps, lambda: _gaps(panel))
-        moves = Moves(which, *model.dynamics(physical).transition(gaps))
+        moves = Moves(which, *quotes.transition(model.dynamics(physical), gaps))
         out = self.unfilled(workspace, panel.quotes + panel.dates * (2 * len(model.components) + 2), before)
         options = float(values[STD]), float(values[AUTOCORRELATION]), self.iterations, self.confined
         if not run_filter(series, workspace.targets, workspace.cone, moves, *options, work, rows, expansion, tape, out):

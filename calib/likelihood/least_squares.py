@@ -49,6 +49,10 @@ class LeastSquares(Likelihood):
     confined: bool = True  # Otherwise the errors may be those a little beyond the admissible states.
     terms: tuple[Term, ...] = ()  # With any, the model's volatilities are replaced by their daily regression on these.
     rough: bool = False  # Whether slopes need only serve a short descent, and no standard error.
+    centre: Model | None = None  # The search for the states starts at this model's.
+
+    def around(self, values: Mapping[str, float]) -> Self:
+        return replace(self, centre=self.model.with_parameters(values))
 
     def refined(self) -> Self:
         return replace(self, settled=1e-4, precise=True, rough=False)
@@ -57,7 +61,7 @@ class LeastSquares(Likelihood):
         workspace = self._workspace(panel)
         grid = workspace.grid(model, alone)
         tables = workspace.tables(model, grid, self.rough)
-        states, errors = workspace.rough_states.copy(), np.full(panel.quotes, np.nan)
+        states, errors = self._first_states(panel).copy(), np.full(panel.quotes, np.nan)
         outcome = fit_states(
             tables.series, workspace.targets, workspace.cone, self.settled, *tables[1:], states, errors
         )
@@ -100,6 +104,18 @@ class LeastSquares(Likelihood):
         """For every group, the standard deviations of a quote's own shock and of the shared one."""
         variance, ratio = (each[self.groups.pooling(panel)] for each in self._outer(panel, errors)[2:])
         return np.sqrt(variance), np.sqrt(variance * ratio)
+
+    def _first_states(self, panel: Panel) -> Floats:
+        rough, centre = self._workspace(panel).rough_states, self.centre
+        if centre is None:
+            return rough
+        plain = LeastSquares(centre, self.errors, settled=0.02, terms=self.terms)
+
+        def solve() -> Floats:
+            solved = plain.solve(panel, centre)
+            return solved.states if np.isfinite(solved.errors).all() else rough
+
+        return panel.memo(plain, solve)
 
     def _workspace(self, panel: Panel) -> PricingWorkspace:
         workspace = PricingWorkspace.of(panel, self.model, self.errors, self.precise)

@@ -38,6 +38,6 @@ def mean_penalty(surprises: Floats, moves: Floats) -> tuple[Floats, Floats]:
     if not np.trace(scatter) > 0:
         return np.zeros(dates), np.zeros(n)
     root = np.linalg.cholesky(scatter + _RIDGE * np.trace(scatter) * np.eye(n))
-    whitened = np.sqrt(WEIGHT) * np.linalg.solve(root, surprises.T).T
+    whitened = surprises @ (np.sqrt(WEIGHT) * np.linalg.inv(root).T)
     total = whitened.sum(axis=0)
     return whitened @ total - total @ total / (2 * dates), total

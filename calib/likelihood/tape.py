@@ -10,7 +10,7 @@ from ...sim.pricing.changes import SUMS
 from ..optimise.small_matrices import factorise, invert, solve
 from .cone import BARRIER, Cone, barrier_slopes, cone_minimum
 from .errors import Targets, add_rows, copy_from, linearise
-from .expansion import Expansion, expand, moments_after
+from .expansion import Expansion, expand, expand_force, moments_after
 
 OFF, RECORD, REPLAY = range(3)
 SAME_MODEL = -1
@@ -22,7 +22,7 @@ class Tape(NamedTuple):
 
     mode: int
     model: int  # The changed model to replay, or `SAME_MODEL`.
-    shift: Floats  # (n,): in a replay, the state less the recorded one
+    shift: Floats  # (n,): a state less the recorded one
     at: Floats  # (turn, n): the state of the linearisation
     moments: Floats  # (turn, 1 + direction, 1 + n, 1 + n): those there, and their changes
     settled: Floats  # (turn, 2 + n, n): the admissible state, the force on it, and its response to more force
@@ -122,6 +122,25 @@ def after_turn(
             solve(factor, expansion.along[d], 1 + n)
         for v in range(1 + n):
             mixes[date, d, v] = (expansion.along[d, v] if solvable else 0.0) + (1.0 if d < n and v == 1 + d else 0.0)
+
+
+@inline
+def after_early_turn(
+    series: Any,
+    targets: Targets,
+    date: int,
+    turn: int,
+    x: Floats,
+    work: Any,
+    rows: Floats,
+    expansion: Expansion,
+    tape: Tape,
+) -> None:
+    """A cheaper `after_turn`, for a turn that only leads to x, the minimum of one quadratic."""
+    for i in range(len(x)):
+        tape.shift[i] = x[i] - tape.at[turn, i]
+    if targets.offsets[date + 1] > targets.offsets[date]:
+        expand_force(series, targets, date, tape.at[turn], tape.shift, work, rows, expansion, tape.moments[turn, 1:])
 
 
 @inline

@@ -16,6 +16,7 @@ LEAST_DAMPING = 1e-3  # A direction with less curvature than this is flat over t
 # When no step helps, because of kinks or rounding, a promised gain under this still counts as convergence:
 # the point is then within about half a standard error of the minimum.
 STALLED_GAIN = 0.1
+MOST_BENDS = 4
 
 
 @dataclass(frozen=True)
@@ -108,17 +109,23 @@ class GaussNewton:
         promise = quadratic.gain(quadratic.minimum(LEAST_DAMPING))
         if promise < self._tolerance:
             return state | {"converged": True, "done": True}
-        damping = float(state["damping"]) or max(1e-4 * slopes.hessian.diagonal().max(), LEAST_DAMPING)
-        growth = 3.0
+        # A start with little to gain is near the minimum, and needs little damping.
+        first = max(min(1e-4 * slopes.hessian.diagonal().max(), 3 * promise), LEAST_DAMPING)
+        damping, reach = float(state["damping"]) or first, float(state.get("reach", 1.0))
+        while np.abs((straight := quadratic.minimum(damping)) - point).max() > reach:
+            damping *= 1.5
+        trial, growth = straight, 3.0
         while True:
-            trial = quadratic.minimum(damping)
             expected = quadratic.gain(trial)
             trial, found = self._try(slopes, quadratic, trial, damping, expected)
             if (gain := at.value - value_of(found)) > 0:
                 break
-            if not expected > self._tolerance / 100:
+            if not expected > self._tolerance / (4 if promise < STALLED_GAIN else 100):
                 return state | {"converged": promise < STALLED_GAIN, "done": True}
             damping, growth = damping * growth, growth * 2
+            trial = quadratic.minimum(damping)
+        # In a curved valley a much longer step would fail, and finding that out takes evaluations.
+        reach = 1.0 if trial is straight else np.abs(trial - point).max() * (1.5 if gain > expected / 2 else 1)
         self._at = found
         values = np.append(state["values"], value_of(found))
         # Nielsen's (1999) rule, but quicker to trust a model that has just been right.
@@ -126,6 +133,7 @@ class GaussNewton:
         crawling = len(values) > 5 and values[-6] - values[-1] < self._tolerance
         return secant.remember(correction, trial - point, slopes.gradient, slopes.hessian, gain, len(at.residuals)) | {
             "point": trial,
+            "reach": max(reach, STEP),
             "values": values,
             "damping": max(damping, LEAST_DAMPING),
             "converged": crawling and promise < STALLED_GAIN,
@@ -136,13 +144,20 @@ class GaussNewton:
         self, slopes: Slopes, quadratic: QuadraticModel, trial: Floats, damping: float, expected: float
     ) -> tuple[Floats, Evaluation | None]:
         """The trial or, if it disappoints, the same step bent to follow the valley (Transtrum and Sethna 2012)."""
-        found = self._problem.evaluate(trial)
-        if found is None or slopes.at.value - found.value > 0.75 * expected:
-            return trial, found
-        bend = slopes.jacobian @ (found.residuals - slopes.at.residuals) - slopes.hessian @ (trial - quadratic.point)
-        bent = quadratic._replace(gradient=quadratic.gradient + bend).minimum(damping)
-        other = self._problem.evaluate(bent)
-        return (bent, other) if value_of(other) < found.value else (trial, found)
+        found, least = self._problem.evaluate(trial), slopes.at.value - expected
+        for _ in range(MOST_BENDS):
+            if found is None or (excess := found.value - least) < 0.25 * expected:
+                break
+            bend = slopes.jacobian @ (found.residuals - slopes.at.residuals)
+            bend -= slopes.hessian @ (trial - quadratic.point)
+            bent = quadratic._replace(gradient=quadratic.gradient + bend).minimum(damping)
+            other = self._problem.evaluate(bent)
+            if not value_of(other) < found.value:
+                break
+            trial, found = bent, other
+            if value_of(found) - least > 0.2 * excess:  # Further bends would converge too slowly.
+                break
+        return trial, found
 
 
 def describe_polish(state: State) -> str:

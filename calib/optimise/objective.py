@@ -38,6 +38,10 @@ class Likelihood(ABC):
     def evaluate_near(self, panel: Panel, values: Mapping[str, float], anchor: Any) -> Evaluation:
         """Right to first order, with every discrete choice as at the anchor."""
 
+    def around(self, values: Mapping[str, float]) -> "Likelihood":
+        """The same, but maybe quicker within a few standard errors of these values."""
+        return self
+
     def tangents(
         self, panel: Panel, values: Mapping[str, float], at: Evaluation, near: Sequence[Mapping[str, float]]
     ) -> Iterable[Evaluation | None] | None:

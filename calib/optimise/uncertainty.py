@@ -21,6 +21,7 @@ FLAT_SHARE = 0.05
 # The curvature promises that the objective is higher by 8 at four standard errors. A rise that a 5% test would not
 # even notice shows a plateau there.
 PROBE, LEAST_RISE = 4.0, 1.92
+SHORT_PROBE = 0.1  # As a share of the range. A fit that needs no intervals trusts the curvature over such a distance.
 WEAK = 0.06  # With a standard error of over this share of its range, a parameter gets a profile.
 OWN_SHARE = 0.9  # A coordinate stands for its parameter if it explains so much of that one's variance.
 
@@ -92,7 +93,7 @@ def sandwich(
     undetermined = (directions[:, flat] ** 2).sum(axis=1) > FLAT_SHARE
     at_bound = (np.minimum(point, 1 - point) < NEAR_BOUND) | closed
     if rises:
-        undetermined |= _on_plateau(point, hessian, ~undetermined & ~at_bound, rises)
+        undetermined |= _on_plateau(point, hessian, ~undetermined & ~at_bound, rises, 0.0 if problem else SHORT_PROBE)
     undetermined, at_bound = undetermined & ~held, at_bound & ~held
 
     inverse = (directions / np.maximum(curvature, FLAT_CURVATURE)) @ directions.T
@@ -133,10 +134,12 @@ def independent(covariance: Floats, freedom: float = np.inf) -> Callable[[Floats
     return errors_of
 
 
-def _on_plateau(point: Floats, hessian: Floats, doubted: Flags, rises: Callable[[Floats], Floats]) -> Flags:
+def _on_plateau(
+    point: Floats, hessian: Floats, doubted: Flags, rises: Callable[[Floats], Floats], shortest: float
+) -> Flags:
     """Move each doubted coordinate to either side, while the others follow the valley as far as the cube allows."""
     inverse = np.linalg.inv(hessian + FLAT_CURVATURE * np.eye(len(point)))
     steps = PROBE * inverse / np.sqrt(inverse.diagonal())[:, None]
     probes, moved = point + np.vstack([steps, -steps]), np.tile(np.arange(len(point)), 2)
-    asked = doubted[moved] & (np.abs(probes[np.arange(len(moved)), moved] - 0.5) <= 0.5)
+    asked = (doubted & (steps.diagonal() > shortest))[moved] & (np.abs(probes[np.arange(len(moved)), moved] - 0.5) <= 0.5)
     return np.isin(np.arange(len(point)), moved[asked][rises(np.clip(probes[asked], 0, 1)) < LEAST_RISE])

@@ -11,7 +11,7 @@ Place = tuple[int, int]  # Where a block of one vector's width begins in its arr
 @inline
 def multiply(
     left: Floats,
-    strides: tuple[int, int],
+    layout: tuple[int, int, int],
     shape: tuple[int, int],
     right: Floats,
     source: Place,
@@ -19,15 +19,18 @@ def multiply(
     target: Place,
     adds: bool,
 ) -> None:
-    """Write or add the product of `left` and a block of `right` to a block of `out`. It spills to a whole `TILE`."""
-    down, across = strides
+    """Write or add the product of `left` and a block of `right` to a block of `out`. It spills to a whole `TILE`.
+
+    `layout` is where the matrix of this `shape` begins in `left`, and the distances between its rows and its columns.
+    """
+    start, down, across = layout
     for row in range(0, shape[0], TILE):
         to, gap = target[0] + row * target[1], target[1]
         a = b = c = d = repeat(0.0)
         if adds:
             a, b, c, d = load(out, to), load(out, to + gap), load(out, to + 2 * gap), load(out, to + 3 * gap)
         for k in range(shape[1]):
-            at, column = row * down + k * across, load(right, source[0] + k * source[1])
+            at, column = start + row * down + k * across, load(right, source[0] + k * source[1])
             a = a + load_one(left, at) * column
             b = b + load_one(left, at + down) * column
             c = c + load_one(left, at + 2 * down) * column

@@ -18,9 +18,10 @@ from ..kernels.vectors import WIDTH, aligned_empty, load, load_one, repeat, stor
 from ..kernels.wide import prefer_wide_vectors
 from .series import COSINE, COUNT, EXPONENTS, IMAGINARY, REAL, ROOT, SINE, Series
 
-# What `price_changes` finds: the changes of the prices, also weighted sums of those of their slopes, and also each
-# quote's change of slope along a step.
-PRICES, SUMS, ALONG = range(3)
+# What `price_changes` finds. PRICES: each price's change. SUMS: also the changes of the slopes, summed with the first
+# 1 + n weights. ALONG: also each quote's change of slope along a step. TOTALS: no quote's own changes, but the sums, and
+# those of the prices' changes with the other n weights.
+PRICES, SUMS, ALONG, TOTALS = range(4)
 _CHUNK = 16  # So many terms at a time stay in the fastest cache.
 
 
@@ -31,9 +32,9 @@ class Changes(NamedTuple):
     width: int
     pairs: int
     table: Floats  # (column, real or imaginary, entry): dB, each dA[i], and then A[i] A[j] by `pair`
-    weights: Floats  # (quote, 1 + n), given
+    weights: Floats  # (quote, 1 + 2 n), given
     by_quote: Floats  # (quote, entry): the prices' changes, those of their slopes along the step, the pairs, and room
-    by_weight: Floats  # (1 + n, entry): the pairs, and then the changes of the slope in each x[i]
+    by_weight: Floats  # (weight, entry): the pairs, the changes of the slope in each x[i], and the prices' changes
     factors: Floats  # (block, term, lane): as in `by_quote`, and then as in `by_weight`, with which it shares the pairs
     terms: Floats  # (term, quote), with a row for the real part and one for minus the imaginary
     sums: Floats  # (term, weight)
@@ -42,7 +43,7 @@ class Changes(NamedTuple):
     def of(cls, series: Series, exponents: Sequence[Complexes]) -> Self:
         """From each changed model's `exponents`, (1 + n, column), on the series' own grid."""
         n, columns = (len(series.table) - EXPONENTS) // 2 - 1, series.table.shape[1]
-        width, pairs, weights = whole(len(exponents)), whole(n * (n + 1) // 2), whole(1 + n)
+        width, pairs, weights = whole(len(exponents)), whole(n * (n + 1) // 2), whole(1 + 2 * n)
         quotes = whole(int(np.diff(series.start[series.first]).max(initial=0))) + WIDTH
         table = _room(columns, 2, (1 + n) * width + pairs)
         if not _tabulate(series.table, np.array(exponents, complex).reshape(-1, 1 + n, columns), width, table):
@@ -54,10 +55,10 @@ class Changes(NamedTuple):
             table,
             _room(quotes, weights),
             _room(quotes, 2 * width + pairs + whole(n)),
-            _room(weights, pairs + n * width),
+            _room(weights, pairs + (n + 1) * width),
             _room(((2 + n) * width + pairs) // WIDTH, 2 * _CHUNK, WIDTH),
             _room(2 * _CHUNK + 2, quotes),
-            _room(2 * _CHUNK, weights),
+            _room(2 * _CHUNK + 1, weights),
         )
 
 
@@ -108,8 +109,8 @@ def price_changes(
     prefer_wide_vectors()
     _, width, pairs, _, weights, by_quote, by_weight, factors, terms, sums = changes
     begin, n, entries, lanes = series.first[date], len(x), by_quote.shape[1], weights.shape[1]
-    base, used, room = series.start[begin], 0, terms.shape[1]
-    explicit = 2 * width + pairs if wanted == ALONG else width
+    base, used, room, of_slopes = series.start[begin], 0, terms.shape[1], pairs + n * width
+    explicit = 2 * width + pairs if wanted == ALONG else 0 if wanted == TOTALS else width
     for at in range(0, by_weight.size, WIDTH):
         store(by_weight, at, repeat(0.0))
     for s in range(begin, series.first[date + 1]):
@@ -124,15 +125,16 @@ def price_changes(
             _fill_factors(series.table, changes, series.column[s] + done, size, x, step, wanted != PRICES)
             for entry in range(0, explicit, WIDTH):
                 source, target = (entry * 2 * _CHUNK, WIDTH), (low * entries + entry, entries)
-                multiply(terms, (1, room), (quotes, 2 * size), factors, source, by_quote, target, True)
+                multiply(terms, (0, 1, room), (quotes, 2 * size), factors, source, by_quote, target, True)
             if wanted == PRICES:
                 continue
-            for lane in range(0, lanes, WIDTH):
+            for lane in range(0, 1 + 2 * n if wanted == TOTALS else 1 + n, WIDTH):
                 source, target = (low * lanes + lane, lanes), (lane, lanes)
-                multiply(terms, (room, 1), (2 * size, quotes), weights, source, sums, target, False)
-            for entry in range(0, by_weight.shape[1], WIDTH):
-                source, target = ((2 * width + entry) * 2 * _CHUNK, WIDTH), (entry, by_weight.shape[1])
-                multiply(sums, (1, lanes), (1 + n, 2 * size), factors, source, by_weight, target, True)
+                multiply(terms, (0, room, 1), (2 * size, quotes), weights, source, sums, target, False)
+            for entry in range(0, of_slopes + width if wanted == TOTALS else of_slopes, WIDTH):
+                block, first, rows = (2 * width + entry, 0, 1 + n) if entry < of_slopes else (entry - of_slopes, 1 + n, n)
+                source, target = (block * 2 * _CHUNK, WIDTH), (entry, by_weight.shape[1])
+                multiply(sums, (first, 1, lanes), (rows, 2 * size), factors, source, by_weight, target, True)
         used += count
 
 
