@@ -32,6 +32,8 @@ Factor = tuple[float, float, float, float, float, float]  # starting variance, k
 # Where each quantity's lanes begin in a block's working array.
 RETURN, VARIANCE, INTEGRAL, CORRECTION = (LANES * row for row in range(4))
 _STEPS_A_BATCH = ROWS // 2
+# Kept times wait in rows, each an odd number of cache lines long so that they do not evict each other.
+_HELD_TIMES, _HELD_ROW = 256, 3 * LANES + 8
 
 
 @inline
@@ -41,15 +43,36 @@ def restart(now: Floats, variance: float) -> None:
 
 
 @inline
-def _keep(now: Floats, returns: Floats, results: Results, offset: int, time: int, factor: int, loading: float) -> None:
+def _hold(now: Floats, returns: Floats, held: Floats, time: int) -> None:
+    at = (time & (_HELD_TIMES - 1)) * _HELD_ROW
+    for i in range(LANES):
+        held[at + RETURN + i] = returns[i]
+        held[at + VARIANCE + i] = max(now[VARIANCE + i], 0.0)
+        held[at + INTEGRAL + i] = now[INTEGRAL + i]
+
+
+@kernel
+def _write(held: Floats, results: Results, offset: int, last: int, factor: int, loading: float) -> None:
+    """The held times up to `last`, a path at a time, as that is the order of the results in memory."""
     log_return, state, exposure = results
     low, high = wanted_lanes(offset, 0, len(log_return))
+    # Unsigned positions need no test for counting from the end.
+    start, count, row = np.uint64(last & -_HELD_TIMES), np.uint64(last % _HELD_TIMES + 1), np.uint64(_HELD_ROW)
     for i in range(low, high):
-        log_return[offset + i, time] += returns[i]
-        state[offset + i, time, factor] = max(now[VARIANCE + i], 0.0)
-    if exposure.size:
-        for i in range(low, high):
-            exposure[offset + i, time] += loading * now[INTEGRAL + i]
+        path, column = np.uint64(offset + i), np.uint64(factor)
+        returns, variances, integrals = np.uint64(RETURN + i), np.uint64(VARIANCE + i), np.uint64(INTEGRAL + i)
+        for j in range(count):
+            # A fresh page that is read before it is written costs the system two faults.
+            log_return[path, start + j] = held[returns + j * row] + (log_return[path, start + j] if factor else 0.0)
+            state[path, start + j, column] = held[variances + j * row]
+        if exposure.size:
+            for j in range(count):
+                exposure[path, start + j] += loading * held[integrals + j * row]
+
+
+@inline
+def _due(time: int, times: int) -> bool:
+    return (time + 1) % _HELD_TIMES == 0 or time + 1 == times
 
 
 @kernel
@@ -58,7 +81,7 @@ def euler(parameters: Factor, factor: int, steps: Ints, lengths: Floats, key: in
     prefer_wide_vectors()
     variance, kappa, theta, xi, rho, loading = parameters
     apart = math.sqrt(1.0 - rho * rho)
-    now, normals = aligned(4 * LANES), new_batches()[1]
+    now, held, normals = aligned(4 * LANES), aligned(_HELD_TIMES * _HELD_ROW), new_batches()[1]
     for block in range(first - first % LANES, first + len(out[0]), LANES):
         restart(now, variance)
         taken = 0
@@ -76,7 +99,9 @@ def euler(parameters: Factor, factor: int, steps: Ints, lengths: Floats, key: in
                     now[VARIANCE + i] += kappa * (theta * dt - area) + xi * z * root
                     now[INTEGRAL + i] += area
                 taken += 1
-            _keep(now, now, out, block - first, time, factor, loading)
+            _hold(now, now, held, time)
+            if _due(time, len(steps)):
+                _write(held, out, block - first, time, factor, loading)
 
 
 @inline
@@ -128,6 +153,7 @@ def quadratic_exponential(
     prefer_wide_vectors()
     variance, kappa, theta, xi, _, loading = parameters
     now, returns, (words, normals) = aligned(4 * LANES), aligned(LANES), new_batches()
+    held = aligned(_HELD_TIMES * _HELD_ROW)
     for block in range(first - first % LANES, first + len(out[0]), LANES):
         restart(now, variance)
         taken, uniform_batch = 0, -1
@@ -160,4 +186,6 @@ def quadratic_exponential(
                 taken += 1
             for i in range(LANES):
                 returns[i] = now[RETURN + i] + 0.5 * log(now[CORRECTION + i])
-            _keep(now, returns, out, block - first, time, factor, loading)
+            _hold(now, returns, held, time)
+            if _due(time, len(steps)):
+                _write(held, out, block - first, time, factor, loading)
