@@ -12,6 +12,7 @@ import numpy as np
 
 from ...sim.helpers.arrays import Floats, Ints
 from ...sim.kernels.jit import inline, kernel
+from ...sim.kernels.short import prefer_short_code
 from ..optimise.small_matrices import factorise, invert, solve
 
 # The barrier's weight in units of log-likelihood. It holds a state a tenth of a standard error inside the edge.
@@ -54,6 +55,7 @@ def cone_minimum(cone: Cone, hessian: Floats, pull: Floats, barrier: float, x: F
 
     The given x is admissible and not zero. This is the primal-dual method of Helmberg and others (1996).
     """
+    prefer_short_code()
     n, m = len(x), cone.size
     if n == 0:
         return False

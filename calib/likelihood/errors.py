@@ -76,7 +76,9 @@ def _flatten(x: Floats, scale: float, count: int, least_variance: float, moments
     variance, steps = moments[0, 0] / count + least_variance, 0.0
     for i in range(1, len(x)):
         steps += ((x[i] - x[i - 1]) / scale) ** 2
-    moments *= 1 + steps / count
+    for i in range(len(moments)):
+        for j in range(len(moments)):
+            moments[i, j] *= 1 + steps / count
     moments[0, 0] += least_variance * steps
     weight = variance / scale**2
     for i in range(1, len(x)):

@@ -4,12 +4,14 @@ import numpy as np
 
 from ...sim.helpers.arrays import Floats
 from ...sim.kernels.jit import kernel
+from ...sim.kernels.short import prefer_short_code
 from .small_matrices import factorise, solve
 
 
 @kernel
 def box_minimum(hessian: Floats, gradient: Floats, point: Floats, damping: float) -> Floats:
     """The x in [0, 1] that minimises gradient'd + d'(hessian + damping I)d / 2, with d = x - point, by active sets."""
+    prefer_short_code()
     size = len(point)
     x, held = point.copy(), np.zeros(size, np.bool_)
     free, step, factor = np.empty(size, np.int64), np.empty(size), np.empty((size, size))

@@ -3,12 +3,14 @@
 import numpy as np
 
 from ...sim.helpers.arrays import Floats
-from ...sim.kernels.jit import inline
+from ...sim.kernels.jit import inline, kernel
+from ...sim.kernels.short import prefer_short_code
 
 
-@inline
+@kernel
 def factorise(matrix: Floats, size: int) -> bool:
     """Overwrite the lower triangle of the leading block with its Cholesky factor. False unless positive definite."""
+    prefer_short_code()
     for i in range(size):
         for j in range(i + 1):
             rest = matrix[i, j]
@@ -33,9 +35,10 @@ def solve_lower(factor: Floats, vector: Floats, size: int) -> None:
         vector[i] = rest / factor[i, i]
 
 
-@inline
+@kernel
 def solve(factor: Floats, vector: Floats, size: int) -> None:
     """Overwrite `vector` with the solution of L L' x = vector."""
+    prefer_short_code()
     solve_lower(factor, vector, size)
     for i in range(size - 1, -1, -1):
         rest = vector[i]
@@ -44,9 +47,10 @@ def solve(factor: Floats, vector: Floats, size: int) -> None:
         vector[i] = rest / factor[i, i]
 
 
-@inline
+@kernel
 def invert(factor: Floats, inverse: Floats, size: int) -> None:
     """Write the inverse of L L'."""
+    prefer_short_code()
     for i in range(size):
         for j in range(size):
             inverse[i, j] = 1.0 if i == j else 0.0

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..helpers.arrays import Floats
 from ..kernels.jit import kernel
+from ..kernels.short import prefer_short_code
 
 
 def project_states(state: Floats, matrix_order: int) -> Floats:
@@ -37,6 +38,7 @@ def project_state(x: Floats, matrix_order: int) -> None:
 @kernel
 def _project_by_rotations(x: Floats, n: int) -> None:
     """Jacobi's method, which needs no LAPACK inside a kernel."""
+    prefer_short_code()
     a, vectors, at = np.empty((n, n)), np.zeros((n, n)), 0
     for i in range(n):
         vectors[i, i] = 1.0

@@ -2,7 +2,8 @@
 
 numba's own cache sits beside the source, notices edits of the kernel's file alone, and has an index that processes
 can corrupt by filling it at once. Here a kernel is one file with a checksum, named after all the source that it can
-reach. A lock only saves work, by making the others wait for the process that compiles.
+reach. The kernels that it calls are in that file too. A lock only saves work, by making the others wait for the process
+that compiles.
 
 This needs private parts of numba. With a version in which they differ, kernels are compiled in every process.
 """
@@ -26,6 +27,8 @@ from typing import Any
 import numba
 import platformdirs
 
+from .library import NUMBA_DIFFERS, FrugalLibrary
+
 # For another process to compile a kernel. On a disk without `flock`, the lock of one that was killed stays for good.
 LOCK_SECONDS = 120.0
 
@@ -34,7 +37,7 @@ compile_listeners: list[Callable[[str], None]] = []
 
 _IMPORT = re.compile(rb"^(?:from ([\w.]+) import (\([^)]*|.*)|import ([\w.]+))", re.MULTILINE)
 _CHECKSUM_BYTES = 32
-_NUMBA_DIFFERS = (AttributeError, ImportError, TypeError)
+_in_memory: dict[bytes, Any] = {}  # Compiled kernels by their saved form, as many files may hold the same callee.
 
 
 def share_compiled_code(dispatcher: Any) -> None:
@@ -49,7 +52,7 @@ def share_compiled_code(dispatcher: Any) -> None:
         from numba.core.compiler_lock import global_compiler_lock
 
         compile_or_load, shared = dispatcher.compile, _Cache(function, dispatcher._cache)
-    except _NUMBA_DIFFERS:
+    except NUMBA_DIFFERS:
         _warn_of_numba()
         return
     dispatcher._cache = shared
@@ -79,7 +82,7 @@ class _Cache:
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:
             loaded = self._load(sig, target_context)
-        except _NUMBA_DIFFERS:
+        except NUMBA_DIFFERS:
             _warn_of_numba()
             loaded = None
         if loaded is None:
@@ -92,8 +95,11 @@ class _Cache:
             from numba.core.serialize import dumps
 
             if not result.library.has_dynamic_globals:  # Those are addresses in this process.
-                _write(self._file(sig, result.codegen), dumps(result._reduce()))
-        except _NUMBA_DIFFERS:
+                own = dumps(result._reduce())
+                callees = [callee.saved for callee in getattr(result.library, "callees", ())]
+                _write(self._file(sig, result.codegen), pickle.dumps([*callees, own]))
+                _remember(own, result, [])
+        except NUMBA_DIFFERS:
             _warn_of_numba()
 
     def _load(self, sig: Any, target_context: Any) -> Any:
@@ -108,7 +114,11 @@ class _Cache:
         if payload is None:
             return None
         rtsys.initialize(target_context)  # All that loaded code needs. The compiler itself takes far longer to start.
-        return CompileResult._rebuild(target_context, *pickle.loads(payload))
+        parts = pickle.loads(payload)
+        for count, part in enumerate(parts):
+            if part not in _in_memory:
+                _remember(part, CompileResult._rebuild(target_context, *pickle.loads(part)), parts[:count])
+        return _in_memory[parts[-1]]
 
     def _file(self, signature: Any, codegen: Any) -> Path:
         function = self._function
@@ -117,6 +127,12 @@ class _Cache:
         compiler = numba.__version__, sys.implementation.cache_tag, checks_bounds, codegen.magic_tuple()
         key = hashlib.sha256(repr((self._source, function.__code__.co_firstlineno, kinds, compiler)).encode())
         return _root() / f"{function.__module__.removeprefix('smilecube.')}.{function.__name__}-{key.hexdigest()[:24]}"
+
+
+def _remember(saved: bytes, result: Any, loaded_before: list[bytes]) -> None:
+    _in_memory[saved] = result
+    if isinstance(library := result.library, FrugalLibrary):
+        library.keep(saved, result.fndesc.llvm_func_name, [_in_memory[part].library for part in loaded_before])
 
 
 def _read(file: Path) -> bytes | None:
@@ -198,7 +214,8 @@ def _source(module: str) -> bytes:
 
 @cache
 def _source_digest(start: str) -> str:
-    found, waiting = {start}, [start]
+    waiting = [start, f"{__package__}.lowering"]  # That one is imported on a condition, and shapes all kernels.
+    found = set(waiting)
     while waiting:
         new = _imports(waiting.pop()) - found
         found |= new

@@ -11,7 +11,7 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import models, overload, register_model
+from numba.extending import lower_builtin, models, register_model, type_callable
 
 from ..helpers.arrays import Floats
 from .jit import intrinsic
@@ -135,18 +135,13 @@ def aligned_empty(size: int, first: int = 0) -> Floats:
 
 
 def _define(operation: Any, instruction: str) -> None:
-    @intrinsic
-    def apply(typing: Any, a: Any, b: Any) -> Any:
-        return _VECTOR(a, b), lambda _, builder, __, given: getattr(builder, instruction)(*given, flags=["contract"])
+    @type_callable(operation)
+    def typing(context: Any) -> Any:
+        return lambda a, b: _VECTOR if a == b == _VECTOR else None
 
-    def operate(a: Any, b: Any) -> Any:
-        return apply(a, b)
-
-    operate.__qualname__ = instruction  # Symbols of code that different processes compiled must not collide.
-
-    @overload(operation, jit_options={"forceinline": True})
-    def on_vectors(a: Any, b: Any) -> Any:
-        return operate if a == b == _VECTOR else None
+    @lower_builtin(operation, _Vector, _Vector)
+    def emit(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+        return getattr(builder, instruction)(*given, flags=["contract"])
 
 
 _define(operator.add, "fadd")

@@ -80,7 +80,8 @@ def wishart_paths(
         loadings=np.array([np.eye(n), np.eye(n) - leverage.T @ leverage, intensity]),
     )
     results = empty_results(request, n * (n + 1) // 2, lambda0, jumps)
-    _advance(splitting, steps, lengths, stream_key(request.seed), request.first, results)
+    work = None if n == 2 else np.empty((n, n, LANES))
+    _advance(splitting, steps, lengths, stream_key(request.seed), request.first, work, results)
     return finish(results, request, jumps)
 
 
@@ -138,11 +139,14 @@ def _keep(x: Floats, returns: Floats, intensity: Floats, results: Results, offse
 
 
 @kernel
-def _advance(splitting: _Splitting, steps: Ints, lengths: Floats, key: int, first: int, out: Results) -> None:
+def _advance(
+    splitting: _Splitting, steps: Ints, lengths: Floats, key: int, first: int, work: Floats | None, out: Results
+) -> None:
+    """Order 2 has moves of its own, which need no `work`. numba then compiles those alone."""
     prefer_wide_vectors()
     start, beta, q, r, turns, length_of_gap, loadings = splitting
     n = len(q)
-    x, work = np.empty((n, n, LANES)), np.empty((n, n, LANES))
+    x = np.empty((n, n, LANES))
     z, uniform = np.empty((n * n + 1, LANES)), np.empty((n, LANES))
     batches = new_batches()
     returns, intensity = np.empty(LANES), np.empty(LANES)
@@ -161,10 +165,10 @@ def _advance(splitting: _Splitting, steps: Ints, lengths: Floats, key: int, firs
                 backward = taken & 1
                 for stage in range(n + 1):
                     turn = turns[length_of_gap[time], backward, stage]
-                    transform_2(x, turn) if n == 2 else transform(x, turn, work)
+                    transform_2(x, turn) if work is None else transform(x, turn, work)
                     if stage < n:
                         row = n - 1 - stage if backward else stage
-                        if n == 2:
+                        if work is None:
                             shake_2(x, returns, q[row], r[row], beta, dt, z[n * row :], uniform[row])
                         else:
                             shake(x, returns, q[row], r[row], beta, dt, z[n * row :], uniform[row], work)

@@ -68,3 +68,13 @@ def test_another_numba_compiles_all_the_same_and_says_so_once(call, change):
     done = call(OTHER_NUMBAS[change])
     assert done.stdout == "42\n", done.stderr
     assert done.stderr.count("Compiled code cannot be kept with numba") == 1
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("owner", "name"), [("codegen.CPUCodeLibrary", "_optimize_functions"), ("lowering.Lower", "lower_getitem")]
+)
+def test_a_numba_that_compiles_in_another_way_is_left_to_it(call, owner, name):
+    hidden = f"kept = {owner}.{name}; del {owner}.{name}; import mine; {owner}.{name} = kept"
+    done = call(f"from numba.core import codegen, lowering; {hidden}")
+    assert (done.stdout, done.stderr) == ("42\n", "")
