@@ -22,7 +22,8 @@ with suppress(*NUMBA_DIFFERS):
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile a function that Python calls."""
-    compiled = numba.njit(**_BRIEF)(function)
+    # Unless it is told, a kernel takes `forceinline` from its first caller.
+    compiled = numba.njit(forceinline=False, **_BRIEF)(function)
     share_compiled_code(compiled)
     compile_frugally(compiled)
     _ignore_literals(compiled)

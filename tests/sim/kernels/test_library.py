@@ -9,6 +9,7 @@ import numba
 import pytest
 
 from smilecube.sim.kernels.jit import inline, kernel
+from smilecube.sim.kernels.short import prefer_short_code
 
 # `inner` is too long to be copied into `outer`. It gives the sum of x^n for n below 150.
 KERNELS = f"""
@@ -73,6 +74,16 @@ def test_a_helper_serves_kernels_python_and_plain_numba_and_is_compiled_once_for
     assert plain(0.5, 5) == 5.5
     with pytest.raises(ValueError, match=r"backward.*-3"):
         plain(0.5, -3)
+
+
+def test_a_kernel_stays_one_if_a_helper_is_the_first_to_call_it():
+    @kernel
+    def doubled(x):
+        prefer_short_code()
+        return 2 * x
+
+    helper = inline(lambda x: doubled(x) + 1)
+    assert kernel(lambda x: helper(x))(3) == 7
 
 
 def test_a_failed_compilation_leaves_numba_and_the_garbage_collector_as_they_were():
