@@ -53,8 +53,8 @@ def _differences(problem: Problem, point: Floats, at: Evaluation, steps: Floats)
             failed.append(i)
         np.subtract(moved.terms, base.terms, out=scores[i])
         np.subtract(moved.residuals, base.residuals, out=jacobian[i])
+        jacobian[i] *= 1 / steps[i]
     scores /= steps[:, None]
-    jacobian *= 1 / steps[:, None]
     return scores, jacobian, failed
 
 

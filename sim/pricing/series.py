@@ -24,7 +24,7 @@ from ..kernels.wide import prefer_wide_vectors
 # Rows of a table. After these come the real and the imaginary part of B, and of each component's A.
 WEIGHT, FLOOR, LOG_FLOOR, EXPONENTS = 0, 1, 2, 3
 # Rows of the workspace.
-REAL, IMAGINARY, _SPARE_REAL, _SPARE_IMAGINARY, COSINE, SINE, ROOT, COUNT = range(8)
+REAL, IMAGINARY, _SPARE_REAL, _SPARE_IMAGINARY, _SECOND, _, COSINE, SINE, ROOT, COUNT = range(10)
 # Strikes whose sums advance together, so that no step waits for the one before.
 _STRIKES = 3 * WIDTH
 # Vectorised loops run over whole blocks, as their remainders would be slow and might round otherwise.
@@ -123,19 +123,25 @@ def price_date(series: Series, date: int, x: Floats, work: Floats, out: Floats) 
     for s in range(begin, end):
         terms, column = int(work[COUNT, s - begin]), series.column[s]
         low, high = series.start[s] - base, series.start[s + 1] - base
-        _sum_terms(work, REAL * length + used, terms, low, high, out, 0)
+        for row in range(0, len(out), 2):
+            rows, first, second = min(2, len(out) - row), REAL * length + used, _SECOND * length
+            for i in range(0 if row else 1, rows):
+                to, at = second if i else _SPARE_REAL * length, (EXPONENTS + 2 * (row + i)) * span + column
+                for j in range(0, terms, WIDTH):
+                    a, b = load(work, first + j), load(work, first + length + j)
+                    c, d = load(table, at + j), load(table, at + span + j)
+                    store(work, to + j, a * c - b * d)
+                    store(work, to + length + j, a * d + b * c)
+            first = _SPARE_REAL * length if row else first
+            if rows == 2 and high - low <= 2 * WIDTH:
+                _sum_two_rows(work, first, second, terms, low, high, out, row)
+                continue
+            for i in range(rows):
+                _sum_terms(work, second if i else first, terms, low, high, out, row + i)
         one, copies = repeat(1.0), repeat(1 / math.expm1(series.period[s] / 2))
         for q in range(low, high, WIDTH):
             root = load(work, ROOT * length + q)
             store(out, q, load(out, q) + (one + root * root) * copies + smaller(root * root, one))
-        for row in range(1, len(out)):
-            at = (EXPONENTS + 2 * row) * span + column
-            for j in range(0, terms, WIDTH):
-                a, b = load(work, REAL * length + used + j), load(work, IMAGINARY * length + used + j)
-                c, d = load(table, at + j), load(table, at + span + j)
-                store(work, _SPARE_REAL * length + j, a * c - b * d)
-                store(work, _SPARE_IMAGINARY * length + j, a * d + b * c)
-            _sum_terms(work, _SPARE_REAL * length, terms, low, high, out, row)
         used += terms
     return error
 
@@ -190,3 +196,20 @@ def _sum_terms(work: Floats, at: int, terms: int, low: int, high: int, out: Floa
         store(out, to, zero - a0 * load(work, root))
         store(out, to + WIDTH, zero - a1 * load(work, root + WIDTH))
         store(out, to + 2 * WIDTH, zero - a2 * load(work, root + 2 * WIDTH))
+
+
+@inline
+def _sum_two_rows(work: Floats, first: int, second: int, terms: int, low: int, high: int, out: Floats, row: int) -> None:
+    """The same for two rows of terms, which advance together where too few strikes would."""
+    length = work.shape[1]
+    for q in range(low, high, WIDTH):
+        c, s = load(work, COSINE * length + q), load(work, SINE * length + q)
+        zero = a0 = a1 = b0 = b1 = repeat(0.0)
+        for j in range(terms - 1, -1, -1):
+            a, b = load_one(work, first + j), load_one(work, first + length + j)
+            a0, b0 = a + a0 * c + b0 * s, b + b0 * c - a0 * s
+            a, b = load_one(work, second + j), load_one(work, second + length + j)
+            a1, b1 = a + a1 * c + b1 * s, b + b1 * c - a1 * s
+        root = load(work, ROOT * length + q)
+        store(out, row * out.shape[1] + q, zero - a0 * root)
+        store(out, (row + 1) * out.shape[1] + q, zero - a1 * root)
