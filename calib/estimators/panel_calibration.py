@@ -251,7 +251,7 @@ class PanelCalibration(Calibration):
     def _screen(self, objective: Objective) -> Objective:
         if not self.search.screen_dates:
             return objective
-        likelihood: Likelihood = LeastSquares(self.model, self.errors, settled=0.02, rough=True)
+        likelihood: Likelihood = LeastSquares(self.model, self.errors, settled=0.02, rough=True, coarse=True)
         screen = Screen(self.search.screen_dates, among=self.screened())
         return Objective(likelihood, self.space(self.model.search_box()), screen)
 

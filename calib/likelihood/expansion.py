@@ -34,7 +34,7 @@ class Expansion(NamedTuple):
     products: Floats  # (product, direction)
 
     @classmethod
-    def of(cls, series: Series, exponents: Sequence[Complexes], n: int) -> Self:
+    def of(cls, series: Series, exponents: Complexes, n: int) -> Self:
         changes = Changes.of(series, exponents)
         quotes, products = len(changes.by_quote), whole((1 + n) ** 2)
         along = np.zeros((n + changes.models, 1 + n))
@@ -48,8 +48,8 @@ class Expansion(NamedTuple):
         return cls(changes, matrix, line, line, matrix, matrix)
 
 
-def exponents_of(models: Sequence[Model], grid: Grid, rough: bool = False) -> list[Complexes]:
-    return [model.rows_for_prices(grid.g, grid.tau, rows_tolerance(grid, rough)) for model in models]
+def exponents_of(model: Model, changed: Sequence[Model], grid: Grid, rough: bool = False) -> Complexes:
+    return model.rows_of_neighbours(changed, grid.g, grid.tau, rows_tolerance(grid, rough))
 
 
 def can_expand(targets: Targets, columns: int, n: int, models: int) -> bool:

@@ -49,13 +49,14 @@ class LeastSquares(Likelihood):
     confined: bool = True  # Otherwise the errors may be those a little beyond the admissible states.
     terms: tuple[Term, ...] = ()  # With any, the model's volatilities are replaced by their daily regression on these.
     rough: bool = False  # Whether slopes need only serve a short descent, and no standard error.
+    coarse: bool = False  # Whether prices need only rank the candidates of a search.
     centre: Model | None = None  # The search for the states starts at this model's.
 
     def around(self, values: Mapping[str, float]) -> Self:
         return replace(self, centre=self.model.with_parameters(values))
 
     def refined(self) -> Self:
-        return replace(self, settled=1e-4, precise=True, rough=False)
+        return replace(self, settled=1e-4, precise=True, rough=False, coarse=False)
 
     def solve(self, panel: Panel, model: Model, alone: bool = False) -> Solved:
         workspace = self._workspace(panel)
@@ -91,7 +92,7 @@ class LeastSquares(Likelihood):
         workspace, (states, errors, _, grid, (series, work, rows)) = self._workspace(panel), at.extra
         if not can_expand(workspace.targets, len(grid.g), states.shape[1], len(near)):
             return None
-        exponents = exponents_of([self.model.with_parameters(each) for each in near], grid, self.rough)
+        exponents = exponents_of(self.model, [self.model.with_parameters(each) for each in near], grid, self.rough)
         expansion, moved = Expansion.of(series, exponents, states.shape[1]), np.empty((len(near), panel.quotes))
         exact = self.groups != UNWEIGHTED or not self.confined
         tangent_errors(series, expansion, workspace.targets, workspace.cone, exact, work, rows, states, errors, moved)
@@ -119,6 +120,7 @@ class LeastSquares(Likelihood):
 
     def _workspace(self, panel: Panel) -> PricingWorkspace:
         workspace = PricingWorkspace.of(panel, self.model, self.errors, self.precise)
+        workspace = workspace.coarse if self.coarse else workspace
         if self.confined and not self.terms:
             return workspace
         basis = panel.memo(("basis", self.terms), lambda: orthonormal_terms(panel, self.terms)) if self.terms else None

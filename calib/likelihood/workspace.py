@@ -26,6 +26,7 @@ EXTRAPOLATED = (
     "The model prices {count:,} of the quotes so low that their volatilities are extrapolated, and may be too high."
     " sample.min_delta and sample.min_days leave such quotes out."
 )
+_COARSER, _COARSE_TERMS = 10, 512
 _RESOLVED = 30  # A price this many times the tolerance still determines a volatility.
 _TYPICAL_VARIANCE = 0.04  # For a date without quotes.
 
@@ -78,6 +79,14 @@ class PricingWorkspace:
         twin._tolerance, twin._terms = PRECISE_TOLERANCE, PRECISE_TERMS
         twin._extremes = self._extremes * [[[1 / 8]], [[1]]]
         twin.targets = self.targets._replace(least_price=_RESOLVED * PRECISE_TOLERANCE)
+        return twin
+
+    @cached_property
+    def coarse(self) -> "PricingWorkspace":
+        """For a search's screening sample, where the transform at high frequencies would take most of the time."""
+        twin = copy(self)
+        twin._tolerance, twin._terms = _COARSER * self._tolerance, _COARSE_TERMS
+        twin._extremes = self._extremes * [[[2]], [[1]]]
         return twin
 
     def aimed(self, confined: bool, basis: Floats | None) -> "PricingWorkspace":

@@ -1,8 +1,8 @@
 """What a model may be able to do. It has a capability if its class defines the method that gives it."""
 
 import math
-from collections.abc import Mapping
-from typing import Any, Literal, get_args
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal, Self, get_args
 
 import numpy as np
 
@@ -118,6 +118,13 @@ class Capable:
         :meta private:
         """
         return self.exponent_rows(g, tau, envelope=True) if envelope else self.exponent_rows(g, tau)
+
+    def rows_of_neighbours(self, models: Sequence[Self], g: Complexes, tau: Floats, tolerance: float) -> Complexes:
+        """`rows_for_prices` of models of this class, (model, 1 + components, len(g)). They may share some of the work.
+
+        :meta private:
+        """
+        return np.array([model.rows_for_prices(g, tau, tolerance) for model in models], complex)
 
     def sample_paths(self, state: Floats, request: PathRequest) -> tuple[Floats, Floats]:
         """Draw paths. Defining it gives "paths".

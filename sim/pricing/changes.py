@@ -5,7 +5,6 @@ series by dE, and each term of its slope in x[i] by A[i] dE + dA[i]. So all chan
 with a matrix whose columns are the models. Where only weighted sums over the quotes are needed, the weights go first.
 """
 
-from collections.abc import Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -40,13 +39,13 @@ class Changes(NamedTuple):
     sums: Floats  # (term, weight)
 
     @classmethod
-    def of(cls, series: Series, exponents: Sequence[Complexes]) -> Self:
-        """From each changed model's `exponents`, (1 + n, column), on the series' own grid."""
+    def of(cls, series: Series, exponents: Complexes) -> Self:
+        """From the changed models' `exponents`, (model, 1 + n, column), on the series' own grid."""
         n, columns = (len(series.table) - EXPONENTS) // 2 - 1, series.table.shape[1]
         width, pairs, weights = whole(len(exponents)), whole(n * (n + 1) // 2), whole(1 + 2 * n)
         quotes = whole(int(np.diff(series.start[series.first]).max(initial=0))) + WIDTH
-        table = _room(columns, 2, (1 + n) * width + pairs)
-        if not _tabulate(series.table, np.array(exponents, complex).reshape(-1, 1 + n, columns), width, table):
+        table = aligned_empty(2 * columns * ((1 + n) * width + pairs)).reshape(columns, 2, -1)
+        if not _tabulate(series.table, exponents.reshape(-1, 1 + n, columns), width, table):
             raise NumericalFailure("The model's transform is not finite at these parameters.")
         return cls(
             len(exponents),
@@ -83,21 +82,20 @@ def pair(i: int, j: int) -> int:
 def _tabulate(base: Floats, exponents: Complexes, width: int, table: Floats) -> bool:
     """False unless all changes are finite."""
     models, rows, columns = exponents.shape
-    total = 0.0
-    for start in range(0, columns, _CHUNK):
+    total, entries = 0.0, table.shape[2]
+    for j in range(columns):
+        for at in range(2 * j * entries, 2 * (j + 1) * entries, WIDTH):
+            store(table, at, repeat(0.0))
         for i in range(rows):
-            real, imaginary = EXPONENTS + 2 * i, EXPONENTS + 2 * i + 1
+            a, b = base[EXPONENTS + 2 * i, j], base[EXPONENTS + 2 * i + 1, j]
+            real, imaginary, given = table[j, 0, i * width :], table[j, 1, i * width :], exponents[:, i, j]
             for m in range(models):
-                for j in range(start, min(start + _CHUNK, columns)):
-                    a, b = exponents[m, i, j].real - base[real, j], exponents[m, i, j].imag - base[imaginary, j]
-                    table[j, 0, i * width + m], table[j, 1, i * width + m] = a, b
-                    total += a + b
+                real[m], imaginary[m] = given[m].real - a, given[m].imag - b
+                total += real[m] + imaginary[m]
             for other in range(1, i + 1):
+                c, d = base[EXPONENTS + 2 * other, j], base[EXPONENTS + 2 * other + 1, j]
                 to = rows * width + pair(i - 1, other - 1)
-                for j in range(start, min(start + _CHUNK, columns)):
-                    a, b = base[real, j], base[imaginary, j]
-                    c, d = base[EXPONENTS + 2 * other, j], base[EXPONENTS + 2 * other + 1, j]
-                    table[j, 0, to], table[j, 1, to] = a * c - b * d, a * d + b * c
+                table[j, 0, to], table[j, 1, to] = a * c - b * d, a * d + b * c
     return abs(total) < np.inf
 
 

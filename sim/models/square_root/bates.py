@@ -51,6 +51,9 @@ class Bates(Heston):
         jump, slopes = self.jumps.compensated(g, envelope), np.array(self.lambda1, ndmin=1)
         return square_root_exponents(g, tau, jump, self.factor_table(), self.lambda0, slopes)
 
+    def _jump_terms(self) -> tuple[float, Floats, Any]:
+        return self.lambda0, np.array(self.lambda1, ndmin=1), self.jumps
+
     def sample_paths(self, state: Floats, request: PathRequest) -> tuple[Floats, Floats]:
         from .paths import square_root_paths
 

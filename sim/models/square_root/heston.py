@@ -1,7 +1,7 @@
 """Heston's model, with one or several independent variance factors."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 from typing import Any, ClassVar, Self
@@ -10,12 +10,12 @@ import numpy as np
 
 from ...contracts.dynamics import Dynamics
 from ...contracts.parameters import PHYSICAL_PREFIX, Entry, parameter_field
-from ...contracts.parametrised import labelled
+from ...contracts.parametrised import is_built_in, labelled
 from ...contracts.request import PathRequest
 from ...helpers.arrays import Complexes, Floats
 from ...helpers.errors import InputError
 from ..closed_form import ClosedFormModel
-from .transform import square_root_exponents
+from .transform import shared_exponents, square_root_exponents
 
 # A float for one factor, and a tuple for several. Lists and arrays are accepted too.
 PerFactor = Any
@@ -133,6 +133,15 @@ class Heston(ClosedFormModel):
 
     def exponent_rows(self, g: Complexes, tau: Floats, envelope: bool = False) -> Complexes:
         return square_root_exponents(g, tau, g, self.factor_table(), 0.0, np.zeros(self.factors))
+
+    def rows_of_neighbours(self, models: Sequence[Self], g: Complexes, tau: Floats, tolerance: float) -> Complexes:
+        if not is_built_in(type(self)):  # A subclass may have a transform of its own.
+            return super().rows_of_neighbours(models, g, tau, tolerance)
+        return shared_exponents(g, tau, [(model.factor_table(), *model._jump_terms()) for model in models])
+
+    def _jump_terms(self) -> tuple[float, Floats, Any]:
+        """lambda0, lambda1 and the law."""
+        return 0.0, np.zeros(self.factors), None
 
     def sample_paths(self, state: Floats, request: PathRequest) -> tuple[Floats, Floats]:
         from .paths import square_root_paths

@@ -1,6 +1,8 @@
 """The transform of independent square-root variances, with jumps, in a form that holds at xi = 0."""
 
 import math
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -8,6 +10,25 @@ from ...helpers.arrays import Complexes, Floats
 from ...kernels.complexes import choose, clog, csqrt, inverse, mean_decay, norm, scale
 from ...kernels.jit import kernel
 from ...kernels.wide import prefer_wide_vectors
+
+
+def shared_exponents(g: Complexes, tau: Floats, models: Sequence[tuple[Floats, float, Floats, Any]]) -> Complexes:
+    """Of several models, each given as its factors, lambda0, lambda1 and law. What they share is computed once."""
+    jumps: dict[Any, Complexes] = {None: np.zeros_like(g)}
+    known: dict[Any, Complexes] = {}
+    rows = np.empty((len(models), 1 + (len(models[0][2]) if models else 0), len(g)), complex)
+    for own, (factors, lambda0, lambda1, law) in zip(rows, models, strict=True):
+        sizes = tuple(law.parameters().values()) if law else None
+        if (jump := jumps.get(sizes)) is None:
+            jump = jumps[sizes] = law.compensated(g, False)
+        own[0] = lambda0 * tau * jump if lambda0 else 0
+        for i, slope in enumerate(lambda1.tolist()):
+            if (factor := known.get(key := (factors[:, i].tobytes(), slope, sizes))) is None:
+                factor = square_root_exponents(g, tau, jump, factors[:, i : i + 1].copy(), 0.0, lambda1[i : i + 1])
+                known[key] = factor
+            own[0] += factor[0]
+            own[1 + i] = factor[1]
+    return rows
 
 
 @kernel
