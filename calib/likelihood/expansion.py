@@ -5,16 +5,17 @@ which gives its exact slopes at a small share of the cost.
 """
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...sim.contracts.model import Model
 from ...sim.helpers.arrays import Complexes, Floats
+from ...sim.helpers.errors import NumericalFailure
 from ...sim.kernels.jit import inline, kernel
 from ...sim.kernels.products import multiply
 from ...sim.kernels.vectors import WIDTH
-from ...sim.pricing.changes import PRICES, TOTALS, Changes, pair, price_changes, whole
+from ...sim.pricing.changes import PRICES, TOTALS, Changes, new_changes, pair, price_changes, whole
 from ...sim.pricing.panel import rows_tolerance
 from ...sim.pricing.series import Series
 from ...sim.pricing.tables import Grid
@@ -34,27 +35,38 @@ class Expansion(NamedTuple):
     products: Floats  # (product, direction)
 
     @classmethod
-    def of(cls, series: Series, exponents: Complexes, n: int) -> Self:
-        changes = Changes.of(series, exponents)
-        quotes, products = len(changes.by_quote), whole((1 + n) ** 2)
-        along = np.zeros((n + changes.models, 1 + n))
-        weights, sums = np.zeros((quotes, products)), np.zeros((products, changes.width + whole(n)))
-        return cls(changes, along, np.ones(quotes), np.zeros(quotes), weights, sums)
+    def of(cls, series: Series, exponents: Complexes) -> "Expansion":
+        expansion, finite = _allocate(series, exponents)
+        if not finite:
+            raise NumericalFailure("The model's transform is not finite at these parameters.")
+        return expansion
 
     @classmethod
-    def empty(cls) -> Self:
-        line, matrix, cube = np.empty(0), np.empty((0, 0)), np.empty((0, 0, 0))
-        changes = Changes(0, 0, 0, cube, matrix, matrix, matrix, cube, matrix, matrix)
-        return cls(changes, matrix, line, line, matrix, matrix)
+    def empty(cls) -> "Expansion":
+        line, matrix = np.empty(0), np.empty((0, 0))
+        return cls(Changes(0, 0, 0, *[matrix] * 7), matrix, line, line, matrix, matrix)
+
+
+@kernel
+def _allocate(series: Series, exponents: Complexes) -> tuple[Expansion, bool]:
+    changes, finite = new_changes(series, exponents)
+    n, quotes = exponents.shape[1] - 1, len(changes.by_quote)
+    products, along = whole((1 + n) * (1 + n)), np.zeros((n + changes.models, 1 + n))
+    weights, sums = np.zeros((quotes, products)), np.zeros((products, changes.width + whole(n)))
+    return Expansion(changes, along, np.ones(quotes), np.zeros(quotes), weights, sums), finite
 
 
 def exponents_of(model: Model, changed: Sequence[Model], grid: Grid, rough: bool = False) -> Complexes:
-    return model.rows_of_neighbours(changed, grid.g, grid.tau, rows_tolerance(grid, rough))
+    rows = model.rows_of_neighbours(changed, grid.g, grid.tau, rows_tolerance(grid, rough))
+    return rows.reshape(len(changed), 1 + len(model.components), len(grid.g))
 
 
 def can_expand(targets: Targets, columns: int, n: int, models: int) -> bool:
     """Regressed errors and a curve's prior are not expanded."""
-    return not (len(targets.basis) or len(targets.curve_scale)) and 16 * columns * (1 + n) * whole(models) <= MOST_BYTES
+    return (
+        not (len(targets.basis) or len(targets.curve_scale))
+        and 16 * columns * (1 + n) * max(models, WIDTH) <= MOST_BYTES
+    )
 
 
 @kernel
@@ -90,7 +102,7 @@ def expand(
     price_changes(series, changes, date, x, step, scale, wanted, work)
     for entry in range(0, products.shape[1], WIDTH):
         source = (entry if entry < width else of_state + entry - width), by_quote.shape[1]
-        shape, target = ((1 + n) ** 2, count), (entry, products.shape[1])
+        shape, target = ((1 + n) * (1 + n), count), (entry, products.shape[1])
         multiply(weights, (0, 1, weights.shape[1]), shape, by_quote, source, products, target, False)
     for d in range(len(slopes)):
         entry = width + d if d < n else d - n

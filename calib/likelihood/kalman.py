@@ -119,8 +119,8 @@ class Kalman(Likelihood):
         changed = [other for other, _ in compress(others, differs)]
         if not can_expand(quotes.workspace.targets, len(grid.g), n, len(changed)):
             return None
-        expansion = Expansion.of(quotes.tables.series, exponents_of(model, changed, grid), n)
-        turns = panel.dates * self.iterations + FIRST_ITERATIONS * (1 + np.count_nonzero(~panel.follows))
+        expansion = Expansion.of(quotes.tables.series, exponents_of(model, changed, grid))
+        turns = panel.dates * self.iterations + FIRST_ITERATIONS * (1 + int(np.count_nonzero(~panel.follows)))
         tape = Tape.blank(RECORD, turns, panel.dates, panel.quotes, n, len(changed))
         quotes = quotes._replace(expansion=expansion, tape=tape)
         self._evaluate(panel, model, physical, values, quotes)

@@ -20,7 +20,7 @@ from .group_kernels import Cells, group_likelihood
 from .groups import UNWEIGHTED, Groups
 from .state_kernels import fit_states, respond, state_responses
 from .tangent_kernels import tangent_errors
-from .workspace import Errors, PricingWorkspace, Tables
+from .workspace import LEAST_STD, Errors, PricingWorkspace, Tables
 
 
 class Solved(NamedTuple):
@@ -62,7 +62,7 @@ class LeastSquares(Likelihood):
         workspace = self._workspace(panel)
         grid = workspace.grid(model, alone)
         tables = workspace.tables(model, grid, self.rough)
-        states, errors = self._first_states(panel).copy(), np.full(panel.quotes, np.nan)
+        states, errors = self._first_states(panel, workspace.rough_states).copy(), np.full(panel.quotes, np.nan)
         outcome = fit_states(
             tables.series, workspace.targets, workspace.cone, self.settled, *tables[1:], states, errors
         )
@@ -93,7 +93,7 @@ class LeastSquares(Likelihood):
         if not can_expand(workspace.targets, len(grid.g), states.shape[1], len(near)):
             return None
         exponents = exponents_of(self.model, [self.model.with_parameters(each) for each in near], grid, self.rough)
-        expansion, moved = Expansion.of(series, exponents, states.shape[1]), np.empty((len(near), panel.quotes))
+        expansion, moved = Expansion.of(series, exponents), np.empty((len(near), panel.quotes))
         exact = self.groups != UNWEIGHTED or not self.confined
         tangent_errors(series, expansion, workspace.targets, workspace.cone, exact, work, rows, states, errors, moved)
         if not np.isfinite(moved).all():
@@ -106,9 +106,8 @@ class LeastSquares(Likelihood):
         variance, ratio = (each[self.groups.pooling(panel)] for each in self._outer(panel, errors)[2:])
         return np.sqrt(variance), np.sqrt(variance * ratio)
 
-    def _first_states(self, panel: Panel) -> Floats:
-        rough, centre = self._workspace(panel).rough_states, self.centre
-        if centre is None:
+    def _first_states(self, panel: Panel, rough: Floats) -> Floats:
+        if (centre := self.centre) is None:
             return rough
         plain = LeastSquares(centre, self.errors, settled=0.02, terms=self.terms)
 
@@ -131,7 +130,7 @@ class LeastSquares(Likelihood):
         return Evaluation(*self._outer(panel, errors)[:2])
 
     def _outer(self, panel: Panel, errors: Floats) -> tuple[Floats, Floats, Floats, Floats]:
-        return group_likelihood(errors, self._cells(panel), self._workspace(panel).targets.least_variance)
+        return group_likelihood(errors, self._cells(panel), LEAST_STD[self.errors] ** 2)
 
     def _cells(self, panel: Panel) -> Cells:
         return panel.memo(self.groups, lambda: self.groups.cells(panel))

@@ -112,8 +112,10 @@ class GaussNewton:
         # A start with little to gain is near the minimum, and needs little damping.
         first = max(min(1e-4 * slopes.hessian.diagonal().max(), 3 * promise), LEAST_DAMPING)
         damping, reach = float(state["damping"]) or first, float(state.get("reach", 1.0))
-        while np.abs((straight := quadratic.minimum(damping)) - point).max() > reach:
+        straight = quadratic.minimum(damping)
+        while reach < 1 and np.abs(straight - point).max() > reach:
             damping *= 1.5
+            straight = quadratic.minimum(damping)
         trial, growth = straight, 3.0
         while True:
             expected = quadratic.gain(trial)

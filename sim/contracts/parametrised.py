@@ -86,7 +86,8 @@ class Parametrised:
         Self
             Of the same class.
         """
-        refuse_unknown(values, self.search_box(), f"parameter of {self._name_in_messages()}")
+        if not values.keys() <= (box := self.search_box()).keys():
+            refuse_unknown(values, box, f"parameter of {self._name_in_messages()}")
         return type(self)(**self._fields() | self._changed_fields(values))
 
     def _changed_fields(self, values: Mapping[str, float]) -> dict[str, Any]:

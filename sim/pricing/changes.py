@@ -5,21 +5,20 @@ series by dE, and each term of its slope in x[i] by A[i] dE + dA[i]. So all chan
 with a matrix whose columns are the models. Where only weighted sums over the quotes are needed, the weights go first.
 """
 
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 
 from ..helpers.arrays import Complexes, Floats
-from ..helpers.errors import NumericalFailure
 from ..kernels.jit import inline, kernel
 from ..kernels.products import TILE, multiply
-from ..kernels.vectors import WIDTH, aligned_empty, load, load_one, repeat, store
+from ..kernels.vectors import WIDTH, load, load_one, repeat, store
 from ..kernels.wide import prefer_wide_vectors
-from .series import COSINE, COUNT, EXPONENTS, IMAGINARY, REAL, ROOT, SINE, Series
+from .series import COSINE, COUNT, EXPONENTS, IMAGINARY, REAL, ROOT, SINE, Series, most_quotes
 
-# What `price_changes` finds. PRICES: each price's change. SUMS: also the changes of the slopes, summed with the first
-# 1 + n weights. ALONG: also each quote's change of slope along a step. TOTALS: no quote's own changes, but the sums, and
-# those of the prices' changes with the other n weights.
+# What `price_changes` finds. PRICES: each price's change. SUMS: also the slopes' changes, summed with the first 1 + n
+# weights. ALONG: also each quote's change of slope along a step. TOTALS: nothing for each quote, but those sums, and
+# the prices' changes summed with the other n weights.
 PRICES, SUMS, ALONG, TOTALS = range(4)
 _CHUNK = 16  # So many terms at a time stay in the fastest cache.
 
@@ -30,46 +29,40 @@ class Changes(NamedTuple):
     models: int
     width: int
     pairs: int
-    table: Floats  # (column, real or imaginary, entry): dB, each dA[i], and then A[i] A[j] by `pair`
+    table: Floats  # Two rows a column, the real and the imaginary: dB, each dA[i], and then A[i] A[j] by `pair`
     weights: Floats  # (quote, 1 + 2 n), given
     by_quote: Floats  # (quote, entry): the prices' changes, those of their slopes along the step, the pairs, and room
     by_weight: Floats  # (weight, entry): the pairs, the changes of the slope in each x[i], and the prices' changes
-    factors: Floats  # (block, term, lane): as in `by_quote`, and then as in `by_weight`, with which it shares the pairs
+    factors: Floats  # In blocks of (term, lane): for the entries of `by_quote`, and then for the slopes' changes
     terms: Floats  # (term, quote), with a row for the real part and one for minus the imaginary
     sums: Floats  # (term, weight)
 
-    @classmethod
-    def of(cls, series: Series, exponents: Complexes) -> Self:
-        """From the changed models' `exponents`, (model, 1 + n, column), on the series' own grid."""
-        n, columns = (len(series.table) - EXPONENTS) // 2 - 1, series.table.shape[1]
-        width, pairs, weights = whole(len(exponents)), whole(n * (n + 1) // 2), whole(1 + 2 * n)
-        quotes = whole(int(np.diff(series.start[series.first]).max(initial=0))) + WIDTH
-        table = aligned_empty(2 * columns * ((1 + n) * width + pairs)).reshape(columns, 2, -1)
-        if not _tabulate(series.table, exponents.reshape(-1, 1 + n, columns), width, table):
-            raise NumericalFailure("The model's transform is not finite at these parameters.")
-        return cls(
-            len(exponents),
-            width,
-            pairs,
-            table,
-            _room(quotes, weights),
-            _room(quotes, 2 * width + pairs + whole(n)),
-            _room(weights, pairs + (n + 1) * width),
-            _room(((2 + n) * width + pairs) // WIDTH, 2 * _CHUNK, WIDTH),
-            _room(2 * _CHUNK + 2, quotes),
-            _room(2 * _CHUNK + 1, weights),
-        )
+
+@inline
+def new_changes(series: Series, exponents: Complexes) -> tuple[Changes, bool]:
+    """From the changed models' `exponents`, (model, 1 + n, column). Also whether those are all finite."""
+    models, n, columns = len(exponents), exponents.shape[1] - 1, series.table.shape[1]
+    width, pairs, weights = whole(models), whole(n * (n + 1) // 2), whole(1 + 2 * n)
+    quotes = whole(most_quotes(series)) + WIDTH
+    changes = Changes(
+        models,
+        width,
+        pairs,
+        np.zeros((2 * columns, (1 + n) * width + pairs)),
+        np.zeros((quotes, weights)),
+        np.zeros((quotes, 2 * width + pairs + whole(n))),
+        np.zeros((weights, pairs + (n + 1) * width)),
+        np.zeros(((2 + n) * width + pairs, 2 * _CHUNK)),
+        np.zeros((2 * _CHUNK + 2, quotes)),
+        np.zeros((2 * _CHUNK + 1, weights)),
+    )
+    return changes, _tabulate(series.table, exponents, width, changes.table)
 
 
+@inline
 def whole(count: int) -> int:
     """Rounded up to whole vectors."""
-    return -(-count // WIDTH) * WIDTH
-
-
-def _room(*shape: int) -> Floats:
-    room = aligned_empty(int(np.prod(shape))).reshape(shape)
-    room.fill(0.0)
-    return room
+    return (count + WIDTH - 1) // WIDTH * WIDTH
 
 
 @inline
@@ -78,24 +71,22 @@ def pair(i: int, j: int) -> int:
     return i * (i + 1) // 2 + j if j <= i else j * (j + 1) // 2 + i
 
 
-@kernel
+@inline
 def _tabulate(base: Floats, exponents: Complexes, width: int, table: Floats) -> bool:
-    """False unless all changes are finite."""
     models, rows, columns = exponents.shape
-    total, entries = 0.0, table.shape[2]
+    total = 0.0
     for j in range(columns):
-        for at in range(2 * j * entries, 2 * (j + 1) * entries, WIDTH):
-            store(table, at, repeat(0.0))
+        real, imaginary = table[2 * j], table[2 * j + 1]
         for i in range(rows):
             a, b = base[EXPONENTS + 2 * i, j], base[EXPONENTS + 2 * i + 1, j]
-            real, imaginary, given = table[j, 0, i * width :], table[j, 1, i * width :], exponents[:, i, j]
             for m in range(models):
-                real[m], imaginary[m] = given[m].real - a, given[m].imag - b
-                total += real[m] + imaginary[m]
+                change, to = exponents[m, i, j] - complex(a, b), np.uint64(i * width + m)
+                real[to], imaginary[to] = change.real, change.imag
+                total += change.real + change.imag
             for other in range(1, i + 1):
                 c, d = base[EXPONENTS + 2 * other, j], base[EXPONENTS + 2 * other + 1, j]
-                to = rows * width + pair(i - 1, other - 1)
-                table[j, 0, to], table[j, 1, to] = a * c - b * d, a * d + b * c
+                to = np.uint64(rows * width + pair(i - 1, other - 1))
+                real[to], imaginary[to] = a * c - b * d, a * d + b * c
     return abs(total) < np.inf
 
 
@@ -130,7 +121,9 @@ def price_changes(
                 source, target = (low * lanes + lane, lanes), (lane, lanes)
                 multiply(terms, (0, room, 1), (2 * size, quotes), weights, source, sums, target, False)
             for entry in range(0, of_slopes + width if wanted == TOTALS else of_slopes, WIDTH):
-                block, first, rows = (2 * width + entry, 0, 1 + n) if entry < of_slopes else (entry - of_slopes, 1 + n, n)
+                block, first, rows = (
+                    (2 * width + entry, 0, 1 + n) if entry < of_slopes else (entry - of_slopes, 1 + n, n)
+                )
                 source, target = (block * 2 * _CHUNK, WIDTH), (entry, by_weight.shape[1])
                 multiply(sums, (first, 1, lanes), (rows, 2 * size), factors, source, by_weight, target, True)
         used += count
@@ -163,7 +156,7 @@ def _fill_factors(
 ) -> None:
     """What multiplies each term, in a row for the real part and one for the imaginary."""
     table, factors, width, pairs = changes.table, changes.factors, changes.width, changes.pairs
-    n, entries, span, block = len(x), table.shape[2], base.shape[1], 2 * _CHUNK
+    n, entries, span, block = len(x), table.shape[1], base.shape[1], 2 * _CHUNK
     for j in range(size):
         start, row = 2 * (column + j) * entries, 2 * j * WIDTH
         for m in range(0, width, WIDTH):

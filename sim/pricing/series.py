@@ -61,10 +61,16 @@ def workspace(series: Series) -> Floats:
 @kernel
 def output(series: Series, rows: int) -> Floats:
     """Room for one date's prices and `rows - 1` derivatives."""
+    return np.zeros((rows, most_quotes(series) + _STRIKES))
+
+
+@inline
+def most_quotes(series: Series) -> int:
+    """On any one date."""
     most = 0
     for date in range(len(series.first) - 1):
         most = max(most, _quotes(series, date))
-    return np.zeros((rows, most + _STRIKES))
+    return most
 
 
 @kernel
@@ -199,7 +205,9 @@ def _sum_terms(work: Floats, at: int, terms: int, low: int, high: int, out: Floa
 
 
 @inline
-def _sum_two_rows(work: Floats, first: int, second: int, terms: int, low: int, high: int, out: Floats, row: int) -> None:
+def _sum_two_rows(
+    work: Floats, first: int, second: int, terms: int, low: int, high: int, out: Floats, row: int
+) -> None:
     """The same for two rows of terms, which advance together where too few strikes would."""
     length = work.shape[1]
     for q in range(low, high, WIDTH):

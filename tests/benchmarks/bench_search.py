@@ -41,9 +41,9 @@ class Counted(LeastSquares):
         Counted.calls += 1
         return super().evaluate_near(panel, values, anchor)
 
-    def tangents(self, panel, at, near):
+    def tangents(self, panel, values, at, near):
         Counted.calls += len(near := list(near))
-        return super().tangents(panel, at, near)
+        return super().tangents(panel, values, at, near)
 
 
 def ours(**options):

@@ -135,7 +135,8 @@ class Heston(ClosedFormModel):
         return square_root_exponents(g, tau, g, self.factor_table(), 0.0, np.zeros(self.factors))
 
     def rows_of_neighbours(self, models: Sequence[Self], g: Complexes, tau: Floats, tolerance: float) -> Complexes:
-        if not is_built_in(type(self)):  # A subclass may have a transform of its own.
+        # One factor without jumps has nothing to share, and a subclass may have a transform of its own.
+        if (self.factors == 1 and not self.intensity_parameters) or not is_built_in(type(self)):
             return super().rows_of_neighbours(models, g, tau, tolerance)
         return shared_exponents(g, tau, [(model.factor_table(), *model._jump_terms()) for model in models])
 

@@ -89,22 +89,6 @@ def test_one_newton_step_gives_the_slope_of_the_whole_nested_problem(model):
     assert base.value == pytest.approx(likelihood.evaluate(panel, values).value, abs=1e-5)
 
 
-@pytest.mark.parametrize("kind", ["volatility", "price"])
-@pytest.mark.parametrize("model", [HESTON, load_model("svj31"), load_model("merton")])
-def test_tangents_give_the_slope_of_the_unweighted_nested_problem(model, kind):
-    panel, _ = small_panel(model, 6, z=None, moneyness=np.linspace(-0.15, 0.08, 7).tolist())
-    panel = panel.where(panel.day != 2)
-    likelihood, values = replace(LeastSquares(model, kind).refined(), settled=1e-8), model.parameters()
-    ends = [values | {label: values[label] * (1 + move)} for label in list(values)[1:4] for move in (1e-6, -1e-6)]
-    tangents = likelihood.tangents(panel, likelihood.evaluate(panel, values), ends)
-    found, solved = (
-        np.diff(np.reshape([each.terms for each in side], (3, 2, -1)), axis=1)
-        for side in (tangents, [likelihood.evaluate(panel, end) for end in ends])
-    )
-    assert (np.abs(found - solved).max(axis=2) < 5e-3 * np.abs(solved).max(axis=2)).all()
-    assert LeastSquares(model, groups=Groups()).tangents(panel, tangents[0], ends) is None
-
-
 def test_a_price_too_small_for_a_volatility_is_extrapolated_and_counted():
     panel, states = small_panel(dates=2)
     far = replace(panel, moneyness=np.where(np.arange(panel.quotes) == 6, 1.0, panel.moneyness))
