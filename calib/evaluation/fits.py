@@ -16,9 +16,11 @@ from ...sim.helpers.errors import InputError
 from ...sim.helpers.seeds import derived_seed
 from ..attempts import FAILED, Lend, attempt
 from ..estimators.base import Fit
+from ..panel import Panel
 from .candidates import Candidate, Outcome, objective_of, priced_fit, slow_first, span_of
 from .nested import may_nest, nested_start
 from .race import Race
+from .trials import Trials
 
 ORDER = -1  # The last round. The others are numbered by their level.
 
@@ -107,29 +109,41 @@ class Fits(ABC):
         """Every nested fit is a start. On real quotes a poor one may lead to the best of several minima."""
         best = self.best(large, window, level=0)
         assert best is not None
+        trials = None
         for key, small in enumerate(self.nested_in(large), start=1):
             outcome = self.best(small, window)
-            if outcome and outcome.fit and (start := nested_start(small.estimator, outcome.fit, large.estimator)):
-                polished = replace(self._fit(lend, large, window, key, start), seeded_by=small.label)
-                best = min(best, polished, key=objective_of)
+            if not (outcome and outcome.fit and (start := nested_start(small.estimator, outcome.fit, large.estimator))):
+                continue
+            # Only a polish from the nested fit itself is sure not to end behind it.
+            if best.fit and objective_of(best) < objective_of(outcome):
+                trials = trials or Trials(large.estimator, self._panel(window), best.fit, lend)
+                if (start := trials.worth_polishing(start, key)) is None:
+                    continue
+            polished = replace(self._fit(lend, large, window, key, start), seeded_by=small.label)
+            best = min(best, polished, key=objective_of)
         return best
+
+    def _panel(self, window: int) -> Panel:
+        return self.race.design.sample.apply(self.race.training_panel(self._dates(window)))[0]
+
+    def _dates(self, window: int) -> slice:
+        seen = np.flatnonzero(self.race.in_sample(window))
+        return slice(int(seen[0]), int(seen[-1]) + 1)
 
     def _fit(
         self, lend: Lend, candidate: Candidate, window: int, key: int = 0, start: Mapping[str, float] | None = None
     ) -> Outcome:
-        race, seen = self.race, np.flatnonzero(self.race.in_sample(window))
-        dates = slice(int(seen[0]), int(seen[-1]) + 1)
-        seed = derived_seed(race.seed, "window", window)
+        seed = derived_seed(self.race.seed, "window", window)
         context = lend(key, seed=seed, start=start, details=False, profiles=False)
         try:
-            panel = race.design.sample.apply(race.training_panel(dates))[0]
+            panel = self._panel(window)
 
             def fit() -> Fit:
                 return priced_fit(candidate.estimator.pinned(panel).fit(panel, context), candidate.table["name"])
 
             return Outcome(*attempt(fit), span_of(panel.date))
         except InputError as error:
-            span = span_of(race.quotes.date[dates])
+            span = span_of(self.race.quotes.date[self._dates(window)])
             if window:  # Its quotes are at fault, not the study, and the other windows stay good.
                 return Outcome(None, FAILED, str(error), span)
             raise InputError(f"Estimating '{candidate.label}' on {span[0]} to {span[1]}: {error}") from None

@@ -225,7 +225,11 @@ class Search(Settings):
             problem = PanelProblem(thinned, panel, screened.context)
             ends, values = short_descents(problem, starts, journal, "semifinals")
             if values.min() < np.inf:
-                winners = _optima(ends, values, self.finals, OUTRUN * thinned.part(panel).quotes)
+                behind = OUTRUN * thinned.part(panel).quotes
+                winners = _optima(ends, values, self.finals, behind)
+                # So few dates may rank two optima wrongly, so the heats' winner is not outrun.
+                if values.min() + behind < values[0] < np.inf and len(winners) < self.finals:
+                    winners = np.vstack([winners, ends[0]])
                 return [{label: each[label] for label in space.box} for each in map(thinned.space.values, winners)]
         return [space.values(point) for point in _finalists(points, heats, self.finals, margin)]
 

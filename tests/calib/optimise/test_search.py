@@ -59,3 +59,15 @@ def test_a_stuck_winner_is_tried_against_the_best_heat():
     outcome = Search().minimise(whole, screen, as_given, small_panel(dates=1)[0], Context(), thinned)
     assert outcome.converged and len(outcome.finals) == 2
     assert space.values(outcome.point)["rho"] == pytest.approx(-0.4, abs=0.01)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::smilecube.calib.QuoteWarning")
+def test_the_heats_winner_reaches_a_final_though_the_semifinals_dates_put_it_behind(market_data):
+    """On these quotes svj10 has an optimum with rare large jumps, and a worse one with many small ones."""
+    sample = SampleChoice(weekday="wednesday", min_days=10, max_days=365, min_delta=0.05, max_strikes=7)
+    panel = sample.apply(Panel.from_quotes(read_quotes(market_data / "spx-2003-2015")))[0].take_dates(slice(440))
+    estimator = load_estimator({"name": "nlls"}, load_model("svj10"))
+    starts = None, {"lambda1": 5.0, "jumps.mean": -0.3, "jumps.std": 0.2}
+    searched, rare = (estimator.fit(panel, Context(seed=1, start=each, details=False, profiles=False)) for each in starts)
+    assert searched.diagnostics["objective"] < rare.diagnostics["objective"] + 1
