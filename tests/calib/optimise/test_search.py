@@ -6,10 +6,12 @@ from scipy.optimize import minimize_scalar
 from support.calibration_panels import small_panel
 from support.written_likelihood import Squares
 
+from smilecube.calib import Panel, load_estimator, read_quotes
 from smilecube.calib.estimators.base import Context
 from smilecube.calib.optimise.objective import Objective
 from smilecube.calib.optimise.search import Search, _finalists, as_given
 from smilecube.calib.optimise.space import Space
+from smilecube.calib.sample import SampleChoice
 from smilecube.sim import Heston, load_model
 
 
@@ -69,5 +71,7 @@ def test_the_heats_winner_reaches_a_final_though_the_semifinals_dates_put_it_beh
     panel = sample.apply(Panel.from_quotes(read_quotes(market_data / "spx-2003-2015")))[0].take_dates(slice(440))
     estimator = load_estimator({"name": "nlls"}, load_model("svj10"))
     starts = None, {"lambda1": 5.0, "jumps.mean": -0.3, "jumps.std": 0.2}
-    searched, rare = (estimator.fit(panel, Context(seed=1, start=each, details=False, profiles=False)) for each in starts)
+    searched, rare = (
+        estimator.fit(panel, Context(seed=1, start=each, details=False, profiles=False)) for each in starts
+    )
     assert searched.diagnostics["objective"] < rare.diagnostics["objective"] + 1
