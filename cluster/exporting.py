@@ -71,6 +71,8 @@ def export(store: Store, table: str | None, variable: str | None, out: Path | No
         _write_table(tables[name], _file(out, name, kind), kind, partial)
     for warning in report.warnings:
         print(f"Warning: {warning}", file=sys.stderr)
+    for aside in report.asides:
+        print(f"Note: {aside}", file=sys.stderr)
 
 
 def _format(kind: str | None, out: Path | None) -> str:

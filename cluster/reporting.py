@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from ..analysis.report.document import Report
-from ..analysis.report.quotes import account_report
+from ..analysis.report.quotes import import_report
 from ..sim.helpers.errors import InputError
 from ..sim.helpers.lookup import is_own, own_code_allowed
 from .corrections import correction_warnings
@@ -26,9 +26,10 @@ def report_of(store: Store, check: bool = True) -> Report:
     """Leave `check` out only for a store that has just been audited."""
     if check:
         refuse_if_damaged(store)
-    report = _report(store) + provenance_report(store)
-    report.warnings += correction_warnings(store)
-    return report
+    report, provenance = _report(store), provenance_report(store)
+    # What holds for the whole store comes ahead of what holds for one result.
+    warnings = [*_unfinished(store), *correction_warnings(store), *provenance.warnings, *report.warnings]
+    return replace(report + provenance, warnings=list(dict.fromkeys(warnings)))
 
 
 def study_of(store: Store) -> Study:
@@ -50,20 +51,27 @@ def _report(store: Store) -> Report:
     if store.record("study") is None:
         if not store.ledger.complete:
             raise InputError(f"{store.url} does not hold all its quotes. Import them again.")
-        return account_report(store.arrays.attrs("quotes")["account"], {}) + sample_report(Results(store))
+        return import_report(store.arrays.attrs("quotes")["account"]) + sample_report(Results(store))
     study, results = study_of(store), Results(store)
     if store.ledger.complete:
         return study.report(results)
     hide_unfinished(store)
+    report = study.partial_report(results)
+    report.tables[:] = [replace(table, title=f"{table.title} (partial)") for table in report.tables]
+    report.findings[:1] = [f"So far: {finding}" for finding in report.findings[:1]]
+    return report
+
+
+def _unfinished(store: Store) -> list[str]:
+    if store.record("study") is None or store.ledger.complete:
+        return []
     left = [
         f"{each.items_done:,} of {each.items:,} {each.noun}"
         for each in stage_statuses(store, waiting=False).values()
         if each.items > 1
     ]
     warning = f"PARTIAL RESULTS: the study is not finished{''.join(f'; {each} are done' for each in left)}."
-    report = study.partial_report(results)
-    report.tables[:] = [replace(table, title=f"{table.title} (partial)") for table in report.tables]
-    return Report(warnings=[f"{warning} Run it again to go on."]) + report
+    return [f"{warning} Run it again to go on."]
 
 
 def write_page(store: Store, report: Report, target: str | os.PathLike[str] | None = None) -> str:

@@ -9,6 +9,10 @@ from ..report.document import Report
 
 _SLACK = 0.05  # In log-likelihood. Equal models differ by the rounding of their prices.
 _OTHER_MINIMUM = 2.0  # In log-likelihood. Two polishes into the same valley end closer than this.
+_SOUND_PRICES = (
+    "at a bound",
+    "flat direction",
+)  # These statuses spoil standard errors only. Any other, a user's too, may spoil prices.
 
 
 def fit_caveats(fits: Fits) -> Report:
@@ -54,8 +58,7 @@ def add_statuses(report: Report, label: str, outcomes: list[Outcome]) -> None:
     for status, found in by_status.items():
         if status != "ok":
             where = f" in {len(found)} of {len(outcomes)} windows. In the first" if len(outcomes) > 1 else ""
-            # A bound or a flat direction spoils standard errors, but not prices.
-            serious = found[0].fit is None or "converge" in status
+            serious = found[0].fit is None or status not in _SOUND_PRICES
             lines = report.warnings if serious else report.notes
             lines.append(f"The fit of {label} has the status '{status}'{where}: {found[0].reason}".rstrip(": "))
 
@@ -87,7 +90,8 @@ def _add_missed_minima(report: Report, candidate: Candidate, alone: list[Outcome
     if gap > _OTHER_MINIMUM:
         report.notes.append(
             f"The search of {candidate.label} alone ended {gap:,.0f} above the objective that it reached from {small}."
-            " So there may be a still better minimum: try another seed, or raise estimator.search.heats."
+            " So there may be a still better minimum: try another seed, or raise estimator.search.heats, the"
+            " number of short descents from different starts."
         )
 
 

@@ -87,7 +87,7 @@ def draw_maps(values: xr.DataArray, label: str, signed: bool, canvas: "Canvas") 
         image = axes.imshow(grid.values, colours, vmin=low, vmax=reach, aspect="auto", origin="lower")
         for (row, column), value in np.ndenumerate(grid.values):
             if np.isfinite(value):
-                text = f"{value:.0f}" if signed else f"{value:.2f}"
+                text = f"{value:z.0f}" if signed else f"{value:.2f}"
                 ink = "white" if abs(value) > 0.7 * reach else "black"
                 axes.text(column, row, text, color=ink, ha="center", va="center", fontsize=8)
         deltas, days = (grid[dim].values for dim in grid.dims)

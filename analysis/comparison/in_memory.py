@@ -43,7 +43,7 @@ from .hedging.report import hedge_report
 from .hedging.scores import HEDGE_SCORES, hedge_coords, hedge_score, steps_to_score
 from .hedging.summary import FORECASTS, HEDGING, summarise_hedges
 from .measures import Comparison
-from .report import comparison_report
+from .report import comparison_report, whole_report
 from .result import ModelComparison
 from .scores import SCORES, dated, dates_to_score, factors_of, score, score_coords
 from .summary import Described, summarise
@@ -142,10 +142,11 @@ def compare_models(
         root = groups.pop("")
         summary = groups["comparison"] = summarise(root, groups["tests"], groups["bins"], options, seed)
         report = comparison_report(root, summary, options, tables.periods, groups["factors"])
+        hedges = Report()
         if race.design.hedges:
             groups |= summarise_hedges(race, root, groups["hedges"], groups["returns"], options)
-            report += hedge_report(groups[HEDGING], groups[FORECASTS], options, tables.periods)
-        report += fit_caveats(fits) + Report(notes=left_out)
+            hedges = hedge_report(groups[HEDGING], groups[FORECASTS], options, tables.periods)
+        report = whole_report(report, hedges, fit_caveats(fits)) + Report(notes=left_out)
     return ModelComparison(fits.by_label(), options, root, groups, report)
 
 

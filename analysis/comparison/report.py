@@ -1,6 +1,7 @@
 """The report of a comparison."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from ..report.document import Report
 from ..report.skew_and_term import skew_and_term_report
 from . import tables
 from .figures import comparison_figures
+from .findings import ranking_findings
 from .inference import FEWEST_DATES, compares_ratio
 from .measures import Comparison
 from .periods import in_own_window, periods_report, tested_dates
@@ -36,16 +38,26 @@ def comparison_report(
     layouts += [("within_spread", "delta", False), ("rmse", "moneyness", False), ("rmse", "moneyness", True)]
     found += [tables.bin_table(summary, *layout) for layout in dict.fromkeys(layouts)]
     found += tables.estimate_tables(root)
+    ranking = tables.ranking_table(summary, options, tables.state_counts(root))
     report = Report(
-        [
-            tables.ranking_table(summary, options, tables.state_counts(root)),
-            *(table for table in found if table.frame.size),
-        ],
+        [ranking, *(table for table in found if table.frame.size)],
         comparison_figures(root, summary, options),
         list(_warnings(summary.sel(period="out_of_sample"))),
         [*_notes(root, summary.sel(period="out_of_sample")), *by_period.notes],
+        findings=ranking_findings(ranking.frame, summary, options),
     )
     return report if factors is None else report + _skew_and_term(root, factors)
+
+
+def whole_report(prices: Report, hedges: Report, caveats: Report) -> Report:
+    """Who asks for hedges reads of them first. All rests on the fits, so their warnings lead."""
+    return replace(
+        prices + hedges + caveats,
+        tables=[*prices.tables[:1], *hedges.tables, *prices.tables[1:], *caveats.tables],
+        findings=hedges.findings + prices.findings,
+        figures=hedges.figures + prices.figures,
+        warnings=caveats.warnings + hedges.warnings + prices.warnings,
+    )
 
 
 def _skew_and_term(root: xr.Dataset, factors: xr.Dataset) -> Report:

@@ -11,6 +11,7 @@ from ...calib.estimators.base import Fit
 from ...calib.evaluation.holdout import HEDGE, SAME_DATE
 from ...sim.helpers.errors import InputError, suggest
 from ..report.document import Report
+from ..report.layout import layout_of
 from .hedging.summary import FORECASTS, HEDGE_TESTS, HEDGING, NEXT_RETURN
 from .hedging.tables import forecast_ranking, hedge_ranking
 from .inference import FEWEST_DATES
@@ -154,13 +155,13 @@ class ModelComparison:
         return [label for label in self.summary(test).index if options.in_set(p_value[label])]
 
     def __repr__(self) -> str:
-        ranking, *others = self._report.tables
         shown = [
             "\n".join([table.title, table.frame.to_string(float_format="{:.4g}".format), _wrapped(table.caption)])
-            for table in (ranking, *(each for each in others if each.asked))
+            for table in layout_of(self._report).main
         ]
-        remarks = [f"warning: {each}" for each in self.warnings] + [f"note: {each}" for each in self.notes]
-        return "\n".join(["\n\n".join(shown), *map(_wrapped, remarks)])
+        opening = [*self._report.findings, *(f"warning: {each}" for each in self.warnings)]
+        notes = [f"note: {each}" for each in self.notes]
+        return "\n".join([*map(_wrapped, opening), "", "\n\n".join(shown), *map(_wrapped, notes)])
 
     def _tested(self, test: str) -> xr.Dataset:
         summaries = [self.groups["comparison"].sel(period="out_of_sample")]

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ...calib.evaluation.candidates import NAIVE
 from ...calib.evaluation.holdout import DESCRIPTIONS, SAME_DATE
 from ..report.document import Table
 from .measures import Comparison
@@ -44,7 +45,9 @@ def ranking_table(summary: xr.Dataset, options: Comparison, states: "pd.Series[i
     frame = frame.join(_verdicts(at, options)).join(states).loc[ranked(summary, options)]
     caption = (
         f"Means of the daily errors on {int(at['dates'])} test dates, with the parameters fixed and only the state "
-        f"fitted. RMSIVE and MAIVE are in volatility points, and RMSE in currency. {_verdict_caption(summary, options)}"
+        "fitted. RMSIVE and MAIVE are the root mean squared and the mean absolute error of implied volatility, in"
+        f" volatility points, and RMSE is the first for prices, in currency. '{NAIVE}' is the last date's surface, carried"
+        f" over unchanged. {_verdict_caption(summary, options)}"
         " 'states' counts the numbers fitted to each date. More of them help here, so read the harder tests too."
     )
     return Table(

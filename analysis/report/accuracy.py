@@ -61,7 +61,12 @@ def _short_maturities(seed: int) -> Report:
         figures.append(Figure(title, partial(_draw_short, smiles), caption, (9.0, 3.2)))
     frame = pd.DataFrame.from_dict(rows, "index").rename_axis(["model", "spot volatility"])
     caption = "The largest error over 15, 30 and 60 days, in volatility points, by the reach of log(K/F)."
-    return Report([Table("short_smiles", "Errors of the short-maturity smile", frame, caption)], figures)
+    finding = (
+        f"In these cases, the short-maturity smile is off by at most {number(frame['within 2%'].max())} volatility"
+        f" points within 2% of the forward, and {number(frame['within 5%'].max())} within 5%."
+    )
+    table = Table("short_smiles", "Errors of the short-maturity smile", frame, caption)
+    return Report([table], figures, findings=[finding])
 
 
 def _exact(model: Model, spot: float, tau: Floats, seed: int) -> tuple[Floats, float]:

@@ -42,7 +42,7 @@ def shown(
             errors = [cell(error, digits=2) for error in frame[table.errors[name]]]
             texts = [a if b == MISSING else f"{a}{before_error}({b})" for a, b in zip(texts, errors, strict=True)]
         columns.append(texts)
-    numeric = [all(isinstance(value, Real) for value in frame[name]) for name in names]
+    numeric = [all(isinstance(value, Real) or value is pd.NA for value in frame[name]) for name in names]
     return [cell(name) for name in names], [list(row) for row in zip(*columns, strict=True)], numeric
 
 

@@ -13,6 +13,7 @@ from ...sim.cumulants.svi import SVI
 from .document import Figure, Report, Table
 from .drawing import DAYS_LABEL, IV_LABEL, MONEYNESS_LABEL, legend_above, panels
 from .fit_view import FitView
+from .phrases import joined, number
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure as Canvas
@@ -41,6 +42,7 @@ def add_cumulant_smiles(report: Report, view: FitView) -> None:
     if smoothed.empty:
         return
     report.tables.insert(0, _levy(smoothed))
+    report.findings = _levy_findings(report.tables[0].frame) or report.findings
     report.figures.insert(0, Figure("Cumulants over maturity", partial(_draw_rates, smoothed), _BANDS, (9, 5)))
     report.notes.append(
         "The estimates come from the SVI densities. cumulant_rate[q] is the median, over a date's maturities, of the "
@@ -103,9 +105,20 @@ def _levy(smiles: pd.DataFrame) -> Table:
     return Table("levy", "Cumulants a year, by maturity", frame, caption)
 
 
+def _levy_findings(frame: pd.DataFrame) -> list[str]:
+    if len(frame) < 2:
+        return []
+    first, last = frame.iloc[0], frame.iloc[-1]
+    moves = joined(f"the {name} goes from {number(first[name])} to {number(last[name])}" for name in _NAMES.values())
+    return [
+        f"From the shortest maturities ({first.name} days) to the longest ({last.name}), in medians a year, {moves}.",
+        "For a Lévy process each would stay the same. These gaps have no p-value.",
+    ]
+
+
 def _remark_7(smiles: pd.DataFrame) -> Table:
     frame = _by_group(smiles, _rates(smiles, "cumulant").rename(columns="cumulant {}".format)).median()
-    caption = "The same from the expansion's coefficients: the constants of the paper's Remark 7, times q!."
+    caption = "Medians, from the expansion's coefficients: the constants of the paper's Remark 7, times q!."
     return Table("levy_expansion", "Cumulants a year, from the coefficients", frame, caption)
 
 

@@ -36,11 +36,14 @@ class Figure:
 
 @dataclass
 class Report:
-    tables: list[Table] = field(default_factory=list)  # A run ends by printing the first.
+    tables: list[Table] = field(default_factory=list)  # The first is the main one.
     figures: list[Figure] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)  # To be read before a number is quoted. Always printed.
+    warnings: list[str] = field(default_factory=list)  # What may change a conclusion, gravest first. Always printed.
     notes: list[str] = field(default_factory=list)  # What was read, left out and assumed.
     unlisted: list[Table] = field(default_factory=list)  # Never shown, but `export --table` still gives them.
+    findings: list[str] = field(default_factory=list)  # The result in words, with which the report opens.
+    asides: list[str] = field(default_factory=list)  # What only informs, but is always printed with the main table.
+    lead: str = ""  # The name of a table that is shown ahead of the first.
 
     def __add__(self, other: "Report") -> "Report":
         return Report(
@@ -49,4 +52,7 @@ class Report:
             self.warnings + other.warnings,
             self.notes + other.notes,
             self.unlisted + other.unlisted,
+            self.findings + other.findings,
+            self.asides + other.asides,
+            self.lead or other.lead,
         )

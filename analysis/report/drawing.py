@@ -60,7 +60,10 @@ def histograms(axes: "Axes", samples: Mapping[str, Floats], mark: float, mark_la
                 continue
             counts, edges = np.histogram(values, int(np.clip(len(values) ** 0.5, 5, 40)), (low, high))
             heights = 0.9 * counts / counts.max() - row
-            axes.stairs(heights, edges, baseline=-row, fill=True, alpha=0.8, color=f"C{row}", label=label)
+            # The outline keeps a precise sample in sight beside a wide one.
+            axes.stairs(
+                heights, edges, baseline=-row, fill=True, alpha=0.8, color=f"C{row}", linewidth=1.5, label=label
+            )
             axes.axhline(-row, color="0.8", linewidth=0.6, zorder=0)
     if np.isfinite(mark):
         axes.axvline(mark, color="black", linewidth=1, linestyle="--", label=mark_label)

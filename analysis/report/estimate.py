@@ -11,6 +11,8 @@ from ...calib.bootstrapping.intervals import uniform_ends
 from ...calib.wording import counted
 from .document import Figure, Report, Table
 from .drawing import function_axes, histograms, legend_above, panels, panels_size
+from .findings.estimate import by_date_findings, function_findings, parameter_findings
+from .fit_notes import fit_notes_report
 from .fit_view import FitView
 from .fitted import fitted_report
 from .outcomes import outcomes_report
@@ -22,16 +24,16 @@ if TYPE_CHECKING:
 
 
 def estimate_report(view: FitView) -> Report:
-    results, report = view.results, Report(warnings=list(view.record.get("notes", ())))
-    if view.record.get("status", "ok") != "ok":
-        report.warnings.insert(0, f"The fit's status is '{view.record['status']}'.")
+    results, report = view.results, fit_notes_report(view.record)
     if view.fit is None:
         report += _by_date(view)
     elif "estimate" in results:
         report += _parameters(view)
     report.notes += span_notes(view.record)
     if "functions" in results:
-        report += _functions(view)
+        functions = _functions(view)
+        report.findings = report.findings or function_findings(view, functions.tables[-1].frame)
+        report += functions
     if "diagnostics" in results and results["diagnostics"].dims == ("diagnostic",):
         frame = results["diagnostics"].to_series().to_frame("value")
         report.tables.append(Table("diagnostics", "Diagnostics", frame))
@@ -79,6 +81,7 @@ def _parameters(view: FitView) -> Report:
     sentences = [explained, bootstrap_caption(view)]
     caption = " ".join([*span_notes(view.record), *sentences]).strip()
     report.tables.append(Table("estimates", "Estimates", frame, caption, measure="estimate"))
+    report.findings += parameter_findings(view, frame)
     return report
 
 
@@ -112,7 +115,7 @@ def _by_date(view: FitView) -> Report:
         if estimate.ndim == 2:
             size = panels_size(estimate.shape[1], 2, 1.7)
             report.figures.append(Figure("Estimates over time", partial(_draw_daily, view), size=size))
-    return Report(tables) + report
+    return Report(tables, findings=by_date_findings(view, frame)) + report
 
 
 def _functions(view: FitView) -> Report:

@@ -40,6 +40,7 @@ class FitView:
     record: Mapping[str, Any]  # The fit's status, notes, model and physical. Empty for a fit by date.
     fit: Fit | None  # None for a fit by date.
     facts: EstimateFacts
+    name: str = "the estimator"  # As the study names it.
 
     @property
     def sections(self) -> Sequence[str]:

@@ -8,6 +8,7 @@ from ...calib.estimators.base import Fit
 from ...calib.inference.hypotheses import in_words
 from ...calib.inference.wald import Restrictions
 from .document import Report, Table
+from .findings.estimate import hypothesis_findings
 
 
 def hypotheses_report(fit: Fit, hypotheses: Mapping[str, Restrictions]) -> Report:
@@ -22,4 +23,8 @@ def hypotheses_report(fit: Fit, hypotheses: Mapping[str, Restrictions]) -> Repor
     caption = "Wald tests. The p-values allow for the error in the estimated covariance."
     table = Table("hypotheses", "Hypotheses", frame.set_index("hypothesis"), caption, asked=bool(hypotheses))
     undecided = [(name, test.note) for name, _, test in tests[: len(hypotheses)] if test.note]
-    return Report([table], warnings=[f"The hypothesis '{name}' has no p-value: {note}." for name, note in undecided])
+    return Report(
+        [table],
+        warnings=[f"The hypothesis '{name}' has no p-value: {note}." for name, note in undecided],
+        findings=hypothesis_findings(table.frame["p-value"].iloc[: len(hypotheses)]),
+    )

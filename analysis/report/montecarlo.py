@@ -1,6 +1,7 @@
 """The report of a Monte Carlo study."""
 
 import warnings
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -10,6 +11,7 @@ import pandas as pd
 from ..montecarlo import MEASURES, covers_too_rarely, montecarlo_table, rejection_table, summarise
 from .document import Figure, Report, Table
 from .drawing import function_axes, histograms, legend_above, panels, panels_size
+from .findings.montecarlo import estimator_findings, function_findings
 from .outcomes import outcomes_report
 
 if TYPE_CHECKING:
@@ -25,11 +27,14 @@ def montecarlo_report(results: "xr.Dataset") -> Report:
     size = f"{results.sizes['replication']:,} replications; Monte Carlo errors are in brackets."
     if "estimate" in results and np.isfinite(results["estimate"]).any():
         frame = montecarlo_table(results).rename(columns={"mean_std_error": "mean s.e."})
-        caption = f"{size} Coverage and median width are those of each fit's own 95% intervals."
+        caption = f"{size} std is the estimates' standard deviation, and rmse their root mean squared error. Coverage and median width are those of each fit's own 95% intervals."
         report.tables.append(Table("estimates", "Monte Carlo results", frame, caption, _ERRORS, measure="rmse"))
         caption = "The farthest 1% of each estimator's values, and any wild ones, are not drawn."
-        inches = panels_size(results.sizes["parameter"], height=max(2.3, 0.6 * len(labels)))
-        report.figures.append(Figure("Estimates", partial(_draw_estimates, results), caption, inches))
+        varies = (results["estimate"].max("replication") > results["estimate"].min("replication")).any("estimator")
+        drawn = results.isel(parameter=varies.values) if varies.any() else results  # A fixed one has nothing to show.
+        inches = panels_size(drawn.sizes["parameter"], height=max(2.3, 0.6 * len(labels)))
+        report.figures.append(Figure("Estimates", partial(_draw_estimates, drawn), caption, inches))
+        report.findings += estimator_findings(frame, results.sizes["replication"])
         report.warnings += _coverage_warnings(frame, results.sizes["replication"])
         fixed = results["lower"] == results["upper"] if "lower" in results else False
         estimated = results["estimate"].notnull() & np.logical_not(fixed)
@@ -42,13 +47,17 @@ def montecarlo_report(results: "xr.Dataset") -> Report:
     if "p_value" in results:
         report += _hypotheses(results, size)
     if "functions" in results:
-        report += _functions(results, size)
+        functions = _functions(results, size)
+        report.findings = report.findings or function_findings(functions.tables[-1].frame, results.sizes["replication"])
+        report += functions
     if "diagnostics" in results:
         report.tables.append(_diagnostics(results))
     if missing := int(results["missing_quotes"].clip(min=0).sum()):
-        report.warnings.append(f"{missing:,} simulated quotes had no implied volatility, and were left out.")
+        report.asides.append(f"{missing:,} simulated quotes had no implied volatility, and were left out.")
     ended = {label: (results["status"].values[:, e], results["reason"].values[:, e]) for e, label in enumerate(labels)}
-    return report + outcomes_report(ended, "replications")
+    outcomes = outcomes_report(ended, "replications")
+    # Failed fits come first, as every other number is of the rest.
+    return replace(report + outcomes, warnings=outcomes.warnings + report.warnings)
 
 
 def _coverage_warnings(frame: pd.DataFrame, replications: int) -> list[str]:

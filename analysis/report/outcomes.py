@@ -10,15 +10,17 @@ from .document import Report, Table
 
 def outcomes_report(batches: dict[str, tuple[Any, Any]], noun: str, name: str = "outcomes") -> Report:
     """Each batch has an array of statuses and one of reasons. Anything but "ok" gets a warning and a row."""
-    rows, warnings = [], []
+    rows, failures, others = [], [], []
     for label, (statuses, reasons) in batches.items():
         pairs = Counter(zip(statuses.ravel().tolist(), reasons.ravel().tolist(), strict=True))
         counts = Counter(status for status in statuses.ravel().tolist() if status)
         for status, count in counts.most_common():
             commonest = next(reason for (its, reason), _ in pairs.most_common() if its == status)
             rows.append({"fits": label, "status": status, "count": count, "commonest reason": commonest})
-            if status != "ok":
-                share = f"{label}: {count:,} of {counts.total():,} {noun}"
-                kept = f"{share} have the status '{status}'. They are included."
-                warnings.append(f"{share} failed, and are left out. {commonest}" if status == "failed" else kept)
+            share = f"{label}: {count:,} of {counts.total():,} {noun}"
+            if status == "failed":
+                failures.append(f"{share} failed, and are left out. {commonest}")
+            elif status != "ok":
+                others.append(f"{share} have the status '{status}'. They are included.")
+    warnings = failures + others
     return Report([Table(name, f"How the {noun} ended", pd.DataFrame(rows))] if warnings else [], [], warnings)

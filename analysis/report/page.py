@@ -10,9 +10,11 @@ from matplotlib import dates, rcsetup, ticker
 from matplotlib.figure import Figure as Canvas
 
 from .cells import shown
-from .document import Figure, Report
+from .document import Figure, Report, Table
+from .layout import Layout, layout_of
 
 MOST_ROWS, _SHORT_ROWS, _ROWS_BEFORE_FIGURES = 400, 20, 45
+_LETTERS_A_LINE, _LONGEST_UNBROKEN = 115, 25
 _DOTS_AN_INCH = 140
 _STYLE = {
     "axes.formatter.limits": (-5, 6),
@@ -32,26 +34,43 @@ _STYLE = {
 def as_page(title: str, report: Report, record: str) -> str:
     """`record` says how the results were made."""
     template = jinja2.Template(Path(__file__).with_name("page.html").read_text("utf-8"), autoescape=True)
-    tables = [(table, *shown(table, most_rows=MOST_ROWS)) for table in report.tables]
-    after_figures = _after_figures(report)
+    layout = layout_of(report)
+    short, long = _around_figures(layout)
     return template.render(
         title=title,
         report=report,
-        short_tables=[each for each, late in zip(tables, after_figures, strict=True) if not late],
-        long_tables=[each for each, late in zip(tables, after_figures, strict=True) if late],
+        layout=layout,
+        short_tables=short,
+        long_tables=long,
+        fitted=_fitted,
+        short_rows=_SHORT_ROWS,
         figures=[(figure, base64.b64encode(as_png(figure)).decode()) for figure in report.figures],
         record=record,
         most_rows=MOST_ROWS,
     )
 
 
-def _after_figures(report: Report) -> list[bool]:
-    """The main table and the first short ones lead, so that the figures begin within a few screens."""
-    late, rows = [], 0
-    for at, table in enumerate(report.tables):
-        late.append(at > 0 and (len(table.frame) > _SHORT_ROWS or rows > _ROWS_BEFORE_FIGURES))
-        rows += 0 if late[-1] else min(len(table.frame), _SHORT_ROWS)
-    return late
+def _fitted(table: Table) -> tuple[list[str], list[list[str]], list[bool], bool]:
+    """What `shown` gives, and whether the table is wide. Then its errors go under their values."""
+    header, rows, numeric = shown(table, most_rows=MOST_ROWS)
+    # Headings and long text can wrap.
+    widths = [min(max(map(len, column)), _LONGEST_UNBROKEN) + 2 for column in zip(*rows, strict=True)]
+    if sum(widths) <= _LETTERS_A_LINE:
+        return header, rows, numeric, False
+    return *shown(table, "\n", MOST_ROWS), True
+
+
+def _around_figures(layout: Layout) -> tuple[list[Table], list[Table]]:
+    """The further tables before and after the figures, which should begin within a few screens."""
+    before, after = [], []
+    rows = sum(min(len(table.frame), _SHORT_ROWS) for table in layout.main)
+    for table in layout.further:
+        if len(table.frame) > _SHORT_ROWS or rows > _ROWS_BEFORE_FIGURES:
+            after.append(table)
+        else:
+            before.append(table)
+            rows += len(table.frame)
+    return before, after
 
 
 def as_png(figure: Figure) -> bytes:
@@ -69,7 +88,10 @@ def as_png(figure: Figure) -> bytes:
 def _tidy(axis: "mpl.axis.Axis") -> None:
     formatter = axis.get_major_formatter()
     if isinstance(formatter, dates.AutoDateFormatter):
-        axis.set_major_locator(locator := dates.AutoDateLocator(minticks=3, maxticks=7))
+        is_narrow = axis.axes.get_position().width < 0.3
+        axis.set_major_locator(
+            locator := dates.AutoDateLocator(minticks=2 if is_narrow else 3, maxticks=5 if is_narrow else 7)
+        )
         axis.set_major_formatter(dates.ConciseDateFormatter(locator))
     elif isinstance(formatter, ticker.LogFormatterMathtext):  # Its labels are mathematics, which is switched off.
         low, high = sorted(axis.get_view_interval())

@@ -8,15 +8,17 @@ import pandas as pd
 
 from .document import Report, Table
 
+_TEXTS = ("warnings", "notes", "findings", "asides", "lead")  # An older store has only the first two.
+
 
 def as_plain(report: Report) -> dict[str, Any]:
     tables = {name: [plain_table(each) for each in getattr(report, name)] for name in ("tables", "unlisted")}
-    return tables | {"warnings": report.warnings, "notes": report.notes}
+    return tables | {name: getattr(report, name) for name in _TEXTS}
 
 
 def from_plain(plain: Mapping[str, Any]) -> Report:
     tables, unlisted = ([table_from_plain(each) for each in plain[name]] for name in ("tables", "unlisted"))
-    return Report(tables, [], plain["warnings"], plain["notes"], unlisted)
+    return Report(tables, unlisted=unlisted, **{name: plain[name] for name in _TEXTS if name in plain})
 
 
 def plain_table(table: Table) -> dict[str, Any]:

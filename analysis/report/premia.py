@@ -11,6 +11,7 @@ from ..premia.payoff_test import payoff_test
 from ..premia.term_structure import PARTS
 from .document import Figure, Report, Table
 from .drawing import legend_above, panels, panels_size
+from .findings.premia import premia_findings
 from .premia_factors import factors_report
 from .premia_forecasts import forecasts_report
 from .premia_view import PremiaView, in_months, spaced
@@ -59,7 +60,9 @@ def premia_report(view: PremiaView) -> Report:
         Figure("Variance swap rates", partial(_draw_swaps, view), "Roots of the rates. At one month, that is the VIX."),
     ]
     warnings = _warnings(view) + test.warnings + _scarce_rates(main.frame, root.sizes["date"])
-    return Report(tables, figures, warnings) + factors_report(view) + forecasts_report(view)
+    is_sound = not _drift_is_from_under(SOUND_DRIFT_YEARS, view)
+    findings = premia_findings(main.frame, swaps[0].frame, _total_intervals(view), is_sound)
+    return Report(tables, figures, warnings, findings=findings) + factors_report(view) + forecasts_report(view)
 
 
 def _premia(view: PremiaView) -> Table:

@@ -3,7 +3,14 @@
 from collections.abc import Mapping
 from typing import Any
 
+from ...calib.wording import counted
 from .document import Report, Table
+
+
+def import_report(account: Mapping[str, Any]) -> Report:
+    """Of a store that holds quotes alone."""
+    kept = f"{account['kept']:,} are kept, on {counted(account['dates'], 'date')}"
+    return Report(findings=[f"Of {counted(account['read'], 'quote')} read, {kept}."]) + account_report(account, {})
 
 
 def account_report(account: Mapping[str, Any], left_out: Mapping[str, int], simulated_from: str = "") -> Report:

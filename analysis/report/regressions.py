@@ -16,6 +16,7 @@ from .correction import correction_table
 from .document import Figure, Report, Table
 from .drawing import IV_LABEL, MONEYNESS_LABEL, VOL_LABEL, function_axes, histograms, legend_above, panels, panels_size
 from .fit_view import FitView
+from .phrases import joined, number
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -63,6 +64,9 @@ def _add_indirect_estimate(report: Report, details: "xr.Dataset") -> None:
     found = {name: details[f"indirect_{name}"].to_series() for name in ("estimate", "std_error", "lower", "upper")}
     caption = f"{own.caption} indirect matches the same regressions to exact prices, so it has no expansion's error."
     report.tables[0] = replace(own, frame=own.frame.assign(indirect=found["estimate"]), caption=caption)
+    if found["estimate"].notna().all():
+        values = joined(f"{label} = {number(value)}" for label, value in found["estimate"].items())
+        report.findings.append(f"Without the error of gmm's expansion, indirect inference gives {values}.")
     frame = pd.DataFrame({"gmm": own.frame["estimate"], **found}).rename(columns={"estimate": "indirect"})
     caption = f"With its standard error and 95% interval. Its status is '{details.attrs['indirect_status']}'."
     report.tables.insert(1, Table("indirect", "The indirect estimate", frame, caption, {"indirect": "std_error"}))

@@ -39,34 +39,39 @@ def add_search(report: Report, view: FitView) -> None:
         "mean RMSIVE (volatility points)": f"{100 * float(view.fitted['rmsive'].mean()):.3f}",
         "states on the edge": f"{diagnostics['share_on_edge']:.0%}",
     }
+    caption = "A state is on the edge if it is at the limit of what the model admits, such as a variance of zero."
     if view.details is not None and "island_objective" in view.details:
+        caption += " An island is a whole search, from a seed of its own."
         ends = view.details["island_objective"].values
         agree = np.count_nonzero(ends <= ends.min() + _SAME_ISLAND)
         summary[f"islands within {_SAME_ISLAND:g} of the best objective"] = f"{agree:,} of {len(ends):,}"
         if agree == 1:
             report.warnings.append(
                 f"Only one of {len(ends):,} islands reached the best value, so a better optimum may have been missed."
-                " Raise estimator.search.islands or estimator.search.heats."
+                " Raise estimator.search.islands, the number of whole searches, or estimator.search.heats, that of the"
+                " short descents in each."
             )
     elif view.details is not None and "heat_objective" in view.details:
         ends = view.details["heat_objective"].values
         agree = np.count_nonzero(ends <= ends.min() + _SAME_OPTIMUM)
+        caption += " A heat is a short descent from one start, on a few dates. More that agree make the optimum surer."
         summary["heats that reached the best value"] = f"{agree} of {len(ends)}"
         if agree == 1 < len(ends):
             report.warnings.append(
-                f"Only one of {len(ends)} heats reached the best value, so a better optimum may have been missed."
-                " Raise estimator.search.heats, or compare with another seed."
+                f"Only one of {len(ends)} heats, which are short descents from different starts, reached the best value."
+                " So a better optimum may have been missed. Raise estimator.search.heats, or compare with another seed."
             )
     frame = pd.Series(summary, dtype=object).rename_axis("measure").to_frame("value")
     # Diagnostics that a subclass adds are shown nowhere else.
     if all(label.partition("[")[0] in _BUILT_IN for label in diagnostics.index):
         report.unlisted += [table for table in report.tables if table.name == "diagnostics"]
         report.tables = [table for table in report.tables if table.name != "diagnostics"]
-    report.tables.append(Table("fit", "The fit", frame))
+    report.tables.append(Table("fit", "The fit", frame, caption))
     if view.details is not None and "polish_objective" in view.details:
         caption = (
-            "Each objective is a negative log-likelihood, shown as its distance from the best value found. The"
-            " evolution and the heats work on a screening sample, and the polish on all quotes."
+            "Each objective is a negative log-likelihood, shown as its distance from the best value found. On a few"
+            " dates, a population of guesses evolves, and then the heats descend briefly from many starts. The best go"
+            " on to the finals, which polish them on all quotes."
         )
         size = (9.0, 2.9)
         if "island_objective" in view.details:

@@ -12,6 +12,7 @@ from ..shapes.of_quotes import ShapeChoice
 from ..shapes.reach import PATTERNS, matching, possible
 from .document import Figure, Report, Table
 from .drawing import DAYS_LABEL, IV_LABEL, MONEYNESS_LABEL, legend_above, panels, panels_size
+from .findings.shapes import fact_findings, model_findings
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -35,7 +36,9 @@ def shapes_report(results: "xr.Dataset", choice: ShapeChoice) -> Report:
     summary = summary.assign(max=daily.max(), dates=daily.count()).rename_axis("shape")
     caption = f"From polynomials of degree {choice.degree} on |log(K/F)| <= {choice.width:g}."
     report.tables.append(Table("shapes", f"Shapes at {choice.days:g} days", summary, caption, measure="mean"))
-    models = _models(results, facts.loc["all", "verdict"].to_dict())
+    verdicts = facts.loc["all", "verdict"].to_dict()
+    report.findings += fact_findings(verdicts)
+    models = _models(results, verdicts)
     models.tables.append(Table("by_date", "Shapes by date", daily))
 
     if thin := int(results["thin_smiles"].sum()):
@@ -108,7 +111,7 @@ def _models(results: "xr.Dataset", verdicts: dict[int, str]) -> Report:
     warnings = [f"Few draws have a downward smile, so a 'no' means little, for {few}. Raise 'draws'."] if few else []
     caption = "A number is the percentage of draws. A dot marks what no draw shows but a limit between them does."
     figure = Figure("Patterns by model", partial(_draw_patterns, shares, can), caption, (9.0, 2.4 + 0.27 * len(can)))
-    return Report(tables, [figure], warnings)
+    return Report(tables, [figure], warnings, findings=model_findings(can[usable > 0], verdicts))
 
 
 def effects_report(name: str, effects: "xr.Dataset", curves: "xr.Dataset") -> Report:

@@ -6,8 +6,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from ...calib.wording import counted
 from .document import Figure, Report, Table
 from .drawing import IV_LABEL, MONEYNESS_LABEL, legend_above, panels, panels_size
+from .phrases import joined
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -39,6 +41,10 @@ def simulation_report(results: "xr.Dataset") -> Report:
         frame["pricing s.e."] = results["iv_std_error"].isel(path=0).median(["date", strike]).values
         caption += " The last column is the median Monte Carlo error on the first path; see synthetic.pricing_paths."
     lost = f"{missing.sum():,} of {iv.size:,} volatilities are NaN: their prices are too small to determine one."
+    ends = joined(
+        f"{mean:.1%} at {days:g} days" for days, mean in frame["mean"].iloc[sorted({0, len(frame) - 1})].items()
+    )
+    size = f"{counted(len(iv), 'path')} of {counted(iv.sizes['date'], 'date')}"
     few = results.isel(path=slice(_PATHS_DRAWN))
     return Report(
         [Table("surfaces", "Implied volatility by maturity", frame, caption, measure="mean")],
@@ -49,6 +55,7 @@ def simulation_report(results: "xr.Dataset") -> Report:
             ),
         ],
         [lost] if missing.sum() else [],
+        findings=[f"Over {size}, the mean implied volatility at the strike nearest the forward is {ends}."],
     )
 
 

@@ -39,10 +39,18 @@ def sweep_report(axes: Mapping[str, Sequence[Any]], reports: Sequence[Report]) -
     for number in dict.fromkeys([0, len(points) - 1]):
         whole.figures += [replace(each, title=f"{each.title}, at {labels[number]}") for each in reports[number].figures]
     whole.warnings = _merged(labels, [report.warnings for report in reports])
+    whole.asides = _merged(labels, [report.asides for report in reports])
+    whole.findings, whole.lead = _findings(labels, reports), reports[0].lead
     whole.notes = _merged(labels, [report.notes for report in reports])
     if len(points) > _POINTS_DRAWN:
         whole.notes.append("Only the first and last points are drawn. For another: smilecube report STORE/points/N.")
     return whole
+
+
+def _findings(labels: Sequence[str], reports: Sequence[Report]) -> list[str]:
+    """The chief one at each end of the sweep. The table has the points between."""
+    ends = dict.fromkeys([0, len(reports) - 1])
+    return [f"At {labels[at]}: {finding}" for at in ends for finding in reports[at].findings[:1]]
 
 
 def _setting(key: str, value: Any) -> str:
@@ -62,12 +70,16 @@ def _stacked(keys: list[str], tables: Mapping[tuple[Any, ...], Table]) -> Table:
 
 
 def _merged(labels: Sequence[str], texts: Sequence[Sequence[str]]) -> list[str]:
-    """What holds at every point is said once."""
-    common = [text for text in texts[0] if all(text in others for others in texts)]
-    own = [
-        f"At {label}: {text}" for label, each in zip(labels, texts, strict=True) for text in each if text not in common
+    """Each text once, with the points at which it holds unless that is all. Each point's gravest come first."""
+    points: dict[str, set[int]] = defaultdict(set)
+    for rank in itertools.zip_longest(*texts):
+        for at, text in enumerate(rank):
+            if text is not None:
+                points[text].add(at)
+    return [
+        text if len(found) == len(labels) else f"At {'; '.join(labels[at] for at in sorted(found))}: {text}"
+        for text, found in points.items()
     ]
-    return common + own
 
 
 def _panels_of(table: Table, swept: int) -> list[tuple[Any, pd.DataFrame]]:

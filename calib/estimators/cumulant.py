@@ -12,6 +12,7 @@ from ...sim.cumulants.expansion import MOST_CUMULANTS, MOST_ORDER, cumulants_of,
 from ...sim.cumulants.svi_fit import fit_svi
 from ...sim.helpers.arrays import Flags, Floats
 from ...sim.helpers.errors import InputError, NumericalFailure
+from ..asides import NO_OWN_ERRORS
 from ..inference.medians import median_precision
 from ..panel import Panel
 from ..regression.cumulant_smile import ExpandedSmile, fit_expansion
@@ -142,7 +143,7 @@ class CumulantSmiles(Estimator):
                     f"{statuses.count(status)} of {len(statuses)} smiles have the status '{status}'."
                     for status in sorted(set(statuses) - {"ok"})
                 ),
-                "A date's estimates have no standard errors of their own: a bootstrap gives them.",
+                NO_OWN_ERRORS,
             ),
             dates=panel.date[np.isfinite(found["svi_rmsive"]).any(axis=1)],
             estimator=self,

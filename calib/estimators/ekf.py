@@ -13,6 +13,7 @@ from ...sim.contracts.parameters import PHYSICAL_PREFIX, entry_of
 from ...sim.helpers.arrays import Floats
 from ...sim.helpers.errors import InputError, NumericalFailure
 from ...sim.helpers.values import Box, number, refuse_unknown
+from ..asides import NO_RETURN
 from ..inference.wald import Restrictions, Wald
 from ..likelihood.joint import DRIFT, EQUITY_PREMIUM, JUMP_RATIO, RATIOS, REVERSION, JointKalman
 from ..likelihood.kalman import AUTOCORRELATION, STD, Carry, Kalman
@@ -120,7 +121,7 @@ class KalmanFilter(PanelCalibration):
             )
         fit = super().fit(panel, context)
         if missing := np.isnan(log_return).sum():
-            note = f"{missing:,} of the {len(log_return):,} returns are left out, for want of the underlying's price."
+            note = NO_RETURN.format(count=missing, total=len(log_return))
             fit = replace(fit, notes=(*fit.notes, note))
         return with_time_series_tests(self, fit, panel, context) if context.details and self.model.components else fit
 

@@ -9,6 +9,7 @@ from pydantic import Field, model_validator
 from ...sim.helpers.arrays import Flags
 from ...sim.helpers.errors import InputError, NumericalFailure
 from ...sim.models.square_root.heston import Heston
+from ..asides import BREAKS_FELLER
 from ..inference.long_run import FEWEST_DATES, error_notes
 from ..moments.heston import LABELS, TERMS, Region, solve_exactly, terms_at
 from ..moments.heston_moments import HestonMoments
@@ -199,7 +200,7 @@ class GMM(Estimator):
             notes.append(f"The estimate is held by {binding}. Quote the intervals, not the standard errors.")
         notes += error_notes(int(diagnostics["dates_fitted"]), self.lags)
         if diagnostics["feller_ratio"] < 1 and not self.feller:
-            notes.append("The estimate breaks Feller's condition, as is usual on index options. `feller` imposes it.")
+            notes.append(BREAKS_FELLER)
         return notes
 
 

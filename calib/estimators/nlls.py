@@ -8,6 +8,7 @@ import numpy as np
 from ...sim.contracts.model import Model
 from ...sim.helpers.arrays import Floats
 from ...sim.helpers.errors import NumericalFailure
+from ..asides import NO_STATE
 from ..likelihood.groups import Groups
 from ..likelihood.least_squares import LeastSquares, Solved
 from ..likelihood.state_kernels import ON_EDGE, UNSETTLED
@@ -92,7 +93,7 @@ def least_squares_states(likelihood: LeastSquares, panel: Panel) -> tuple[Solved
     empty, notes = np.diff(part.offsets) == 0, []
     solved.states[empty] = np.nan
     if empty.any():
-        notes.append(f"{empty.sum()} of {panel.dates} dates have too few quotes for a state, and are left out.")
+        notes.append(NO_STATE.format(count=empty.sum(), total=panel.dates))
     if unsettled := np.count_nonzero(solved.outcome == UNSETTLED):
         notes.append(f"On {unsettled} of {panel.dates} dates the search for the state did not converge.")
     notes += _settle_curve(likelihood.model, part, solved.states)

@@ -12,6 +12,7 @@ from ...sim.contracts.capabilities import Capability
 from ...sim.contracts.model import Model
 from ...sim.helpers.arrays import Flags, Floats
 from ...sim.helpers.errors import InputError
+from ..asides import FAST_FIRST, FIXED
 from ..inference.long_run import FEWEST_DATES, LongRun, long_run
 from ..inference.wald import Restrictions, Wald, named
 from ..likelihood.least_squares import LeastSquares
@@ -174,10 +175,7 @@ class PanelCalibration(Calibration):
                 " biases the estimate, and intervals then miss. Remove estimator.confined."
             )
         if model.slow_first() is False and self.factor_order != "fast_first":
-            notes.append(
-                "X11 is the fast factor here, and X22 the slow one. Gruber (2015) has them the other way round, which"
-                ' estimator.factor_order = "slow_first" imposes.'
-            )
+            notes.append(FAST_FIRST)
         if self.errors == "volatility" and (count := unresolved(objective.part(panel), model, tracked.state)):
             notes.append(EXTRAPOLATED.format(count=count))
         return replace(
@@ -251,7 +249,7 @@ class PanelCalibration(Calibration):
     def _uncertainty(
         self, objective: Objective, panel: Panel, outcome: Outcome, profiles: bool
     ) -> tuple[Uncertainty, list[str]]:
-        notes = [f"Fixed, and so without a standard error: {', '.join(self.fixed)}."] if self.fixed else []
+        notes = [FIXED.format(labels=", ".join(self.fixed))] if self.fixed else []
         slopes, part = outcome.slopes, objective.part(panel)
         if slopes is None:
             return Uncertainty.of_fixed(objective.space), notes

@@ -13,6 +13,7 @@ from ...sim.expansions.spot_states import states_at
 from ...sim.expansions.terms import DOUBLE_PRECISION_ORDER, may_be_nonzero
 from ...sim.helpers.arrays import Floats
 from ...sim.helpers.errors import InputError, NumericalFailure
+from ..asides import FIXED
 from ..inference.long_run import FEWEST_DATES
 from ..inference.newey_west import long_run_covariance
 from ..inference.precision import Precision
@@ -191,7 +192,7 @@ class TermGMM(Restricted):
             worst = int(ratio.argmax())
             notes.append(self._truncation_note(free[worst], bias[worst], ratio[worst]))
         if self.fixed:
-            notes.append(f"Fixed, and so without a standard error: {', '.join(self.fixed)}.")
+            notes.append(FIXED.format(labels=", ".join(self.fixed)))
         return Fit(
             estimate=model.parameters(),
             std_error=precision.std_error(self.labels()),

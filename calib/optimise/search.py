@@ -61,6 +61,9 @@ class Outcome:
 class Search(Settings):
     """The `[estimator.search]` table: an evolution, heats and semifinals on samples of the panel, and finals on all.
 
+    As in a race, many starts enter and few finish. A heat is a short descent from one start, on a few dates. The best
+    go on to a semifinal, on more dates, and to a final, which descends on all quotes until it converges.
+
     For "daily", `generations` is by default 5, `finals` 2 and `tolerance` 1e-5.
 
     Parameters

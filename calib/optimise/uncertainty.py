@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...sim.helpers.arrays import Flags, Floats
+from ..asides import IMPLIED
 from ..inference.long_run import LongRun, critical_value
 from ..inference.precision import Precision
 from .journal import Journal
@@ -47,7 +48,7 @@ class Uncertainty:
         notes = []
         if not converged:
             notes.append(
-                "The polish did not converge, so the estimate may not be the optimum, and its standard errors may be"
+                "The search did not converge, so the estimate may not be the optimum, and its standard errors may be"
                 " wrong. Raise estimator.search.steps, or fix a parameter that the data hardly determine."
             )
         if self.at_bound:
@@ -61,10 +62,7 @@ class Uncertainty:
                 " quote its interval. Fix it in estimator.fixed, or use more data or a smaller model."
             )
         if self.held:
-            notes.append(
-                f"Not free, but implied by the other parameters: {', '.join(self.held)}. The variance can reach zero,"
-                " so an equivalent physical measure changes only its speed of reversion."
-            )
+            notes.append(IMPLIED.format(labels=", ".join(self.held)))
         return notes + self.precision.notes()
 
 

@@ -12,6 +12,7 @@ from pydantic import Field, field_validator
 from ...sim.helpers.arrays import Flags, Floats, Ints
 from ...sim.helpers.errors import InputError, NumericalFailure, suggest
 from ...sim.helpers.settings import Settings
+from ..asides import NO_REGRESSION, OTHER_DATES
 from ..panel import Panel
 from ..ranges import DayRange
 from ..wording import plural
@@ -203,9 +204,9 @@ class DailyTerms:
         if not (skipped := self.skipped()):
             return ()
         reasons = ", ".join(f"{count} with {reason}" for reason, count in skipped.items())
-        sentences = [f"{sum(skipped.values())} of {len(self.outcome)} dates have no surface regression: {reasons}."]
+        sentences = [NO_REGRESSION.format(count=sum(skipped.values()), total=len(self.outcome), reasons=reasons)]
         if len(used := np.sort(self.date[self.fitted]).astype("datetime64[D]")):
-            sentences.append(f"The other {len(used)} run from {used[0]} to {used[-1]}.")
+            sentences.append(OTHER_DATES.format(used=len(used), first=used[0], last=used[-1]))
             if len(used) < len(self.outcome) / 2:
                 sentences.append("To use more, raise the longest of regression.days, or lower min_maturities.")
         return (" ".join(sentences),)

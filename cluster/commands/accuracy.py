@@ -11,12 +11,11 @@ def command(
 
     from ...analysis.report.accuracy import accuracy_report
     from ...analysis.report.page import as_page
-    from ...analysis.report.terminal import print_table
+    from ...analysis.report.terminal import print_report
     from ..reporting import save_page
     from ..store.store import package_versions
 
     report = accuracy_report()
-    for table in report.tables:
-        print_table(table)
+    print_report(report, whole=True)
     page = as_page("The accuracy of the approximations", report, json.dumps({"versions": package_versions()}, indent=2))
     print(f"\nReport: {save_page(page, html)}")

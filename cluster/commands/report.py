@@ -10,8 +10,8 @@ def command(
         bool, Option("--own-code", help="Import the modules that the store names. Only for a store that you trust.")
     ] = False,
 ) -> None:
-    """Print a store's tables, warnings and notes. An unfinished store is marked as partial."""
-    from ...analysis.report.terminal import print_lines, print_table
+    """Print a store's result, warnings, tables and notes. An unfinished store is marked as partial."""
+    from ...analysis.report.terminal import print_lines, print_opening, print_report
     from ...sim.helpers.lookup import own_code
     from ..reporting import report_of, write_page
     from ..store.store import Store
@@ -20,10 +20,8 @@ def command(
     with own_code(trusted):
         report = report_of(opened)
     if html:
-        print(f"Report: {write_page(opened, report, html)}")
+        print_opening(report)
+        print_lines("Note", report.asides)
+        print(f"\nReport: {write_page(opened, report, html)}")
     else:
-        for table in report.tables:
-            print_table(table)
-        print()
-        print_lines("Note", report.notes)
-    print_lines("Warning", report.warnings)
+        print_report(report, whole=True)

@@ -26,7 +26,7 @@ def command(
         bool, Option("--dry-run", help="Only predict core-hours, memory, store size and files.")
     ] = False,
 ) -> None:
-    """Run a study into a store, print its main table, and write the HTML report beside the store.
+    """Run a study into a store, print its result, and write the HTML report beside the store.
 
     The same command again goes on where it stopped. --quotes and --set may be repeated.
     """
@@ -51,7 +51,7 @@ def _run(
     dry_run: bool,
 ) -> None:
     gc.disable()  # What libraries make as they load is no garbage, and Python would search it again and again.
-    from ...analysis.report.terminal import print_lines, print_table
+    from ...analysis.report.terminal import print_lines, print_report, print_table
     from ...sim.helpers.errors import InputError
     from ..backends.choice import choose_backend
     from ..reporting import report_of, write_page
@@ -77,8 +77,6 @@ def _run(
         return
     store = run_table(table, out or default_store(study), connect, Progress())
     report = report_of(store, check=False)
-    for main in [*report.tables[:1], *(each for each in report.tables[1:] if each.asked)]:
-        print_table(main)
-    print_lines("Warning", report.warnings)
+    print_report(report, whole=False)
     print(f"\nResults: {store.url}", flush=True)
     print(f"Report:  {write_page(store, report)}")

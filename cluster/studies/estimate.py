@@ -120,11 +120,13 @@ class Estimate(PanelStudy):
             record=fit_record(results) if fit else {},
             fit=fit,
             facts=facts,
+            name=self.estimator["name"],
         )
         report = estimate_report(view)
         if fit:
             tested = tests_report(results, fit, self.hypotheses)
-            report = Report(report.tables[:1]) + tested + replace(report, tables=report.tables[1:])
+            report += replace(tested, tables=[])
+            report.tables[1:1] = tested.tables
         model = None
         if facts.calibrates:
             model = estimator.model if estimator else load_model(results.store.record("study")["estimator"]["model"])

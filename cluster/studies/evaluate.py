@@ -116,15 +116,14 @@ class Evaluate(PanelStudy):
         yield from saving(results, self._facts_to_save)
 
     def report(self, results: Results) -> Report:
-        from ...analysis.comparison.report import comparison_report
+        from ...analysis.comparison.report import comparison_report, whole_report
 
         factors = results.open("factors") if results.has("factors") else None
         summary = results.open("comparison").load()
         report = comparison_report(results.open(), summary, self.comparison, self.periods, factors)
-        if self.design.hedges:
-            report += self._hedge_report(results)
+        hedges = self._hedge_report(results) if self.design.hedges else Report()
         caveats = saved_caveats(results) if lacks_code(results) else self._caveats(results)
-        return report + caveats + self.input_report(results)
+        return whole_report(report, hedges, caveats) + self.input_report(results)
 
     def residuals(self, results: Results) -> Iterator["pd.DataFrame"]:
         if lacks_code(results):

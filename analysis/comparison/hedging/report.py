@@ -16,6 +16,7 @@ from ..persistence import persistence_warnings
 from ..tables import pair_tables
 from . import tables
 from .figures import forecast_figure, hedge_figures
+from .findings import forecast_findings, hedge_findings
 
 _MANY_UNQUOTED = 0.2  # A share of the options.
 
@@ -34,9 +35,12 @@ def hedge_report(
             *pair_tables(hedging, "sum of squared hedging errors", compares_ratio(options.lags), "hedging"),
         ]
         report.figures += hedge_figures(hedging)
+        report.findings += hedge_findings(report.tables[0].frame, options)
+        report.lead = report.tables[0].name
     report.tables.append(tables.fates_table(hedging))
     if forecasts["dates"].item():
         report.tables.append(tables.forecast_table(forecasts, options))
+        report.findings += forecast_findings(report.tables[-1].frame, options)
         report.tables += pair_tables(forecasts, "loss in log-likelihood", False, "returns")
         report.figures.append(forecast_figure(forecasts))
         report.notes += _measure_notes(forecasts)

@@ -157,6 +157,7 @@ class Premia(PanelStudy):
 
     def report(self, results: Results) -> Report:
         from ....analysis.report.estimate import span_notes
+        from ....analysis.report.fit_notes import fit_notes_report
         from ....analysis.report.premia import premia_report
         from ....analysis.report.premia_view import PremiaView
         from ....analysis.report.returns import returns_report
@@ -171,12 +172,12 @@ class Premia(PanelStudy):
             drift_years=facts["drift_years"],
             true_jump_ratio=(simulated.physical or {}).get("jump_ratio", 1.0) if simulated else None,
         )
-        warnings = list(record["notes"])
-        if not warnings and record["status"] != "ok":
-            warnings.append(f"The fit ended as '{record['status']}'.")
+        # All else rests on the fit, so its warnings come first.
+        found = (
+            fit_notes_report(record) + premia_report(view) + Report(warnings=facts["warnings"], notes=facts["notes"])
+        )
         if simulated and self.fit:
-            warnings.append("The stored fit is of synthetic quotes, and so are these results.")
-        found = premia_report(view) + Report(warnings=facts["warnings"] + warnings, notes=facts["notes"])
+            found.warnings.append("The stored fit is of synthetic quotes, and so are these results.")
         fit = read_fit(results)
         found += tests_report(results, fit, self.hypotheses) + returns_report(fit)
         if view.model is None:
