@@ -46,8 +46,8 @@ def ranking_table(summary: xr.Dataset, options: Comparison, states: "pd.Series[i
     caption = (
         f"Means of the daily errors on {int(at['dates'])} test dates, with the parameters fixed and only the state "
         "fitted. RMSIVE and MAIVE are the root mean squared and the mean absolute error of implied volatility, in"
-        f" volatility points, and RMSE is the first for prices, in currency. '{NAIVE}' is the last date's surface, carried"
-        f" over unchanged. {_verdict_caption(summary, options)}"
+        f" volatility points, and RMSE is the first for prices, in currency. '{NAIVE}' is the last date's surface,"
+        f" unchanged. {_verdict_caption(summary, options)}"
         " 'states' counts the numbers fitted to each date. More of them help here, so read the harder tests too."
     )
     return Table(

@@ -62,7 +62,15 @@ def histograms(axes: "Axes", samples: Mapping[str, Floats], mark: float, mark_la
             heights = 0.9 * counts / counts.max() - row
             # The outline keeps a precise sample in sight beside a wide one.
             axes.stairs(
-                heights, edges, baseline=-row, fill=True, alpha=0.8, color=f"C{row}", linewidth=1.5, label=label
+                heights,
+                edges,
+                baseline=-row,
+                fill=True,
+                alpha=0.8,
+                facecolor=f"C{row}",
+                edgecolor=f"C{row}",
+                linewidth=2,
+                label=label,
             )
             axes.axhline(-row, color="0.8", linewidth=0.6, zorder=0)
     if np.isfinite(mark):

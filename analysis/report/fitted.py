@@ -43,6 +43,7 @@ def _draw_smiles(view: FitView, date: int, canvas: "Canvas") -> None:
     quotes, fitted = view.quotes(date), view.fitted["model_iv"].isel(date=date).values
     smiles = [slice(a, b) for a, b in pairwise(smile_edges(quotes)) if np.isfinite(fitted[a:b]).any()]
     chosen = spread_over(np.sqrt([quotes.maturity[smile.start] for smile in smiles]), _SMILES)
+    canvas.set_figheight(panels_size(len(chosen), 3)[1])
     for axes, smile in zip(panels(canvas, len(chosen), 3), (smiles[each] for each in chosen), strict=True):
         k, priced = quotes.moneyness[smile], np.flatnonzero(np.isfinite(fitted[smile]))
         # A fit of the smile's centre would be lost among all the quotes.

@@ -27,7 +27,10 @@ def montecarlo_report(results: "xr.Dataset") -> Report:
     size = f"{results.sizes['replication']:,} replications; Monte Carlo errors are in brackets."
     if "estimate" in results and np.isfinite(results["estimate"]).any():
         frame = montecarlo_table(results).rename(columns={"mean_std_error": "mean s.e."})
-        caption = f"{size} std is the estimates' standard deviation, and rmse their root mean squared error. Coverage and median width are those of each fit's own 95% intervals."
+        caption = (
+            f"{size} std is the estimates' standard deviation, and rmse their root mean squared error. Coverage and"
+            " median width are those of each fit's own 95% intervals."
+        )
         report.tables.append(Table("estimates", "Monte Carlo results", frame, caption, _ERRORS, measure="rmse"))
         caption = "The farthest 1% of each estimator's values, and any wild ones, are not drawn."
         varies = (results["estimate"].max("replication") > results["estimate"].min("replication")).any("estimator")
@@ -57,7 +60,9 @@ def montecarlo_report(results: "xr.Dataset") -> Report:
     ended = {label: (results["status"].values[:, e], results["reason"].values[:, e]) for e, label in enumerate(labels)}
     outcomes = outcomes_report(ended, "replications")
     # Failed fits come first, as every other number is of the rest.
-    return replace(report + outcomes, warnings=outcomes.warnings + report.warnings)
+    failing = sum((statuses == "failed").any() for statuses, _ in ended.values())
+    ranked = [*outcomes.warnings[:failing], *report.warnings, *outcomes.warnings[failing:]]
+    return replace(report + outcomes, warnings=ranked)
 
 
 def _coverage_warnings(frame: pd.DataFrame, replications: int) -> list[str]:

@@ -9,7 +9,7 @@ from .document import Report, Table
 
 
 def outcomes_report(batches: dict[str, tuple[Any, Any]], noun: str, name: str = "outcomes") -> Report:
-    """Each batch has an array of statuses and one of reasons. Anything but "ok" gets a warning and a row."""
+    """Each batch has an array of statuses and one of reasons. Anything but "ok" gets a warning, failures first."""
     rows, failures, others = [], [], []
     for label, (statuses, reasons) in batches.items():
         pairs = Counter(zip(statuses.ravel().tolist(), reasons.ravel().tolist(), strict=True))

@@ -58,7 +58,7 @@ def add_search(report: Report, view: FitView) -> None:
         summary["heats that reached the best value"] = f"{agree} of {len(ends)}"
         if agree == 1 < len(ends):
             report.warnings.append(
-                f"Only one of {len(ends)} heats, which are short descents from different starts, reached the best value."
+                f"Only one of {len(ends)} heats (short descents from different starts) reached the best value."
                 " So a better optimum may have been missed. Raise estimator.search.heats, or compare with another seed."
             )
     frame = pd.Series(summary, dtype=object).rename_axis("measure").to_frame("value")

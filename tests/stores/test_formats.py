@@ -43,7 +43,7 @@ def test_it_opens_whole(old, run_study, name):
             assert Store(path).format == FORMAT
         store = Store.existing(path)
         assert not audit(store, read_chunks=True)
-        assert report_of(store).tables
+        assert (report := report_of(store)).tables and report.findings
         assert digests(path).items() >= written(old, name).items()
         assert xr.open_zarr(path, consolidated=True).attrs["smilecube_format"] == store.format
 

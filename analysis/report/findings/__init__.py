@@ -1,1 +1,1 @@
-"""The sentences with which each kind of report opens. They are read off its tables, and claim no more than those show."""
+"""The sentences with which each kind of report opens. They claim no more than its tables show."""

@@ -3,18 +3,19 @@
 import pandas as pd
 
 from ....calib.wording import counted
+from ..cells import cell
 from ..fit_view import FitView
 from ..phrases import joined, number, p_value
 
 _MOST_QUOTED = 5  # More parameters are easier to read in the table.
-_LEVEL = 0.05
+_LEVEL, _OWN_LEVEL = 0.05, 0.95
+_COLUMNS = ["estimate", "lower", "upper"]
 
 
 def parameter_findings(view: FitView, frame: pd.DataFrame) -> list[str]:
     """From the table of estimates."""
-    lower, upper, kind = _intervals(view, frame)
-    has_interval = lower < upper
-    free = frame["estimate"][lower != upper].dropna()  # A fixed parameter's interval is a point.
+    frame, kind = _with_one_interval(view, frame)
+    free = frame[frame["lower"] != frame["upper"]].dropna(subset="estimate")  # A fixed one's interval is a point.
     span, model = view.record.get("span"), view.record.get("model")
     subject = f"On {counted(span[2], 'date')}" if span else "On these quotes"
     subject += f", {view.name}'s fit of {model['name']}" if model else f", {view.name}'s fit"
@@ -24,15 +25,15 @@ def parameter_findings(view: FitView, frame: pd.DataFrame) -> list[str]:
     if misfit and not 0 < len(free) <= _MOST_QUOTED:
         found = [f"{subject} {misfit}."]
     elif len(free):
-        ends = {label: f" ({number(lower[label])} to {number(upper[label])})" for label in frame.index[has_interval]}
-        values = joined(f"{label} = {number(value)}{ends.get(label, '')}" for label, value in free.items())
-        found = [f"{subject} gives {values}.{f' In brackets are {kind}.' if ends else ''}"]
+        values, has_ends = _with_intervals(free)
+        found = [f"{subject} gives {values}.{f' In brackets are {kind}.' if has_ends else ''}"]
+        kind = "those intervals"
         found += [f"It {misfit}."] if misfit else []
     else:
         return [f"{subject} estimates no parameter."]
-    if "truth" in frame and (judged := has_interval & frame["truth"].notna()).any():
-        missed = frame.index[judged & ~frame["truth"].between(lower, upper)]
-        held = f"The intervals hold {judged.sum() - len(missed)} of {counted(int(judged.sum()), 'true value')}"
+    if "truth" in free and len(judged := free.dropna(subset=["truth", "lower", "upper"])):
+        missed = judged.index[~judged["truth"].between(judged["lower"], judged["upper"])]
+        held = f"{kind.capitalize()} hold {len(judged) - len(missed)} of {counted(len(judged), 'true value')}"
         found.append(f"{held}, and miss {joined(missed)}." if len(missed) else f"{held}.")
     return found
 
@@ -52,14 +53,17 @@ def by_date_findings(view: FitView, frame: pd.DataFrame) -> list[str]:
 
 def function_findings(view: FitView, frame: pd.DataFrame) -> list[str]:
     """From the table of functions on the whole grid."""
-    curves = frame["estimate"].unstack("function", sort=False).dropna(axis=1, how="all").dropna()
-    if curves.empty:
+    known = frame.dropna(subset="estimate")
+    if known.empty:
         return []
-    first, last = curves.iloc[0], curves.iloc[-1]
-    values = joined(f"{name} at {number(first[name])} and {number(last[name])}" for name in curves)
-    vols = f"At spot volatilities of {curves.index[0]:.1%} and {curves.index[-1]:.1%}"
-    errors = "The table has their intervals." if view.bootstrap else "Without a [bootstrap], their errors are unknown."
-    return [f"{vols}, {view.name} puts {values}. {errors}"]
+    # The ends are the least sure, and the gap between them would pass for a trend.
+    points = known.index.get_level_values("spot_vol").unique().sort_values()
+    middle = points[len(points) // 2]
+    values, has_ends = _with_intervals(known.xs(middle, level="spot_vol").reindex(columns=_COLUMNS))
+    errors = "Without a [bootstrap], their errors are unknown."
+    if view.bootstrap:
+        errors = f"In brackets are the bootstrap's {100 * view.bootstrap.level:g}% intervals." if has_ends else ""
+    return [f"At a spot volatility of {middle:.1%}, mid-range, {view.name}'s fit gives {values}. {errors}".strip()]
 
 
 def hypothesis_findings(p_values: "pd.Series[float]") -> list[str]:
@@ -71,19 +75,30 @@ def hypothesis_findings(p_values: "pd.Series[float]") -> list[str]:
     return [f"At 5%, each on its own, Wald tests {', and '.join(parts)}."] if parts else []
 
 
-def _intervals(view: FitView, frame: pd.DataFrame) -> tuple["pd.Series[float]", "pd.Series[float]", str]:
-    """The ends, and what they are. With two intervals, a finding must not rest on the narrower."""
+def _with_intervals(frame: pd.DataFrame) -> tuple[str, bool]:
+    """Each row's estimate with the table's digits, and whether any has an interval."""
+    values = (
+        f"{label} = {cell(estimate)}{f' ({cell(lower)} to {cell(upper)})' if lower < upper else ''}"
+        for label, estimate, lower, upper in frame[_COLUMNS].itertuples()
+    )
+    return joined(values), bool((frame["lower"] < frame["upper"]).any())
+
+
+def _with_one_interval(view: FitView, frame: pd.DataFrame) -> tuple[pd.DataFrame, str]:
+    """The table with the `lower` and `upper` to quote, and what those are. Of two intervals, it is the wider."""
     ends = frame.reindex(columns=["lower", "upper", "own lower", "own upper"])
     lower, upper, own_lower, own_upper = (column for _, column in ends.items())
     if not view.bootstrap:
-        return lower, upper, "95% intervals"
-    if own_lower.isna().all():
-        return lower, upper, f"the bootstrap's {100 * view.bootstrap.level:g}% intervals"
-    if view.bootstrap.level != 1 - _LEVEL:
-        return own_lower, own_upper, "the estimator's own 95% intervals"
-    is_wider = (own_upper - own_lower > upper - lower) | lower.isna()
-    kind = "95% intervals, each the wider of the estimator's own and the bootstrap's"
-    return lower.mask(is_wider, own_lower), upper.mask(is_wider, own_upper), kind
+        kind = "the 95% intervals"
+    elif own_lower.isna().all():
+        kind = f"the bootstrap's {100 * view.bootstrap.level:g}% intervals"
+    elif view.bootstrap.level != _OWN_LEVEL:
+        lower, upper, kind = own_lower, own_upper, "the estimator's own 95% intervals"
+    else:
+        is_wider = (own_upper - own_lower > upper - lower) | lower.isna()
+        lower, upper = lower.mask(is_wider, own_lower), upper.mask(is_wider, own_upper)
+        kind = "the wider of the estimator's own and the bootstrap's 95% intervals"
+    return frame.assign(lower=lower, upper=upper), kind
 
 
 def _misfit(view: FitView) -> str:

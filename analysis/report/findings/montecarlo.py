@@ -1,6 +1,7 @@
 """What a Monte Carlo study found."""
 
 from collections import defaultdict
+from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
@@ -33,7 +34,7 @@ def function_findings(frame: pd.DataFrame, replications: int) -> list[str]:
     squares = squares[squares["truth"] > 0]
     shares = (squares["rmse"] / squares["truth"]) ** 0.5
     return [
-        f"Over {counted(replications, 'replication')} and the whole grid, the root mean squared error of {label} is"
+        f"Over {counted(replications, 'replication')} and the whole grid, the root mean squared error of '{label}' is"
         f" {joined(f'{share:.1%} for {name}' for name, share in own.droplevel(0).items())}, as a share of the true"
         " function's size."
         for label, own in shares.groupby(level="estimator", sort=False)
@@ -41,7 +42,7 @@ def function_findings(frame: pd.DataFrame, replications: int) -> list[str]:
 
 
 def _precision(frame: pd.DataFrame) -> str:
-    """Who is clearly beaten, as a tie for first place would hide that. Empty unless two estimators share a parameter."""
+    """Who is clearly beaten, which a tie for first place would hide. Empty unless estimators share a parameter."""
     beaten: dict[str, list[object]] = {}
     for parameter, rivals in frame.groupby(level="parameter", sort=False):
         if len(rivals) > 1:
@@ -50,11 +51,20 @@ def _precision(frame: pd.DataFrame) -> str:
             is_behind = (rmse[:, None] - rmse > _CLEAR * np.hypot(error[:, None], error)).any(axis=1)
             for label, behind in zip(rivals.index.get_level_values("estimator"), is_behind, strict=True):
                 beaten.setdefault(label, []).extend([parameter] if behind else [])
-    gap = f"root mean squared error (rmse) exceeds another's by over {_CLEAR} Monte Carlo errors"
-    if not (losses := "; ".join(f"{label} in {joined(found)}" for label, found in beaten.items() if found)):
-        return f"no estimator's {gap}" if beaten else ""
-    unbeaten = joined(label for label, found in beaten.items() if not found)
-    return f"an estimator's {gap} for {losses}{f'. It never does for {unbeaten}' if unbeaten else ''}"
+    alike = defaultdict(list)
+    for label, parameters in beaten.items():
+        alike[joined(parameters)].append(label)
+    unbeaten = _names(alike.pop("", []))
+    clearly = f"by over {_CLEAR} Monte Carlo errors of the root mean squared error (rmse)"
+    if not alike:
+        return f"no estimator beats another {clearly}" if beaten else ""
+    losses = ", and ".join(f"{_names(labels)} on {parameters}" for parameters, labels in alike.items())
+    return f"another estimator beats {losses}, {clearly}{f'. None beats {unbeaten} so clearly' if unbeaten else ''}"
+
+
+def _names(labels: Iterable[object]) -> str:
+    """In quotes, as a label may be a plain word such as 'over'."""
+    return joined(f"'{label}'" for label in labels)
 
 
 def _bias(frame: pd.DataFrame) -> str:
@@ -62,7 +72,7 @@ def _bias(frame: pd.DataFrame) -> str:
     if biased.empty:
         return f"no bias is over {_CLEAR} Monte Carlo errors"
     found = (
-        f"{label} in {joined(own.index.get_level_values('parameter'))}"
+        f"'{label}' in {joined(own.index.get_level_values('parameter'))}"
         for label, own in biased.groupby(level="estimator", sort=False)
     )
     return f"the bias is over {_CLEAR} Monte Carlo errors for {'; '.join(found)}"
@@ -72,5 +82,5 @@ def _coverage(frame: pd.DataFrame) -> list[str]:
     alike = defaultdict(list)
     for label, own in frame["coverage"].dropna().groupby(level="estimator", sort=False):
         alike[" to ".join(dict.fromkeys(f"{share:.0%}" for share in (own.min(), own.max())))].append(label)
-    ranges = "; ".join(f"{shares} for {joined(labels)}" for shares, labels in alike.items())
+    ranges = "; ".join(f"{shares} for {_names(labels)}" for shares, labels in alike.items())
     return [f"By parameter, the share of 95% intervals that hold the truth is {ranges}."] if ranges else []

@@ -50,6 +50,7 @@ def assert_same_as_the_store(result, store):
     for name, frame in result.tables.items():
         assert frame.to_csv() == tables[name].to_csv(), name
     assert set(result.warnings) <= set(report.warnings)
+    assert repr(result).split()[:12] == report.findings[0].split()[:12]
     return report
 
 
