@@ -45,7 +45,7 @@ def accuracy_report(seed: int = 1) -> Report:
 
 def _short_maturities(seed: int) -> Report:
     rows, figures, tau = {}, [], _DAYS / 365
-    for number, (name, table) in enumerate(SHORT_MODELS.items(), start=1):
+    for place, (name, table) in enumerate(SHORT_MODELS.items(), start=1):
         model, smiles = load_model(table), {}
         for spot in _SPOT_VOLS:
             exact, noise = _exact(model, spot, tau, seed)
@@ -56,7 +56,7 @@ def _short_maturities(seed: int) -> Report:
                 "within 5%": errors.max(),
                 "Monte Carlo error": 100 * noise,
             }
-        title = f"Medvedev and Scaillet (2007), Figure {number}: {name}"
+        title = f"Medvedev and Scaillet (2007), Figure {place}: {name}"
         caption = "Dots are the model's volatilities, and lines their approximation (24), from the one at the money."
         figures.append(Figure(title, partial(_draw_short, smiles), caption, (9.0, 3.2)))
     frame = pd.DataFrame.from_dict(rows, "index").rename_axis(["model", "spot volatility"])
@@ -65,8 +65,8 @@ def _short_maturities(seed: int) -> Report:
         f"In these cases, the short-maturity smile is off by at most {number(frame['within 2%'].max())} volatility"
         f" points within 2% of the forward, and {number(frame['within 5%'].max())} within 5%."
     )
-    table = Table("short_smiles", "Errors of the short-maturity smile", frame, caption)
-    return Report([table], figures, findings=[finding])
+    errors_table = Table("short_smiles", "Errors of the short-maturity smile", frame, caption)
+    return Report([errors_table], figures, findings=[finding])
 
 
 def _exact(model: Model, spot: float, tau: Floats, seed: int) -> tuple[Floats, float]:
