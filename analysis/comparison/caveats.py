@@ -18,6 +18,7 @@ _SOUND_PRICES = (
 def fit_caveats(fits: Fits) -> Report:
     report, windows = Report(), range(len(fits.race.windows))
     outcomes = {each.label: [fits.best(each, window) for window in windows] for each in fits.race.candidates}
+    missed: list[str] = []
     for candidate in fits.race.candidates:
         own = [outcome for outcome in outcomes[candidate.label] if outcome]
         if candidate.stored:
@@ -28,7 +29,7 @@ def fit_caveats(fits: Fits) -> Report:
         add_statuses(report, candidate.label, kept)
         _add_order(report, candidate, own, kept)
         if fits.nested_in(candidate):
-            _add_missed_minima(report, candidate, [fits.best(candidate, window, level=0) for window in windows], own)
+            missed += _missed_minimum(candidate, [fits.best(candidate, window, level=0) for window in windows], own)
         for small in fits.nested_in(candidate):
             gaps = [_behind(*pair, candidate) for pair in zip(own, outcomes[small.label], strict=True)]
             if max(gaps) > _SLACK:
@@ -36,6 +37,12 @@ def fit_caveats(fits: Fits) -> Report:
                     f"In sample, the objective of {candidate.label} is {max(gaps):.3g} above that of {small.label},"
                     " which it nests. Its bounds or fixed values exclude the smaller model's estimate: widen them."
                 )
+    if missed:
+        report.warnings.append(
+            f"A start from a smaller model's fit beat the model's own search, in log-likelihood: {'; '.join(missed)}."
+            " So there may be a still better minimum, and another ranking. Try another seed, or raise"
+            " estimator.search.heats, the number of short descents from different starts."
+        )
     return report
 
 
@@ -83,16 +90,11 @@ def _add_order(report: Report, candidate: Candidate, best: list[Outcome], kept: 
         )
 
 
-def _add_missed_minima(report: Report, candidate: Candidate, alone: list[Outcome | None], kept: list[Outcome]) -> None:
+def _missed_minimum(candidate: Candidate, alone: list[Outcome | None], kept: list[Outcome]) -> list[str]:
     pairs = zip(alone, kept, strict=True)
     gaps = [(objective_of(first) - objective_of(last), last.seeded_by) for first, last in pairs if first and first.fit]
     gap, small = max(gaps, default=(0.0, ""))
-    if gap > _OTHER_MINIMUM:
-        report.notes.append(
-            f"The search of {candidate.label} alone ended {gap:,.0f} above the objective that it reached from {small}."
-            " So there may be a still better minimum: try another seed, or raise estimator.search.heats, the"
-            " number of short descents from different starts."
-        )
+    return [f"{candidate.label} by {gap:,.0f}, from {small}"] if gap > _OTHER_MINIMUM else []
 
 
 def _behind(large: Outcome, small: Outcome | None, candidate: Candidate) -> float:

@@ -29,7 +29,7 @@ def ranking_findings(ranking: pd.DataFrame, summary: xr.Dataset, options: Compar
     lead += f"{number(ranked[heading].iloc[0])} {unit}"
     if best != benchmark and benchmark in ranked.index:
         lead += f", against {number(ranked[heading][benchmark])} for the benchmark {benchmark}{against(ranked)}"
-    return [f"{lead}. {confidence_set(ranked, options)}".strip(), *_harder(summary, options)]
+    return [f"{lead}. {confidence_set(ranked.rename(index=_named), options)}".strip(), *_harder(summary, options)]
 
 
 def against(ranked: pd.DataFrame) -> str:
@@ -47,7 +47,7 @@ def confidence_set(ranked: pd.DataFrame, options: Comparison) -> str:
     name = f"{100 * options.confidence:g}% model confidence set"
     if len(rivals := ranked.index[1:][ranked["in set"].iloc[1:].to_numpy(bool)]):
         return f"The tests do not set it apart: the {name} also holds {joined(rivals)}."
-    return f"It is alone in the {name}."
+    return f"It is alone in the {name} (for its nearest rival, {p_value(ranked['MCS p'].iloc[1:].max())})."
 
 
 def _harder(summary: xr.Dataset, options: Comparison) -> list[str]:

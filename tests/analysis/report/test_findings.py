@@ -80,7 +80,7 @@ def test_a_hypothesis_without_a_p_value_is_neither_rejected_nor_kept():
     [
         ({}, "cannot tell whether that lead is more than chance"),
         ({"DM p": [0.3, np.nan], "in set": [True, True]}, "(p = 0.300). The tests do not set it apart"),
-        ({"DM p": [0.01, np.nan], "in set": [True, False]}, "alone in the 90% model confidence set"),
+        ({"DM p": [0.01, np.nan], "in set": [True, False], "MCS p": [1, 0.099]}, "nearest rival, p = 0.099"),
     ],
 )
 def test_a_lead_is_only_as_sure_as_its_test(tests, words):

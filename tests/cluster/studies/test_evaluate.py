@@ -236,7 +236,7 @@ def test_a_larger_model_is_never_worse_than_one_that_it_nests_however_poor_its_o
     assert (root["seeded_by"][1:-1] != "").all()
     report = report_of(store)
     assert not any("it nests" in warning for warning in report.warnings)
-    assert sum("may be a still better minimum" in note for note in report.notes) == 5
+    assert [each.count(", from ") for each in report.warnings if "still better minimum" in each] == [5]
 
 
 @pytest.mark.slow
