@@ -16,6 +16,7 @@ from ...sim.pricing.choice import pricer_of
 from ...sim.pricing.prices import implied_vols
 from .document import Figure, Report, Table
 from .drawing import IV_LABEL, MONEYNESS_LABEL, legend_above, panels
+from .phrases import number
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure as Canvas

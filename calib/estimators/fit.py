@@ -55,7 +55,8 @@ class Fit:
     status
         "ok", the default, or a few fixed words that studies count, such as "at a bound" or "not converged".
     notes
-        Sentences that the user must read before quoting the numbers. Reports show them as warnings.
+        Sentences that the user must read before quoting the numbers. Reports show them as warnings, except
+        for a few of the built-in estimators' that only inform.
     dates
         The dates whose quotes entered the estimate, as datetime64.
     estimator
