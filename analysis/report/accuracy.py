@@ -78,14 +78,14 @@ def _exact(model: Model, spot: float, tau: Floats, seed: int) -> tuple[Floats, f
 
 def _cumulants() -> Report:
     rows, figures = {}, []
-    for number, (name, (table, state, sigma0, cumulants, reach)) in enumerate(CUMULANT_MODELS.items(), start=1):
+    for place, (name, (table, state, sigma0, cumulants, reach)) in enumerate(CUMULANT_MODELS.items(), start=1):
         model, k = load_model({"name": name} | table), np.linspace(-reach, reach, _STRIKES)
         expanded = partial(cumulant_vols, model, state, [1], k, cumulants=cumulants, sigma0=sigma0)
         exact = implied_vols(model, state, [1], k)[0]
         smiles = {f"order {order}": expanded(order=order)[0] for order in (2, 3)}
         smiles["order 3, smoothed by SVI"] = expanded(order=3, smooth=True)[0]
         rows[name] = {label: 100 * np.abs(smile / exact - 1).max() for label, smile in smiles.items()}
-        title = f"Jacquier and Lorig (2015), Figure {number}: {name.replace('_', ' ')}"
+        title = f"Jacquier and Lorig (2015), Figure {place}: {name.replace('_', ' ')}"
         caption = f"One year, with {cumulants} cumulants, around a volatility of {sigma0:g}."
         figures.append(Figure(title, partial(_draw_cumulants, k, exact, smiles), caption, (9.0, 3.2)))
     frame = pd.DataFrame.from_dict(rows, "index").rename_axis("model")
