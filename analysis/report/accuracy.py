@@ -16,6 +16,7 @@ from ...sim.pricing.choice import pricer_of
 from ...sim.pricing.prices import implied_vols
 from .document import Figure, Report, Table
 from .drawing import IV_LABEL, MONEYNESS_LABEL, legend_above, panels
+from .phrases import number
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure as Canvas
@@ -45,7 +46,7 @@ def accuracy_report(seed: int = 1) -> Report:
 
 def _short_maturities(seed: int) -> Report:
     rows, figures, tau = {}, [], _DAYS / 365
-    for number, (name, table) in enumerate(SHORT_MODELS.items(), start=1):
+    for place, (name, table) in enumerate(SHORT_MODELS.items(), start=1):
         model, smiles = load_model(table), {}
         for spot in _SPOT_VOLS:
             exact, noise = _exact(model, spot, tau, seed)
@@ -56,12 +57,17 @@ def _short_maturities(seed: int) -> Report:
                 "within 5%": errors.max(),
                 "Monte Carlo error": 100 * noise,
             }
-        title = f"Medvedev and Scaillet (2007), Figure {number}: {name}"
+        title = f"Medvedev and Scaillet (2007), Figure {place}: {name}"
         caption = "Dots are the model's volatilities, and lines their approximation (24), from the one at the money."
         figures.append(Figure(title, partial(_draw_short, smiles), caption, (9.0, 3.2)))
     frame = pd.DataFrame.from_dict(rows, "index").rename_axis(["model", "spot volatility"])
     caption = "The largest error over 15, 30 and 60 days, in volatility points, by the reach of log(K/F)."
-    return Report([Table("short_smiles", "Errors of the short-maturity smile", frame, caption)], figures)
+    finding = (
+        f"In these cases, the short-maturity smile is off by at most {number(frame['within 2%'].max())} volatility"
+        f" points within 2% of the forward, and {number(frame['within 5%'].max())} within 5%."
+    )
+    errors_table = Table("short_smiles", "Errors of the short-maturity smile", frame, caption)
+    return Report([errors_table], figures, findings=[finding])
 
 
 def _exact(model: Model, spot: float, tau: Floats, seed: int) -> tuple[Floats, float]:
@@ -72,14 +78,14 @@ def _exact(model: Model, spot: float, tau: Floats, seed: int) -> tuple[Floats, f
 
 def _cumulants() -> Report:
     rows, figures = {}, []
-    for number, (name, (table, state, sigma0, cumulants, reach)) in enumerate(CUMULANT_MODELS.items(), start=1):
+    for place, (name, (table, state, sigma0, cumulants, reach)) in enumerate(CUMULANT_MODELS.items(), start=1):
         model, k = load_model({"name": name} | table), np.linspace(-reach, reach, _STRIKES)
         expanded = partial(cumulant_vols, model, state, [1], k, cumulants=cumulants, sigma0=sigma0)
         exact = implied_vols(model, state, [1], k)[0]
         smiles = {f"order {order}": expanded(order=order)[0] for order in (2, 3)}
         smiles["order 3, smoothed by SVI"] = expanded(order=3, smooth=True)[0]
         rows[name] = {label: 100 * np.abs(smile / exact - 1).max() for label, smile in smiles.items()}
-        title = f"Jacquier and Lorig (2015), Figure {number}: {name.replace('_', ' ')}"
+        title = f"Jacquier and Lorig (2015), Figure {place}: {name.replace('_', ' ')}"
         caption = f"One year, with {cumulants} cumulants, around a volatility of {sigma0:g}."
         figures.append(Figure(title, partial(_draw_cumulants, k, exact, smiles), caption, (9.0, 3.2)))
     frame = pd.DataFrame.from_dict(rows, "index").rename_axis("model")

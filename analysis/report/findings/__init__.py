@@ -1,0 +1,1 @@
+"""The sentences with which each kind of report opens. They claim no more than its tables show."""
