@@ -26,7 +26,7 @@ def only_borrows(function: Any, description: Any, models: Any) -> bool:
             return False
         value = statement.value
         if not isinstance(value, ir.Expr):
-            return isinstance(value, ir.Arg | ir.Var)
+            return isinstance(value, ir.Arg | ir.Var | ir.Global)
         if value.op == "getitem":
             return not counted(value.index)
         if value.op == "getattr":

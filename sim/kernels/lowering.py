@@ -17,7 +17,7 @@ from numba.core.typed_passes import NativeLowering
 from .borrowing import only_borrows
 
 _REPLACED = {
-    Lower: ("lower_function_body", "lower_getitem", "lower_setitem", "loadvar", "typeof"),
+    Lower: ("lower_expr", "lower_function_body", "lower_getitem", "lower_setitem", "loadvar", "typeof"),
     NRTContext: ("get_meminfos",),
     NativeLowering: ("lowering_class",),
     Compiler: ("define_pipelines",),
@@ -49,6 +49,23 @@ class _Lower(Lower):
         borrows = only_borrows(self.func_ir, self.fndesc, self.context.data_model_manager)
         self.context.nrt = _References(self.context, self.function if borrows else None)
         return super().lower_function_body()
+
+    def lower_expr(self, resty: Any, expr: Any) -> Any:
+        if expr.op == "iternext" and self.typeof(expr.value.name) == types.range_iter64_type:
+            return self._next_in_range(resty, expr.value)
+        return super().lower_expr(resty, expr)
+
+    def _next_in_range(self, resty: Any, iterator: ir.Var) -> Any:
+        """Says that the counter never wraps around. LLVM then sees at once that no index counts from the end."""
+        builder, models = self.builder, self.context.data_model_manager
+        state = self.context.make_helper(builder, types.range_iter64_type, self.loadvar(iterator.name))
+        counter, left = state.iter, state.count
+        value, count = builder.load(counter), builder.load(left)
+        goes_on = builder.icmp_signed(">", count, count.type(0))
+        with builder.if_then(goes_on):
+            builder.store(builder.sub(count, count.type(1), flags=["nsw"]), left)
+            builder.store(builder.add(value, state.step, flags=["nsw"]), counter)
+        return cgutils.make_anonymous_struct(builder, [value, goes_on], models[resty].get_value_type())
 
     def lower_getitem(self, resty: Any, expr: Any, value: ir.Var, index: ir.Var, signature: Any) -> Any:
         if (address := self._entry(value, index)) is None:
