@@ -132,18 +132,17 @@ class FrugalLibrary:
     def _optimize_functions(self, module: Any) -> None:
         """Only as much as it takes to cancel counts of references, which would keep loops from being vectorised."""
         try:
-            passes, builder = llvm.create_new_function_pass_manager(), self._own_codegen._pass_builder()
-            passes.add_sroa_pass()
-            passes.add_instruction_combine_pass()
-            passes.add_simplify_cfg_pass()
-            passes.add_reassociate_pass()
-            passes.add_refprune_pass()
+            for function in module.functions:
+                if not function.is_declaration:
+                    passes = llvm.create_new_function_pass_manager()
+                    passes.add_sroa_pass()
+                    passes.add_instruction_combine_pass()
+                    passes.add_simplify_cfg_pass()
+                    passes.add_reassociate_pass()
+                    passes.add_refprune_pass()
+                    passes.run(function, self._own_codegen._pass_builder())  # A builder is good for one run.
         except NUMBA_DIFFERS:  # Before 0.62 its own passes are as light.
             self._plain._optimize_functions(module)
-            return
-        for function in module.functions:
-            if not function.is_declaration:
-                passes.run(function, builder)
 
     def _optimize_final_module(self) -> None:
         self._waiting = True
