@@ -67,6 +67,20 @@ def load_one(typing: Any, array: Any, position: Any) -> Any:
 
 
 @intrinsic
+def load_spaced(typing: Any, array: Any, position: Any, spacing: Any) -> Any:
+    """Entries that lie `spacing` apart, such as those down a column."""
+
+    def emit(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+        address, lanes = _address(context, builder, signature, given), _IR(ir.Undefined)
+        for lane in range(WIDTH):
+            lanes = builder.insert_element(lanes, builder.load(address), ir.IntType(32)(lane))
+            address = builder.gep(address, [given[2]])
+        return lanes
+
+    return (_VECTOR(array, types.int64, types.int64), emit) if _holds_floats(array) else None
+
+
+@intrinsic
 def store(typing: Any, array: Any, position: Any, value: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, given: Any) -> Any:
         builder.store(
@@ -75,6 +89,20 @@ def store(typing: Any, array: Any, position: Any, value: Any) -> Any:
         return context.get_dummy_value()
 
     return (types.none(array, types.int64, _VECTOR), emit) if _holds_floats(array) else None
+
+
+@intrinsic
+def prefetch(typing: Any, array: Any, position: Any) -> Any:
+    """Start to bring an entry's line into the second-level cache. A position outside the array does no harm."""
+
+    def emit(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+        word, address = ir.IntType(32), builder.bitcast(_address(context, builder, signature, given), cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [address.type, word, word, word])
+        instruction = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0i8")
+        builder.call(instruction, [address, word(0), word(2), word(1)])
+        return context.get_dummy_value()
+
+    return (types.none(array, types.int64), emit) if _holds_floats(array) else None
 
 
 @intrinsic

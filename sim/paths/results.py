@@ -19,9 +19,13 @@ Results = tuple[Floats, Floats, Floats]
 
 
 def empty_results(request: PathRequest, components: int, lambda0: float, jumps: JumpLaw | None) -> Results:
+    """The kernel of a model with a state must write every return. Without one, returns begin as zeros."""
     shape = (request.paths, len(request.times))
     exposure = np.tile(lambda0 * np.asarray(request.times, dtype=float), (request.paths if jumps else 0, 1))
-    return np.zeros(shape), np.empty((*shape, components)), exposure
+    # In one piece, which the allocator keeps for the next batch. Two would go back to the system, to be cleared again.
+    size = shape[0] * shape[1]
+    room = np.empty(size * (1 + components)) if components else np.zeros(size)
+    return room[:size].reshape(shape), room[size:].reshape(*shape, components), exposure
 
 
 def finish(results: Results, request: PathRequest, jumps: JumpLaw | None) -> tuple[Floats, Floats]:

@@ -3,6 +3,8 @@
 It runs for about 15 s.
 """
 
+import time
+
 import numpy as np
 import pyfeng
 import stochastic_rs
@@ -12,6 +14,7 @@ from smilecube.sim import Heston, load_model, option_prices, simulate
 from smilecube.sim.panels.synthetic import PanelDesign, synthetic_surfaces
 
 PATHS, STEPS = 100_000, 252
+BATCH = 8192  # Each side keeps every step in batches whose memory is used again. The peer's are of 100 paths.
 KAPPA, THETA, XI, RHO = 3.0, 0.04, 0.2, -0.7
 MODEL = Heston(kappa=KAPPA, theta=THETA, xi=XI, rho=RHO)
 
@@ -22,8 +25,8 @@ def ours(scheme):
 
 def ours_with_every_step():
     times = np.arange(STEPS + 1) / STEPS
-    for first in range(0, PATHS, 16_384):
-        simulate(MODEL, [THETA], times, min(16_384, PATHS - first), 1 / STEPS, first=first)
+    for first in range(0, PATHS, BATCH):
+        simulate(MODEL, [THETA], times, min(BATCH, PATHS - first), 1 / STEPS, first=first)
 
 
 def peer_euler():
@@ -44,9 +47,11 @@ def main():
     for price in [*(call.mean() for call in calls), peer_qe()]:
         assert abs(price - exact) < 4 * calls[0].std() / PATHS**0.5, (price, exact)
 
-    euler, every_step, peer = best_times(lambda: ours("euler"), ours_with_every_step, peer_euler, repeats=3)
+    euler, every_step, peer = best_times(
+        lambda: ours("euler"), ours_with_every_step, peer_euler, repeats=3, clock=time.process_time
+    )
     show_ratio(f"Euler, {euler / PATHS / STEPS * 1e9:.2f} ns a step", euler, peer, "stochastic-rs", 10)
-    show_ratio("Euler, keeping every step as the peer does", every_step, peer, "stochastic-rs", "none")
+    show_ratio("Euler, keeping every step as the peer does", every_step, peer, "stochastic-rs", 5)
     qe, peer = best_times(lambda: ours("qe"), peer_qe, repeats=3)
     show_ratio(f"QE, {qe / PATHS / STEPS * 1e9:.2f} ns a step", qe, peer, "pyfeng (variance only)", 10)
 

@@ -1,7 +1,7 @@
 """One square-root factor of variance, and its part of the return.
 
-Both kernels add that part to `log_return`, write the variance to `state[:, :, factor]`, and add `loading` times the
-integrated variance to `exposure`, unless that is empty.
+Both kernels add that part to `log_return`, which factor 0 overwrites, write the variance to `state[:, :, factor]`, and
+add `loading` times the integrated variance to `exposure`, unless that is empty.
 """
 
 import math
@@ -11,6 +11,7 @@ import numpy as np
 from ...helpers.arrays import Floats, Ints
 from ...kernels.elementary import log
 from ...kernels.jit import inline, kernel
+from ...kernels.vectors import WIDTH, larger, load, load_spaced, prefetch, repeat, store
 from ...kernels.wide import prefer_wide_vectors
 from ...paths.lanes import (
     LANES,
@@ -33,7 +34,7 @@ Factor = tuple[float, float, float, float, float, float]  # starting variance, k
 RETURN, VARIANCE, INTEGRAL, CORRECTION = (LANES * row for row in range(4))
 _STEPS_A_BATCH = ROWS // 2
 # Kept times wait in rows, each an odd number of cache lines long so that they do not evict each other.
-_HELD_TIMES, _HELD_ROW = 256, 3 * LANES + 8
+_HELD_TIMES, _HELD_ROW = 64, 3 * LANES + 8
 
 
 @inline
@@ -43,31 +44,41 @@ def restart(now: Floats, variance: float) -> None:
 
 
 @inline
-def _hold(now: Floats, returns: Floats, held: Floats, time: int) -> None:
+def _hold(now: Floats, returns: Floats, held: Floats, results: Results, offset: int, time: int) -> None:
     at = (time & (_HELD_TIMES - 1)) * _HELD_ROW
-    for i in range(LANES):
-        held[at + RETURN + i] = returns[i]
-        held[at + VARIANCE + i] = max(now[VARIANCE + i], 0.0)
-        held[at + INTEGRAL + i] = now[INTEGRAL + i]
+    for i in range(0, LANES, WIDTH):
+        store(held, at + RETURN + i, load(returns, i))
+        store(held, at + VARIANCE + i, larger(repeat(0.0), load(now, VARIANCE + i)))
+    # A line holds WIDTH times, so the paths take turns to fetch theirs while the steps go on.
+    for i in range(time & (WIDTH - 1), LANES, WIDTH):
+        position = (offset + i) * results[0].shape[1] + time
+        prefetch(results[0], position)
+        prefetch(results[1], position * results[1].shape[2])
+    if results[2].size:
+        for i in range(0, LANES, WIDTH):
+            store(held, at + INTEGRAL + i, load(now, INTEGRAL + i))
 
 
 @kernel
 def _write(held: Floats, results: Results, offset: int, last: int, factor: int, loading: float) -> None:
     """The held times up to `last`, a path at a time, as that is the order of the results in memory."""
+    prefer_wide_vectors()
     log_return, state, exposure = results
     low, high = wanted_lanes(offset, 0, len(log_return))
-    # Unsigned positions need no test for counting from the end.
-    start, count, row = np.uint64(last & -_HELD_TIMES), np.uint64(last % _HELD_TIMES + 1), np.uint64(_HELD_ROW)
+    start, count, times = last & -_HELD_TIMES, last % _HELD_TIMES + 1, log_return.shape[1]
+    whole = count - count % WIDTH if state.shape[2] == 1 else 0
     for i in range(low, high):
-        path, column = np.uint64(offset + i), np.uint64(factor)
-        returns, variances, integrals = np.uint64(RETURN + i), np.uint64(VARIANCE + i), np.uint64(INTEGRAL + i)
-        for j in range(count):
-            # A fresh page that is read before it is written costs the system two faults.
-            log_return[path, start + j] = held[returns + j * row] + (log_return[path, start + j] if factor else 0.0)
-            state[path, start + j, column] = held[variances + j * row]
+        path = offset + i
+        for j in range(0, whole, WIDTH):
+            store(log_return, path * times + start + j, load_spaced(held, RETURN + i + j * _HELD_ROW, _HELD_ROW))
+            store(state, path * times + start + j, load_spaced(held, VARIANCE + i + j * _HELD_ROW, _HELD_ROW))
+        for j in range(whole, count):
+            earlier = log_return[path, start + j] if factor else 0.0
+            log_return[path, start + j] = earlier + held[RETURN + i + j * _HELD_ROW]
+            state[path, start + j, factor] = held[VARIANCE + i + j * _HELD_ROW]
         if exposure.size:
             for j in range(count):
-                exposure[path, start + j] += loading * held[integrals + j * row]
+                exposure[path, start + j] += loading * held[INTEGRAL + i + j * _HELD_ROW]
 
 
 @inline
@@ -99,7 +110,7 @@ def euler(parameters: Factor, factor: int, steps: Ints, lengths: Floats, key: in
                     now[VARIANCE + i] += kappa * (theta * dt - area) + xi * z * root
                     now[INTEGRAL + i] += area
                 taken += 1
-            _hold(now, now, held, time)
+            _hold(now, now, held, out, block - first, time)
             if _due(time, len(steps)):
                 _write(held, out, block - first, time, factor, loading)
 
@@ -186,6 +197,6 @@ def quadratic_exponential(
                 taken += 1
             for i in range(LANES):
                 returns[i] = now[RETURN + i] + 0.5 * log(now[CORRECTION + i])
-            _hold(now, returns, held, time)
+            _hold(now, returns, held, out, block - first, time)
             if _due(time, len(steps)):
                 _write(held, out, block - first, time, factor, loading)

@@ -158,3 +158,12 @@ def test_bad_input_is_named(change, message):
 def test_a_step_too_long_for_the_martingale_correction_is_reported():
     with pytest.raises(NumericalFailure, match="shorter steps"):
         simulate(Heston(kappa=5, theta=0.04, xi=3, rho=0.9), [9.0], [5.0], dt=5, scheme="qe")
+
+
+@pytest.mark.parametrize("name", ["heston", "affine_jumps", "double_sqr"])
+def test_a_path_is_the_same_whether_every_step_is_kept_or_a_few(name):
+    model, times, few = load_model(name), np.arange(1, 140) / 128, [0, 7, 8, 63, 64, 135, 138]
+    every = simulate(model, None, times, paths=70, dt=1 / 128, first=61)
+    some = simulate(model, None, times[few], paths=70, dt=1 / 128, first=61)
+    np.testing.assert_array_equal(every.state[:, few], some.state)
+    np.testing.assert_allclose(every.log_return[:, few], some.log_return, rtol=0, atol=1e-14)
