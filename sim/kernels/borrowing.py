@@ -39,8 +39,9 @@ def only_borrows(function: Any, description: Any, models: Any) -> bool:
 
 
 def _is_plain(kind: Any, models: Any) -> bool:
+    members = getattr(kind, "types", ())
     if isinstance(kind, types.BaseTuple):
-        return all(_is_plain(each, models) for each in kind.types)
+        return all(_is_plain(each, models) for each in members)
     return type(kind) is types.Array or not models[kind].contains_nrt_meminfo()
 
 
