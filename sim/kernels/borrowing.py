@@ -26,7 +26,7 @@ def only_borrows(function: Any, description: Any, models: Any) -> bool:
             return False
         value = statement.value
         if not isinstance(value, ir.Expr):
-            return isinstance(value, ir.Arg | ir.Var)
+            return isinstance(value, ir.Arg | ir.Var | ir.Global)
         if value.op == "getitem":
             return not counted(value.index)
         if value.op == "getattr":
@@ -39,8 +39,9 @@ def only_borrows(function: Any, description: Any, models: Any) -> bool:
 
 
 def _is_plain(kind: Any, models: Any) -> bool:
+    members = getattr(kind, "types", ())
     if isinstance(kind, types.BaseTuple):
-        return all(_is_plain(each, models) for each in kind.types)
+        return all(_is_plain(each, models) for each in members)
     return type(kind) is types.Array or not models[kind].contains_nrt_meminfo()
 
 
