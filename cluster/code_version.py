@@ -21,4 +21,9 @@ def code_version() -> str:
 
 
 def package_versions() -> dict[str, str]:
-    return {"python": platform.python_version()} | {name: version(name) for name in _PACKAGES}
+    return {"python": platform.python_version()} | {name: _installed(name) for name in _PACKAGES}
+
+
+@cache
+def _installed(package: str) -> str:
+    return version(package)  # It parses all of the package's description.

@@ -2,8 +2,8 @@
 
 import math
 import warnings
-from collections.abc import Collection, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Collection, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 import zarr
@@ -12,6 +12,7 @@ from zarr.codecs import Crc32cCodec, ZstdCodec
 from zarr.storage import LocalStore, StorePath
 
 from . import nodes
+from .brief import BRIEF_ENTRIES, briefly
 from .chunks import CheckedStore, DamagedStore
 from .files import Files
 from .remote import remote_store
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 Region = Mapping[str, slice | int]
+T = TypeVar("T")
 
 CHUNK_ENTRIES = 2**21
 _DATE_ATTRS = {"units": "seconds since 1970-01-01", "calendar": "proleptic_gregorian"}
@@ -50,7 +52,7 @@ class Arrays:
     ) -> None:
         """Lay out an empty array, in place of any of that name. `blocks` fixes the chunks along some dimensions."""
         dates = dtype == "date"
-        self._opened[name] = self._files.attempt(
+        self._opened[name] = self._attempt(
             lambda: zarr.create_array(
                 self._store,
                 name=name,
@@ -96,7 +98,7 @@ class Arrays:
 
     def resize(self, name: str, sizes: Mapping[str, int]) -> None:
         shape = tuple((self.sizes(name) | dict(sizes))[dim] for dim in self.sizes(name))
-        self._files.attempt(lambda: self._array(name).resize(shape))
+        self._attempt(lambda: self._array(name).resize(shape), self._array(name).size)
 
     def sizes(self, name: str) -> dict[str, int]:
         array = self._array(name)
@@ -107,13 +109,13 @@ class Arrays:
         if values.dtype.kind == "M":
             values = values.astype("datetime64[s]").astype(np.int64)
         if values.size:
-            self._files.attempt(lambda: array.__setitem__(self._index(name, region), values.astype(array.dtype)))
+            self._attempt(lambda: array.__setitem__(self._index(name, region), values.astype(array.dtype)), array.size)
 
     def read(self, name: str, region: Region | None = None) -> NDArray[Any]:
         written = self._array(name)
         array = zarr.Array(zarr.AsyncArray(written.metadata, StorePath(self._checked, name)))
         try:
-            values = np.asarray(self._files.attempt(lambda: array[self._index(name, region or {})]))
+            values = np.asarray(self._attempt(lambda: array[self._index(name, region or {})], array.size))
         except (ValueError, RuntimeError) as error:
             raise DamagedStore(self._files.url, name) from error
         return values.astype("datetime64[s]") if array.attrs.get("units") == _DATE_ATTRS["units"] else values
@@ -147,7 +149,7 @@ class Arrays:
             options["drop_variables"] = [name for name in names if inside(group, name) not in self._shown]
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Object at .* is not recognized")
-            return self._files.attempt(lambda: xr.open_zarr(self._checked, group=group or None, **options))
+            return self._attempt(lambda: xr.open_zarr(self._checked, group=group or None, **options))
 
     def attrs(self, name: str) -> dict[str, Any]:
         return (nodes.read_document(self._files, name) or {}).get("attributes", {})
@@ -161,6 +163,11 @@ class Arrays:
 
     def has(self, name: str) -> bool:
         return self._files.read(f"{name}/zarr.json") is not None
+
+    def _attempt(self, action: Callable[[], T], entries: int = 0) -> T:
+        """`entries` is the size of the array, if the action touches its chunks."""
+        with briefly(self._files.local and entries <= BRIEF_ENTRIES):
+            return self._files.attempt(action)
 
     def _holds(self, name: str, dims: Sequence[str], values: NDArray[Any], attrs: Mapping[str, Any]) -> bool:
         self._opened.pop(name, None)
@@ -185,7 +192,7 @@ class Arrays:
                 raise DamagedStore(self._files.url, name) from error
 
         if name not in self._opened:
-            self._opened[name] = self._files.attempt(opened)
+            self._opened[name] = self._attempt(opened)
         return self._opened[name]
 
     def _index(self, name: str, region: Region) -> tuple[Any, ...]:
