@@ -1,3 +1,4 @@
+import gc
 import itertools
 import os
 import signal
@@ -5,6 +6,7 @@ from pathlib import Path
 
 import pytest
 from hypothesis import settings
+from threadpoolctl import threadpool_limits
 
 os.environ["AWS_EC2_METADATA_DISABLED"] = "true"
 # A shell starts background jobs with Ctrl-C ignored, and their children would inherit that.
@@ -12,6 +14,26 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_collection():
+    """What the libraries and the tests make as they load is no garbage, and Python would search it again and again."""
+    gc.disable()
+    try:
+        return (yield)
+    finally:
+        gc.freeze()
+        gc.set_threshold(20_000)  # Compiling makes millions of objects that live for long.
+        gc.enable()
+
+
+@pytest.fixture(scope="session", autouse=True)
+def one_thread():
+    """BLAS's idle threads spin, on the core that the other tests need."""
+    import scipy.linalg  # noqa: F401  It brings a BLAS of its own, which must be loaded to be limited.
+
+    threadpool_limits(1)
 
 
 @pytest.fixture(scope="session")
@@ -26,18 +48,28 @@ def market_data():
 @pytest.fixture(scope="session")
 def client():
     """One worker in this process, which spares each test the start of a cluster."""
+    import dask
     from distributed import Client
 
+    # It lives through all later tests, and would go on watching itself.
+    idle = {
+        "distributed.admin.system-monitor.gil.enabled": False,
+        "distributed.admin.system-monitor.interval": "1 h",
+        "distributed.admin.tick.interval": "1 s",
+        "distributed.worker.profile.enabled": False,
+    }
     local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_kwargs": {"dashboard": False}}
-    with Client(
-        processes=False,
-        protocol="tcp://",
-        n_workers=1,
-        threads_per_worker=1,
-        memory_limit=0,
-        set_as_default=False,
-        **local,
-    ) as client:
+    with dask.config.set(idle):
+        client = Client(
+            processes=False,
+            protocol="tcp://",
+            n_workers=1,
+            threads_per_worker=1,
+            memory_limit=0,
+            set_as_default=False,
+            **local,
+        )
+    with client:
         yield client
 
 

@@ -10,6 +10,8 @@ from pathlib import Path
 import numpy as np
 import zarr
 
+from smilecube.cluster.store.brief import briefly
+
 HESTON = {"name": "heston", "kappa": 3, "theta": 0.04, "xi": 0.4, "rho": -0.7}
 PANEL = {"dates": 12, "days": [15, 30, 45, 60], "z": {"start": -1, "stop": 1, "count": 7}, "noise": 0.001}
 NEAR_THE_MONEY = {"dates": 12, "days": [7, 30, 60, 91], "moneyness": {"start": -0.02, "stop": 0.02, "count": 7}}
@@ -35,7 +37,8 @@ def digests(store):
     found = {}
     for file in sorted(store.rglob("zarr.json")):
         if json.loads(file.read_text())["node_type"] == "array":
-            values = np.asarray(zarr.open_array(file.parent, mode="r")[...])
+            with briefly():
+                values = np.asarray(zarr.open_array(file.parent, mode="r")[...])
             name = file.parent.relative_to(store).as_posix()
             found[name] = hashlib.sha256(repr(values.tolist()).encode()).hexdigest()[:16]
     return found

@@ -4,6 +4,7 @@ import json
 import os
 import sys
 import time
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +12,7 @@ import psutil
 import xarray as xr
 from support.toy import toy_study
 
+from smilecube.cluster.store.brief import briefly
 from smilecube.cluster.store.contents import stored_variables
 from smilecube.cluster.store.store import Store
 from smilecube.sim.helpers.seeds import derived_seed
@@ -41,9 +43,11 @@ def assert_same_bits(one, other):
     names = stored_variables(Store(one))
     assert names
     assert sorted(names) == sorted(stored_variables(Store(other)))
+    opened = cache(lambda store, group: xr.open_zarr(str(store), group=group or None, chunks=None))
     for name in names:
         group, _, own = name.rpartition("/")
-        a, b = (xr.open_zarr(str(store), group=group or None, chunks=None)[own].values for store in (one, other))
+        with briefly():
+            a, b = (opened(store, group)[own].values for store in (one, other))
         assert a.shape == b.shape, name
         assert a.tobytes() == b.tobytes() if a.dtype.kind == "f" else np.array_equal(a, b), name
 
