@@ -19,13 +19,12 @@ settings.load_profile("seeded")
 @pytest.hookimpl(wrapper=True)
 def pytest_collection():
     """What the libraries and the tests make as they load is no garbage, and Python would search it again and again."""
-    gc.disable()
+    gc.set_threshold(0)  # Dask, if it loads under `gc.disable`, later switches the collector off for good.
     try:
         return (yield)
     finally:
         gc.freeze()
         gc.set_threshold(20_000)  # Compiling makes millions of objects that live for long.
-        gc.enable()
 
 
 @pytest.fixture(scope="session", autouse=True)
