@@ -1,6 +1,7 @@
 import gc
 import itertools
 import os
+import shutil
 import signal
 from pathlib import Path
 
@@ -14,6 +15,24 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
+
+MEMORY = "/dev/shm"
+
+
+def pytest_configure():
+    """The tests write and delete some 200,000 small files, and a disk can make them wait for minutes."""
+    if os.access(MEMORY, os.W_OK):
+        room = os.statvfs(MEMORY)
+        if room.f_bavail * room.f_frsize > 8e9 and not room.f_flag & os.ST_NOEXEC:
+            os.environ.setdefault("PYTEST_DEBUG_TEMPROOT", MEMORY)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def memory_given_back(request, tmp_path_factory):
+    folder = tmp_path_factory.getbasetemp()
+    yield
+    if folder.is_relative_to(MEMORY) and not request.session.testsfailed:
+        shutil.rmtree(folder, ignore_errors=True)
 
 
 @pytest.hookimpl(wrapper=True)

@@ -1,14 +1,13 @@
 """Stores that a release wrote open whole, give their reports, and go on."""
 
 import json
-import shutil
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
 from stores.write import STUDIES, digests
+from support.old_stores import OldStores
 from support.toy import toy_estimate
 
 from smilecube.cluster.exporting import export
@@ -24,9 +23,7 @@ every_format = pytest.mark.parametrize("old", range(1, FORMAT + 1), ids="format 
 @pytest.fixture
 def old(request, tmp_path):
     """The stores of format 1, which is that of the methods since corrected, unless the test asks for another."""
-    archive = Path(__file__).with_name(f"format-{getattr(request, 'param', 1)}.tar.xz")
-    shutil.unpack_archive(archive, tmp_path, filter="data")
-    return tmp_path
+    return OldStores(getattr(request, "param", 1), tmp_path)
 
 
 def written(old, name):

@@ -14,6 +14,12 @@ from smilecube.sim import Heston, InputError, NumericalFailure, implied_vols, lo
 METHODS = ["exact", "over", "efficient"]
 TERMS = [(2, 0), (0, 1), (0, 2), (2, 1), (4, 0)]
 NOT_FELLER = Heston(kappa=3, theta=0.04, xi=0.6, rho=-0.6)
+# The details hold a search by `indirect`, which takes nearly all the time and is the same whatever the method.
+BARE = Context(details=False)
+
+
+def details_once(method):
+    return None if method == "over" else BARE
 
 
 def gmm(method="exact", model=PAPER_MODEL, **options):
@@ -76,7 +82,7 @@ def root_of_inverse(covariance):
 def test_exact_prices_at_very_short_maturities_give_the_parameters(method, model):
     # The regression's missing k^3 leaks into the mixed slope in proportion to z^2, however short the maturities.
     panel = exact_panel(model, days=(0.25, 0.5, 0.75, 1), z=0.02, dates=40)
-    fit = gmm(method).fit(panel)
+    fit = gmm(method).fit(panel, details_once(method))
     assert fit.estimate == pytest.approx(model.parameters(), rel=2e-3)
     assert fit.model.parameters() == fit.estimate
     assert fit.state[0, 0] == pytest.approx(0.01, rel=1e-5)
@@ -85,7 +91,7 @@ def test_exact_prices_at_very_short_maturities_give_the_parameters(method, model
 @pytest.mark.parametrize("method", ["exact", "over"])
 def test_matching_means_agrees_with_the_textbook(method):
     panel = noisy_panel()
-    fit, plain = gmm(method, lags=6).fit(panel), PlainGMM(panel, method)
+    fit, plain = gmm(method, lags=6).fit(panel, details_once(method)), PlainGMM(panel, method)
     first = minimise(lambda p: plain.residuals(p).mean(axis=0)[:4])
     weight = root_of_inverse(plain.long_run(plain.residuals(first)))
     estimate = minimise(lambda p: weight @ plain.residuals(p).mean(axis=0))
@@ -105,7 +111,7 @@ def test_matching_means_agrees_with_the_textbook(method):
 def test_efficient_agrees_with_generalised_least_squares():
     panel = noisy_panel()
     fit, plain = gmm("efficient", lags=6).fit(panel), PlainGMM(panel, "efficient")
-    estimate = values(gmm().fit(panel).estimate)
+    estimate = values(gmm().fit(panel, BARE).estimate)
     for _ in range(2):
         residuals = plain.residuals(estimate)
         weight = root_of_inverse(residuals.T @ residuals / panel.dates)
@@ -128,34 +134,34 @@ def test_the_j_test_rejects_a_term_structure_that_heston_cannot_bend_into():
 @pytest.mark.parametrize("method", METHODS)
 def test_fellers_condition_is_imposed_only_on_request(method):
     panel = noisy_panel(NOT_FELLER, dates=30, noise=0.0002, state=0.09, days=(2, 4, 6, 8, 10))
-    free, held = gmm(method).fit(panel), gmm(method, feller=True).fit(panel)
+    free, held = gmm(method).fit(panel, BARE), gmm(method, feller=True).fit(panel, details_once(method))
     assert (free.status, held.status) == ("ok", "at a bound")
     assert free.diagnostics["feller_ratio"] < 0.9
     assert held.diagnostics["feller_ratio"] == pytest.approx(1)
     assert "breaks Feller's" in " ".join(free.notes)
     assert "held by Feller's" in " ".join(held.notes)
     # Where it does not bind, it changes nothing.
-    assert gmm(method, feller=True).fit(noisy_panel()).estimate == pytest.approx(
-        gmm(method).fit(noisy_panel()).estimate
+    assert gmm(method, feller=True).fit(noisy_panel(), BARE).estimate == pytest.approx(
+        gmm(method).fit(noisy_panel(), BARE).estimate
     )
 
 
 def test_the_estimate_under_fellers_condition_is_the_best_on_its_edge():
     panel = noisy_panel(NOT_FELLER, dates=30, noise=0.0002, state=0.09, days=(2, 4, 6, 8, 10))
     plain = PlainGMM(panel, "exact", lags=3)
-    weight = root_of_inverse(plain.long_run(plain.residuals(values(gmm().fit(panel).estimate))))
+    weight = root_of_inverse(plain.long_run(plain.residuals(values(gmm().fit(panel, BARE).estimate))))
 
     def on_edge(p):
         return np.array([p[0], p[1], np.sqrt(2 * p[0] * p[1]), p[3]])
 
     expected = on_edge(minimise(lambda p: weight @ plain.residuals(on_edge(p)).mean(axis=0)))
-    np.testing.assert_allclose(values(gmm(feller=True).fit(panel).estimate), expected, rtol=1e-4)
+    np.testing.assert_allclose(values(gmm(feller=True).fit(panel, BARE).estimate), expected, rtol=1e-4)
 
 
 @pytest.mark.parametrize("method", METHODS)
 def test_a_smile_too_concave_for_any_correlation_puts_rho_at_its_bound(method):
     panel = noisy_panel()
-    fit = gmm(method).fit(replace(panel, iv=panel.iv - 0.5 * panel.moneyness**2))
+    fit = gmm(method).fit(replace(panel, iv=panel.iv - 0.5 * panel.moneyness**2), details_once(method))
     assert (fit.estimate["rho"], fit.status) == (-1, "at a bound")
     assert fit.conf_int().lower["rho"] == -1 < fit.conf_int().upper["rho"] < 1
     assert "bound on rho" in fit.notes[0]
@@ -164,7 +170,7 @@ def test_a_smile_too_concave_for_any_correlation_puts_rho_at_its_bound(method):
 def test_dates_without_a_regression_are_counted_and_have_no_state():
     panel = noisy_panel()
     fit = gmm(lags=0).fit(panel.where((panel.day % 10 != 3) | (panel.maturity < 0.05)))
-    without = gmm(lags=0).fit(panel.take_dates(np.flatnonzero(np.arange(250) % 10 != 3)))
+    without = gmm(lags=0).fit(panel.take_dates(np.flatnonzero(np.arange(250) % 10 != 3)), BARE)
     assert fit.estimate == pytest.approx(without.estimate)
     assert fit.std_error == pytest.approx(without.std_error)
     assert fit.diagnostics["dates_skipped"] == np.isnan(fit.state).sum() == 25
@@ -188,7 +194,7 @@ def test_flat_surfaces_are_a_failure():
 
 
 def test_on_other_dates_only_the_state_moves():
-    fit = gmm().fit(noisy_panel())
+    fit = gmm().fit(noisy_panel(), BARE)
     applied = gmm().apply(fit, noisy_panel(dates=2, state=0.09, noise=0))
     assert applied.estimate == fit.estimate
     assert applied.state.shape == (2, 1)
@@ -240,7 +246,7 @@ def test_the_indirect_estimate_shows_where_the_expansion_is_poor():
     xi, again = fit.estimate["xi"], fit.details.round_trip.sel(parameter="xi").item()
     assert again < xi < wild.xi
     exact = implied_vols(fit.model, fit.state, panel.maturity[:20:5], panel.moneyness.reshape(-1, 4, 5))
-    plain = gmm(regression={"width": "all"}).fit(replace(panel, iv=exact.ravel()))
+    plain = gmm(regression={"width": "all"}).fit(replace(panel, iv=exact.ravel()), BARE)
     np.testing.assert_allclose(fit.details.round_trip, values(plain.estimate), rtol=1e-6)
     np.testing.assert_allclose(fit.details.indirect_estimate, values(wild.parameters()), rtol=1e-3)
     assert "'indirect' finds kappa = 13" in " ".join(gmm(regression={}).fit(panel_of(MARKET, 0, noise=0)).notes)

@@ -1,8 +1,5 @@
 """The hedging test in a store: it equals that in memory, grows, resumes and is exported."""
 
-import shutil
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -10,6 +7,7 @@ import xarray as xr
 from stores.write import STUDIES
 from support.calibration_panels import QUICK, quick
 from support.made_up_market import write_market
+from support.old_stores import OldStores
 from support.reports import tables_and_warnings
 from support.toy import FLAT, DailyMeanVol
 
@@ -165,8 +163,7 @@ def test_a_race_takes_an_index_but_no_revised_close_or_next_quote(run_study, mar
 @pytest.mark.slow
 @pytest.mark.parametrize("format", [1, 2])
 def test_a_store_of_a_release_takes_the_test(run_study, tmp_path, work, format):
-    shutil.unpack_archive(Path(__file__).parents[2] / f"stores/format-{format}.tar.xz", tmp_path, filter="data")
-    store = tmp_path / "evaluate.zarr"
+    store = OldStores(format, tmp_path) / "evaluate.zarr"
     before = group(store, "")["rmsive"]
     after = run_study(with_tests(STUDIES["evaluate"], "next_date", "outer_strikes", "long_maturities", "hedge"), store)
     xr.testing.assert_equal(after[0]["rmsive"], before)
