@@ -84,8 +84,6 @@ $(BIN)/python:
 	$(BIN)/python -m pip install --quiet -e .
 	@touch $@
 
-# pip would compile on one core, and the packages' own tests too. Like pip, this passes over files that do not compile.
 .venv/.%: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --no-compile -e ".[$*]"
-	@$(BIN)/python -W ignore -m compileall -qq -j 0 -x /tests/ .venv/lib/python*/site-packages || true
+	$(BIN)/python -m pip install --quiet -e ".[$*]"
 	@touch $@
