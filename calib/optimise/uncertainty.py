@@ -139,7 +139,6 @@ def _on_plateau(
     inverse = np.linalg.inv(hessian + FLAT_CURVATURE * np.eye(len(point)))
     steps = PROBE * inverse / np.sqrt(inverse.diagonal())[:, None]
     probes, moved = point + np.vstack([steps, -steps]), np.tile(np.arange(len(point)), 2)
-    asked = (doubted & (steps.diagonal() > shortest))[moved] & (
-        np.abs(probes[np.arange(len(moved)), moved] - 0.5) <= 0.5
-    )
+    doubted = doubted & (steps.diagonal() > shortest)
+    asked = doubted[moved] & (np.abs(probes[np.arange(len(moved)), moved] - 0.5) <= 0.5)
     return np.isin(np.arange(len(point)), moved[asked][rises(np.clip(probes[asked], 0, 1)) < LEAST_RISE])
