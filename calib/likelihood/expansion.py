@@ -28,7 +28,6 @@ class Expansion(NamedTuple):
     """The directions are the state's n entries, and then the changed models. A model's step is the whole change."""
 
     changes: Changes
-    along: Floats  # (direction, 1 + n): the changes of the errors' slope along a step, times each row of `linearise`
     scale: Floats  # (quote,): an error's slope in the price
     bend: Floats  # (quote,): that slope's own relative slope in the error
     weights: Floats  # (quote, product)
@@ -44,16 +43,16 @@ class Expansion(NamedTuple):
     @classmethod
     def empty(cls) -> "Expansion":
         line, matrix = np.empty(0), np.empty((0, 0))
-        return cls(Changes(0, 0, 0, *[matrix] * 7), matrix, line, line, matrix, matrix)
+        return cls(Changes(0, 0, 0, *[matrix] * 7), line, line, matrix, matrix)
 
 
 @kernel
 def _allocate(series: Series, exponents: Complexes) -> tuple[Expansion, bool]:
     changes, finite = new_changes(series, exponents)
     n, quotes = exponents.shape[1] - 1, len(changes.by_quote)
-    products, along = whole((1 + n) * (1 + n)), np.zeros((n + changes.models, 1 + n))
+    products = whole((1 + n) * (1 + n))
     weights, sums = np.zeros((quotes, products)), np.zeros((products, changes.width + whole(n)))
-    return Expansion(changes, along, np.ones(quotes), np.zeros(quotes), weights, sums), finite
+    return Expansion(changes, np.ones(quotes), np.zeros(quotes), weights, sums), finite
 
 
 def exponents_of(model: Model, changed: Sequence[Model], grid: Grid, rough: bool = False) -> Complexes:
@@ -86,7 +85,7 @@ def expand(
 
     With `PRICES`, the errors' slopes in the state count as fixed.
     """
-    changes, along, scale, bend, weights, products = expansion
+    changes, scale, bend, weights, products = expansion
     n, width, pairs, by_quote = len(x), changes.width, changes.pairs, changes.by_quote
     count, of_state = targets.offsets[date + 1] - targets.offsets[date], 2 * width + pairs
     _differentiate_vols(targets, date, n, rows, wanted != PRICES, expansion)
@@ -107,11 +106,10 @@ def expand(
     for d in range(len(slopes)):
         entry = width + d if d < n else d - n
         for v in range(1 + n):
-            slopes[d, 0, v], along[d, v] = products[v, entry], 0.0
+            slopes[d, 0, v] = products[v, entry]
             for i in range(n):
                 of_prices = changes.by_weight[v, _entry(changes, n, i, d)]
                 slopes[d, 1 + i, v] = of_prices + products[(1 + i) * (1 + n) + v, entry]
-                along[d, v] += step[i] * slopes[d, 1 + i, v]
         for i in range(1 + n):
             for v in range(i + 1):
                 slopes[d, i, v] = slopes[d, v, i] = slopes[d, i, v] + slopes[d, v, i]
@@ -150,6 +148,28 @@ def expand_force(
             for j in range(n):
                 force += step[j] * by_weight[1 + i, _entry(changes, n, j, d)]
             slopes[d, 0, 1 + i] = slopes[d, 1 + i, 0] = force
+
+
+@kernel
+def fill_twists(expansion: Expansion, rows: Floats, step: Floats, count: int, out: Floats, start: int) -> None:
+    """After `expand` with `ALONG`, write each direction's change of the errors' slope along the step, from `start`."""
+    n, width, by_quote, bends = len(step), expansion.changes.width, expansion.changes.by_quote, expansion.weights
+    for q in range(count):
+        bends[q, 0] = 0.0
+        for i in range(n):
+            bends[q, 0] += rows[1 + i, q] * step[i] * expansion.bend[q]
+    for i in range(n):
+        twist = out[i, start:]
+        for q in range(count):
+            twist[q] = bends[q, 0] * rows[1 + i, q]
+        for j in range(n):
+            entry, length = 2 * width + pair(i, j), step[j]
+            for q in range(count):
+                twist[q] += length * by_quote[q, entry]
+    for m in range(expansion.changes.models):
+        twist = out[n + m, start:]
+        for q in range(count):
+            twist[q] = bends[q, 0] * by_quote[q, m] + by_quote[q, width + m]
 
 
 @inline

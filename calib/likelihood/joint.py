@@ -95,6 +95,9 @@ class JointKalman(Kalman):
         model, physical = self.split(values)
         return self._filter_by_day(panel, model, physical, values, self.quotes(panel, model, grid, alone), before)
 
+    def _beginnings(self, panel: Panel) -> int:
+        return int(np.count_nonzero(np.diff(Calendar.of(panel, None).days.offsets) == 0))
+
     def _filter(self, *arguments: Any) -> Filtered:  # type: ignore[override]
         return self._filter_by_day(*arguments).out
 

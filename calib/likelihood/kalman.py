@@ -115,21 +115,26 @@ class Kalman(Likelihood):
         """One run records what the quotes say, to first order, and the others replay that."""
         (model, physical), grid = self.split(values), at.extra
         others, quotes = [self.split(each) for each in near], self.quotes(panel, model, grid)
-        differs, n = [other != model for other, _ in others], len(model.components)
+        own, n = [label for label in values if not label.startswith(_NOT_THE_MODELS)], len(model.components)
+        differs = [any(each[label] != values[label] for label in own) for each in near]
         changed = [other for other, _ in compress(others, differs)]
         if not can_expand(quotes.workspace.targets, len(grid.g), n, len(changed)):
             return None
         expansion = Expansion.of(quotes.tables.series, exponents_of(model, changed, grid))
-        turns = panel.dates * self.iterations + FIRST_ITERATIONS * (1 + int(np.count_nonzero(~panel.follows)))
-        tape = Tape.blank(RECORD, turns, panel.dates, panel.quotes, n, len(changed))
+        turns = panel.dates * self.iterations + FIRST_ITERATIONS * self._beginnings(panel)
+        tape = Tape.blank(RECORD, turns, panel.quotes, n, len(changed))
         quotes = quotes._replace(expansion=expansion, tape=tape)
         self._evaluate(panel, model, physical, values, quotes)
 
         def replay(i: int) -> Evaluation | None:
-            own = tape._replace(mode=REPLAY, model=sum(differs[:i]) if differs[i] else SAME_MODEL)
-            return finite(lambda: self._evaluate(panel, *others[i], near[i], quotes._replace(tape=own)))
+            played = tape._replace(mode=REPLAY, model=sum(differs[:i]) if differs[i] else SAME_MODEL)
+            return finite(lambda: self._evaluate(panel, *others[i], near[i], quotes._replace(tape=played)))
 
         return map(replay, range(len(near)))
+
+    def _beginnings(self, panel: Panel) -> int:
+        """How many dates begin a series."""
+        return 1 + int(np.count_nonzero(~panel.follows[1:]))
 
     def _evaluate(
         self, panel: Panel, model: Model, physical: Physical, values: Mapping[str, float], quotes: Observed
@@ -184,7 +189,7 @@ class Kalman(Likelihood):
 @cache
 def _untaped() -> tuple[Expansion, Tape]:
     """Of the kernels' usual types, so that those are compiled once."""
-    return Expansion.empty(), Tape.blank(OFF, 0, 0, 0, 0, 0)
+    return Expansion.empty(), Tape.blank(OFF, 0, 0, 0, 0)
 
 
 def _gaps(panel: Panel, since: float | None = None) -> tuple[Floats, Ints]:

@@ -115,7 +115,7 @@ class LeastSquares(Likelihood):
             solved = plain.solve(panel, centre)
             return solved.states if np.isfinite(solved.errors).all() else rough
 
-        return panel.memo(plain, solve)
+        return panel.memo(("states", repr(centre), self.errors, self.terms), solve)
 
     def _workspace(self, panel: Panel) -> PricingWorkspace:
         workspace = PricingWorkspace.of(panel, self.model, self.errors, self.precise)

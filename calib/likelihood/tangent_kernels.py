@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 
 from ...sim.helpers.arrays import Floats
-from ...sim.kernels.jit import inline, kernel
-from ...sim.pricing.changes import ALONG, PRICES, SUMS, pair
+from ...sim.kernels.jit import kernel
+from ...sim.pricing.changes import ALONG, PRICES, SUMS
 from ..optimise.small_matrices import factorise, solve
 from .cone import BARRIER, Cone, barrier_slopes, workspace
 from .errors import Targets, add_rows, copy_from, linearise
-from .expansion import Expansion, expand, moments_after
+from .expansion import Expansion, expand, fill_twists, moments_after
 from .state_kernels import leave, noise
 
 
@@ -36,7 +36,7 @@ def tangent_errors(
     base, moments, space = np.empty((n + 1, n + 1)), np.empty((n + 1, n + 1)), workspace(cone)
     slopes, hessian = np.empty((n + models, n + 1, n + 1)), np.empty((n, n))
     push, shift, beyond, step, slope = np.empty(n), np.empty(n), np.empty(n), np.empty(n), np.empty(n)
-    turns, by_quote = np.empty((n + models, rows.shape[1])), expansion.changes.by_quote
+    twists, by_quote = np.empty((n + models, rows.shape[1])), expansion.changes.by_quote
     for date in range(len(states)):
         x, low = states[date], targets.offsets[date]
         twin = targets.twin[date]
@@ -55,7 +55,7 @@ def tangent_errors(
         wanted = ALONG if leaves else SUMS if exact else PRICES
         expand(series, targets, date, x, beyond, wanted, work, rows, expansion, slopes)
         if leaves:
-            _fill_turns(expansion, rows, beyond, count, turns)
+            fill_twists(expansion, rows, beyond, count, twists, 0)
         follows, barrier = False, BARRIER * (base[0, 0] / count + targets.least_variance)
         for attempt in range(2):  # Newton's matrix, or where that is not positive, Gauss's.
             for i in range(n):
@@ -80,24 +80,8 @@ def tangent_errors(
                     step[i], slope[i] = -beyond[i], moments[0, 1 + i]
                 leave(moments, slope, noise(moved, targets, date), step, space[0])
                 add_rows(rows, 1, step, moved)
-                add_rows(turns, 0, shift, moved)
+                add_rows(twists, 0, shift, moved)
                 for q in range(count):
-                    moved[q] += turns[n + m, q]
+                    moved[q] += twists[n + m, q]
             for q in range(count):
                 moved[q] = errors[low + q] + (moved[q] - rows[0, q])
-
-
-@inline
-def _fill_turns(expansion: Expansion, rows: Floats, step: Floats, count: int, turns: Floats) -> None:
-    """After `expand`, the changes of the errors' slope along the step, (direction, quote)."""
-    n, width, by_quote = len(step), expansion.changes.width, expansion.changes.by_quote
-    for q in range(count):
-        bend = 0.0
-        for i in range(n):
-            bend += rows[1 + i, q] * step[i] * expansion.bend[q]
-        for i in range(n):
-            turns[i, q] = bend * rows[1 + i, q]
-            for j in range(n):
-                turns[i, q] += step[j] * by_quote[q, 2 * width + pair(i, j)]
-        for m in range(len(turns) - n):
-            turns[n + m, q] = bend * by_quote[q, m] + by_quote[q, width + m]

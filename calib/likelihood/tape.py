@@ -6,15 +6,14 @@ import numpy as np
 
 from ...sim.helpers.arrays import Floats
 from ...sim.kernels.jit import inline, kernel
-from ...sim.pricing.changes import SUMS
-from ..optimise.small_matrices import factorise, invert, solve
+from ...sim.pricing.changes import ALONG, SUMS
+from ..optimise.small_matrices import factorise, invert
 from .cone import BARRIER, Cone, barrier_slopes, cone_minimum
-from .errors import Targets, add_rows, copy_from, linearise
-from .expansion import Expansion, expand, expand_force, moments_after
+from .errors import Targets, copy_from, linearise
+from .expansion import Expansion, expand, expand_force, fill_twists, moments_after
 
 OFF, RECORD, REPLAY = range(3)
 SAME_MODEL = -1
-_RIDGE = 1e-12  # A date may have fewer quotes than rows.
 
 
 class Tape(NamedTuple):
@@ -26,13 +25,11 @@ class Tape(NamedTuple):
     at: Floats  # (turn, n): the state of the linearisation
     moments: Floats  # (turn, 1 + direction, 1 + n, 1 + n): those there, and their changes
     settled: Floats  # (turn, 2 + n, n): the admissible state, the force on it, and its response to more force
-    rows: Floats  # For each date in turn, (1 + n, quote): the errors and their slopes at its last turn
-    errors: Floats  # (model, quote): the changes of those errors
-    mixes: Floats  # (date, direction, 1 + n): how much of each row the errors after the last step gain besides
-    mix: Floats  # (1 + n,): in a replay, how much of each they hold
+    rows: Floats  # (1 + n, quote): the errors and their slopes at each date's last turn
+    errors: Floats  # (direction, quote): the changes of the errors after the last step
 
     @classmethod
-    def blank(cls, mode: int, turns: int, dates: int, quotes: int, n: int, models: int) -> Self:
+    def blank(cls, mode: int, turns: int, quotes: int, n: int, models: int) -> Self:
         return cls(
             mode,
             SAME_MODEL,
@@ -40,10 +37,8 @@ class Tape(NamedTuple):
             at=np.zeros((turns, n)),
             moments=np.zeros((turns, 1 + n + models, 1 + n, 1 + n)),
             settled=np.zeros((turns, 2 + n, n)),
-            rows=np.empty((1 + n) * quotes),
-            errors=np.empty((max(models, 1), quotes)),
-            mixes=np.zeros((dates, n + models, 1 + n)),
-            mix=np.zeros(1 + n),
+            rows=np.empty((1 + n, quotes)),
+            errors=np.empty((n + models, quotes)),
         )
 
 
@@ -81,47 +76,31 @@ def after_turn(
     expansion: Expansion,
     tape: Tape,
 ) -> None:
-    """Record a turn. A date's last also keeps the errors after its `step`, and a replay gets those in `rows`.
-
-    The errors' slopes in the state change too. A likelihood sees of that only what lies along the rows themselves, so
-    the tape keeps that mix of the rows.
-    """
+    """Record a turn. A date's last also keeps the errors after its `step`, and a replay gets those in `rows`."""
     low, count, n = targets.offsets[date], targets.offsets[date + 1] - targets.offsets[date], len(step)
-    start, mixes, mix = low * (1 + n), tape.mixes, tape.mix
-    kept = tape.rows[start : start + count * (1 + n)].reshape(1 + n, count)
     if tape.mode == REPLAY:
         for v in range(1 + n):
-            mix[v] = (1.0 if v == 0 else 0.0) + (mixes[date, n + tape.model, v] if tape.model >= 0 else 0.0)
-            for i in range(n):
-                mix[v] += mixes[date, i, v] * tape.shift[i]
-        errors, changes = rows[0, :count], tape.errors[max(tape.model, 0), low:]
-        for q in range(count):
-            errors[q] = changes[q] if tape.model >= 0 else 0.0
-        add_rows(kept, 0, mix, errors)
-        for i in range(1, 1 + n):
-            copy_from(kept[i], 0, rows[i, :count])
+            copy_from(tape.rows[v], low, rows[v, :count])
+        errors = rows[0, :count]
+        for d in range(n if tape.model == SAME_MODEL else n + 1):
+            changes, size = (tape.errors[d, low:], tape.shift[d]) if d < n else (tape.errors[n + tape.model, low:], 1.0)
+            for q in range(count):
+                errors[q] += size * changes[q]
         return
     if count == 0:
         return
-    expand(series, targets, date, tape.at[turn], step, SUMS, work, rows, expansion, tape.moments[turn, 1:])
+    wanted = ALONG if is_last else SUMS
+    expand(series, targets, date, tape.at[turn], step, wanted, work, rows, expansion, tape.moments[turn, 1:])
     if not is_last:
         return
-    for m in range(expansion.changes.models):
-        changes = tape.errors[m, low:]
-        for q in range(count):
-            changes[q] = expansion.changes.by_quote[q, m]
-    factor = np.empty((1 + n, 1 + n))
     for v in range(1 + n):
-        copy_from(rows[v], 0, kept[v])
-        for i in range(v + 1):
-            factor[v, i] = tape.moments[turn, 0, v, i]
-        factor[v, v] += _RIDGE * factor[v, v] + 1e-200
-    solvable = factorise(factor, 1 + n)
-    for d in range(mixes.shape[1]):
-        if solvable:
-            solve(factor, expansion.along[d], 1 + n)
-        for v in range(1 + n):
-            mixes[date, d, v] = (expansion.along[d, v] if solvable else 0.0) + (1.0 if d < n and v == 1 + d else 0.0)
+        copy_from(rows[v], 0, tape.rows[v, low : low + count])
+    fill_twists(expansion, rows, step, count, tape.errors, low)
+    by_quote = expansion.changes.by_quote
+    for d in range(len(tape.errors)):
+        changes = tape.errors[d, low:]
+        for q in range(count):
+            changes[q] += rows[1 + d, q] if d < n else by_quote[q, d - n]
 
 
 @inline

@@ -23,17 +23,19 @@ def ragged_panel(model, dates=8, **design):
     return panel.where((panel.day != 2) & ((panel.day != 5) | (np.arange(panel.quotes) % 11 == 0)))
 
 
-def assert_same_slopes(likelihood, panel, values, share):
-    """Of each date's term, by central differences, to a share of each parameter's largest."""
+def assert_same_slopes(likelihood, panel, values, share, parts=("terms", "residuals")):
+    """Of each date's term and each residual, by central differences, to a share of each parameter's largest."""
     labels = [label for label, value in values.items() if value]
     ends = [values | {label: values[label] * (1 + move)} for label in labels for move in (STEP, -STEP)]
-    tangents = likelihood.tangents(panel, values, likelihood.evaluate(panel, values), ends)
-    found, plain = (
-        np.diff(np.reshape([each.terms for each in side], (len(labels), 2, -1)), axis=1)[:, 0]
-        for side in (tangents, [likelihood.evaluate(panel, end) for end in ends])
-    )
-    misses = np.abs(found - plain).max(axis=1) / np.abs(plain).max(axis=1)
-    assert misses.max() < share, dict(zip(labels, misses, strict=True))
+    tangents = list(likelihood.tangents(panel, values, likelihood.evaluate(panel, values), ends))
+    solved = [likelihood.evaluate(panel, end) for end in ends]
+    for part in parts:
+        found, plain = (
+            np.diff(np.reshape([getattr(each, part) for each in side], (len(labels), 2, -1)), axis=1)[:, 0]
+            for side in (tangents, solved)
+        )
+        misses = np.abs(found - plain).max(axis=1) / np.abs(plain).max(axis=1)
+        assert misses.max() < share, (part, dict(zip(labels, misses, strict=True)))
 
 
 @pytest.mark.parametrize("errors", ["volatility", "price"])
@@ -44,7 +46,8 @@ def test_least_squares(model, errors, groups, confined):
     likelihood = replace(LeastSquares(model, errors, groups, confined=confined).refined(), settled=1e-8)
     values = {label: value for label, value in model.parameters().items() if abs(value) != 1}
     values |= {label: 0.99 * values[label] for label in values if label.startswith("R[")}
-    assert_same_slopes(likelihood, panel.where(panel.day != 5), values, 5e-3)
+    parts = ("terms",) if confined else ("terms", "residuals")  # Kaufman's step is exact for the sum of squares alone.
+    assert_same_slopes(likelihood, panel.where(panel.day != 5), values, 5e-3, parts)
 
 
 @pytest.mark.parametrize(
