@@ -96,6 +96,7 @@ def pair_tables(summary: xr.Dataset, loss: str, ratio: bool, subject: str = "") 
 
     gap = "logarithm of the ratio of the means of" if ratio else "mean difference in"
     caption = f"The {gap} daily {loss}, over its standard error. It is negative where the row's model is the better."
+    caption += " Where the differences persist, there are few degrees of freedom, and even a large one may be chance."
     warning = "Two-sided, and for one pair at a time. The confidence set allows for making many comparisons."
     name, of = (f"{subject}_diebold_mariano", f": {subject}") if subject else ("diebold_mariano", "")
     return [
