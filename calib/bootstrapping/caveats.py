@@ -14,6 +14,10 @@ _SCHEMES = {
     "block": "blocks of {length} dates resampled",
     "parametric": "quotes simulated from the fit",
 }
+_WHY_TOO_SMALL = {
+    "within_day": "Resampling within a day leaves out the misfit from day to day. Use bootstrap.scheme = 'block'.",
+    "block": "Blocks miss errors that outlast them, and few dates make few blocks. Quote the estimator's own interval.",
+}
 FEWEST = 20  # Replications, for a median or a coverage that means something.
 
 
@@ -57,11 +61,8 @@ def draw_warnings(
             "bootstrap.bias_correction = true takes out."
         )
     multiple = own_error / np.maximum(spread, 1e-300)
-    if options.scheme == "within_day" and (found := listed(labels, varies & (multiple > 2), multiple)):
-        warnings.append(
-            f"The estimator's own standard errors are these multiples of the bootstrap's: {found}. Resampling within "
-            "a day leaves out the misfit from day to day. Use bootstrap.scheme = 'block'."
-        )
+    if (why := _WHY_TOO_SMALL.get(options.scheme)) and (found := listed(labels, varies & (multiple > 2), multiple)):
+        warnings.append(f"The estimator's own standard errors are these multiples of the bootstrap's: {found}. {why}")
     return warnings
 
 

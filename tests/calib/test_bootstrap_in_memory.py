@@ -190,3 +190,13 @@ def test_a_pool_of_new_processes_gives_the_same():
 def test_bad_input_is_named(changes, words):
     with pytest.raises(InputError, match=words):
         bootstrap(**{"estimator": MEAN, "panel": PANEL, "replications": 2} | changes)
+
+
+@pytest.mark.parametrize(("persistent_noise", "warns"), [(0.0, False), (0.01, True)])
+def test_blocks_that_are_shorter_than_the_errors_last_are_warned_of(persistent_noise, warns):
+    """With an autocorrelation of 0.95, a mean's error is six times what single dates suggest."""
+    study = regression_study("gmm", 300)
+    study["synthetic"] |= {"persistent_noise": persistent_noise}
+    estimator = load_estimator(study["estimator"], PAPER_MODEL)
+    found = bootstrap(estimator, panel_of(study), replications=40, scheme="block", block_length=1)
+    assert any("Blocks miss errors that outlast them" in text for text in found.warnings) == warns
