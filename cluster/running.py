@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from distributed import Client
 
 from ..sim.helpers.errors import InputError, NumericalFailure
-from .backends.choice import choose_backend
+from .backends.choice import choose_backend, has_spare_core
 from .backends.connection import Connection
 from .code_version import code_version
 from .corrections import with_former_values
@@ -19,6 +19,7 @@ from .runner.driver import Driver
 from .runner.opening import holds_work, open_jobs, wanted_studies
 from .runner.pool import Pool
 from .runner.progress import Progress, announcing_compilation
+from .runner.rehearsal import compiling_ahead
 from .store.contents import parts
 from .store.lock import Lock, read_lock
 from .store.store import Store
@@ -134,6 +135,7 @@ def run_table(
         _removed_if_refused(store),
         Lock(store.files) as lock,
         announcing_compilation(progress),
+        compiling_ahead(wanted[0].record["study"] if has_spare_core(connect) else {}),
         ExitStack() as scratch,
     ):
         store.stay_at(store.url)

@@ -6,6 +6,7 @@ from contextlib import AbstractContextManager, nullcontext
 from functools import partial
 from pathlib import Path
 
+from dask.system import CPU_COUNT
 from distributed import Client
 
 from ...sim.helpers.errors import InputError, suggest
@@ -47,6 +48,11 @@ def choose_backend(
     backend.check()
     isolate_tls_errors()
     return backend.connect
+
+
+def has_spare_core(connect: Callable[[], AbstractContextManager[Connection]]) -> bool:
+    """Whether the run may use more than one core of this machine."""
+    return isinstance(connect, partial) and connect.func is local_cluster and min(CPU_COUNT, connect.args[0] or 2) > 1
 
 
 def read_cluster_file(path: Path) -> Backend:

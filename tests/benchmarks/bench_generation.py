@@ -1,6 +1,6 @@
 """A generation of majd-ekf's differential evolution on two worker processes against one, through the real runner.
 
-It takes about a minute.
+It takes about five minutes.
 """
 
 import tempfile
