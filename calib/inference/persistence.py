@@ -62,20 +62,31 @@ def swings(series: Floats, overlap: int = 1) -> Swings:
 @lru_cache(maxsize=16)
 def _spectra(dates: int, terms: int) -> _Spectra:
     rho = np.exp(-np.geomspace(1, 4 * np.pi * terms, _SPEEDS) / dates)
-    lag, angle = np.arange(dates), np.pi * np.arange(1, terms + 1)[:, None] / dates
-    # The sums of products of each cosine with itself at each lag, counting both signs of the lag.
-    products = np.vstack([dates - lag, (dates - lag) * np.cos(angle * lag) - np.sin(angle * lag) / np.sin(angle)])
-    products[:, 1:] *= 2
+    lag = np.arange(float(dates))
     rough = rho[:, None] ** lag
     smooth = rough * (1 + np.outer((1 - rho**2) / (1 + rho**2), lag))
 
     variances, memory, prior = [np.ones((1, terms + 1))], [np.zeros(1)], [np.array([_WHITE])]
     for autocorrelation, noise, weight in [*((rough, *each) for each in _NOISY.items()), (smooth, 0.0, _SMOOTH)]:
-        pure = autocorrelation @ products.T
+        pure = _swing_variances(autocorrelation, terms)
         scale = (1 - noise) / pure[:, 1]
         # The floor is above the rounding errors of these sums.
         variances.append(np.maximum(scale[:, None] * pure + noise, 1e-10))
-        memory.append(scale * (autocorrelation @ (products[0] * lag)) / variances[-1][:, 0])
+        memory.append(scale * (autocorrelation @ (2 * (dates - lag) * lag)) / variances[-1][:, 0])
         prior.append(np.full(_SPEEDS, weight / _SPEEDS))
     table = np.vstack(variances)
     return _Spectra(table, np.log(np.concatenate(prior)) - np.log(table[:, 1:]).sum(axis=1) / 2, np.concatenate(memory))
+
+
+def _swing_variances(autocorrelation: Floats, terms: int) -> Floats:
+    """Of the mean and the first transforms, (spectrum, 1 + term), up to a scale, from (spectrum, lag).
+
+    At a lag, a cosine's products with itself sum to (dates - lag) cos(angle lag) - sin(angle lag) / sin(angle). A
+    table of those would take a gigabyte for 30,000 dates, so Fourier transforms sum over the lags.
+    """
+    dates = autocorrelation.shape[1]
+    lag, angle = np.arange(dates), np.pi * np.arange(1, terms + 1) / dates
+    both_signs = np.where(lag > 0, 2, 1) * autocorrelation
+    variances = np.fft.rfft((dates - lag) * both_signs, 2 * dates)[:, : terms + 1].real
+    variances[:, 1:] += np.fft.rfft(both_signs, 2 * dates)[:, 1 : terms + 1].imag / np.sin(angle)
+    return variances

@@ -1,3 +1,5 @@
+import tracemalloc
+
 import numpy as np
 import pytest
 from scipy import linalg, stats
@@ -74,3 +76,16 @@ def test_the_error_of_a_median_is_the_normal_laws():
     ]
     assert np.median(errors) == pytest.approx(np.sqrt(np.pi / 2 / 400), rel=0.12)
     assert np.isnan(median_precision("a", np.ones((9, 1))).std_error("a")["a"])
+
+
+def test_a_long_series_needs_little_memory():
+    series = np.random.default_rng(0).standard_normal((35_000, 1))
+    long_run(series[:100])  # Imports do not count.
+    tracemalloc.start()
+    try:
+        found = long_run(series)
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert peak < 100e6
+    assert found.std_error[0] == pytest.approx(35_000**-0.5, rel=0.1)
