@@ -1,6 +1,6 @@
 """Thirteen years of index options: the race by both estimators, and the premia for several weekdays and splits.
 
-It runs for about an hour, and prints the market tables of docs/results/market.md.
+It runs for about ten minutes, and prints the market tables of docs/results/market.md.
 """
 
 import os
