@@ -19,7 +19,7 @@ def warnings(draws, std_error=1.0, scheme="block", coverage=0.93, **options):
 
 @pytest.mark.filterwarnings("error")
 def test_a_sound_bootstrap_has_no_warning_and_neither_has_a_tiny_one():
-    assert warnings(NORMAL, scheme="within_day") == warnings(NORMAL, 5) == []
+    assert warnings(NORMAL, scheme="within_day") == warnings(NORMAL) == warnings(NORMAL, 5, "parametric") == []
     assert warnings(np.where(NORMAL > 2, NORMAL, np.nan)) == warnings(NORMAL + 2, bias_correction=True) == []
 
 
@@ -29,6 +29,7 @@ def test_a_sound_bootstrap_has_no_warning_and_neither_has_a_tiny_one():
         ((np.append(NORMAL[:-1], 1000),), "far from the rest: b 1."),
         ((NORMAL + 2,), "medians are: b 2."),
         ((NORMAL, 5, "within_day"), "the bootstrap's: b 5."),
+        ((NORMAL, 5, "block"), "the bootstrap's: b 5. Blocks miss"),
         ((NORMAL, 1, "parametric", 0.6), "too rarely: b 60%."),
     ],
 )
