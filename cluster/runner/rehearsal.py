@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from ...sim.helpers.lookup import is_own
 from ...sim.helpers.settings import dotted_items
 from ...sim.kernels.cache import compile_listeners
 
@@ -78,8 +79,7 @@ def _estimators(part: Any) -> Iterator[Mapping[str, Any]]:
 
 
 def _names_own_code(table: Mapping[str, Any]) -> bool:
-    """A user's class is named as "module:Class"."""
-    return any(isinstance(value, str) and ":" in value for _, value in dotted_items(table))
+    return any(is_own(value) for _, value in dotted_items(table))
 
 
 if __name__ == "__main__":
